@@ -1,0 +1,35 @@
+"""The command line. Commands import what they need when they run, so that `din --help` is instant."""
+
+import sys
+from collections.abc import Sequence
+
+import typer
+
+from ..errors import DinError, InputError
+from . import files, rendering, train
+
+app = typer.Typer(
+    help="Differentiable indirection: learned lookup tables in place of textures and BRDFs.",
+    epilog="Add --debug to any command to see tracebacks.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+app.add_typer(rendering.app)
+app.add_typer(files.app)
+app.add_typer(train.app, name="train")
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Exits with 0 for success, 2 for a wrong call or bad input, and 1 for anything else."""
+    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    try:
+        app([argument for argument in arguments if argument != "--debug"], prog_name="din")
+    except Exception as error:
+        if "--debug" in arguments:
+            raise
+        known = isinstance(error, DinError)
+        message = error if known else f"{type(error).__name__}: {error} (--debug shows the traceback)"
+        print(f"error: {message}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,33 @@
+"""The progress bar of the training commands."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+
+@contextmanager
+def progress_bar(title: str) -> Iterator[Callable[[float, float | None], None]]:
+    """Yields a function of (fraction done, PSNR so far). Off a terminal it prints a line per tenth."""
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
+    console = Console(stderr=True)
+    columns = (
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        TaskProgressColumn(),
+        TextColumn("{task.fields[psnr]}"),
+        TimeElapsedColumn(),
+    )
+    tenths = 0
+    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
+        task = bar.add_task(title, total=1.0, psnr="")
+
+        def report(fraction: float, psnr: float | None) -> None:
+            nonlocal tenths
+            quality = "" if psnr is None else f"{psnr:.2f} dB"
+            bar.update(task, completed=fraction, psnr=quality)
+            if not console.is_terminal and int(fraction * 10) > tenths:
+                tenths = int(fraction * 10)
+                console.print(f"{title} {fraction:4.0%}  {quality}", markup=False, highlight=False)
+
+        yield report

@@ -1,0 +1,35 @@
+"""Box filtering of images [height, width, channel]."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .array import mip_sizes
+
+
+def _box_axis(image: np.ndarray, axis: int, count: int) -> np.ndarray:
+    side = image.shape[axis]
+    image = np.moveaxis(image, axis, 0)
+    if side % count == 0:
+        result = image.reshape(count, -1, *image.shape[1:]).mean(1)
+    else:
+        edges = np.arange(count + 1) * side / count
+        result = np.zeros((count, *image.shape[1:]), np.float32)
+        for step in range(-(-side // count) + 1):
+            texel = edges[:-1].astype(np.int64) + step
+            overlap = np.minimum(texel + 1, edges[1:]) - np.maximum(texel, edges[:-1])
+            weight = (np.maximum(overlap, 0) * count / side).astype(np.float32)
+            result += image[np.minimum(texel, side - 1)] * weight[:, None, None]
+    return np.moveaxis(result, 0, axis)
+
+
+def box_resize(image: np.ndarray, size: Sequence[int]) -> np.ndarray:
+    """Each texel of the (width, height) result is the mean of the area that it covers."""
+    return np.ascontiguousarray(_box_axis(_box_axis(image, 0, size[1]), 1, size[0]))
+
+
+def mip_chain(image: np.ndarray, levels: int | None = None) -> list[np.ndarray]:
+    chain = [image]
+    for size in mip_sizes(image.shape[1::-1], levels)[1:]:
+        chain.append(box_resize(chain[-1], size))
+    return chain

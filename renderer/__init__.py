@@ -1,0 +1,1 @@
+"""The deferred renderer, on moderngl. It never imports torch."""
