@@ -1,8 +1,49 @@
-"""Differentiable indirection: small learned lookup tables that point into each other."""
+"""Differentiable indirection: small learned lookup tables that point into each other.
 
+The names in `__all__` are the public API; every module below this one is private. Each loads on first
+use, so importing `din` needs neither torch nor GL.
+"""
+
+from importlib import import_module
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 # In a checkout, training/, renderer/, shaders/ and assets/ lie beside this package, not inside it.
 _root = Path(__file__).resolve().parent.parent
 if (_root / "run_demo.py").exists():
     __path__.append(str(_root))
+
+if TYPE_CHECKING:
+    from .api.compressing import compress
+    from .api.files import decompress, info
+    from .api.rendering import bench, demo, render, view
+    from .api.tasks import train_brdf
+    from .errors import DinError, InputError
+    from .training.array import DifferentiableArray
+    from .training.sizes import Sizes, solve_sizes
+
+__all__ = [
+    "DifferentiableArray", "DinError", "InputError", "Sizes", "bench", "compress", "decompress", "demo",
+    "info", "render", "solve_sizes", "train_brdf", "view",
+]  # fmt: skip
+_HOMES = {
+    "api.compressing": "compress",
+    "api.files": "decompress info",
+    "api.rendering": "bench demo render view",
+    "api.tasks": "train_brdf",
+    "errors": "DinError InputError",
+    "training.array": "DifferentiableArray",
+    "training.sizes": "Sizes solve_sizes",
+}
+
+
+def __getattr__(name: str) -> Any:
+    from .errors import needs_extra
+
+    for module, names in _HOMES.items():
+        if name in names.split():
+            if module != "training.array":
+                return getattr(import_module(f".{module}", __name__), name)
+            with needs_extra("train"):
+                return getattr(import_module(f".{module}", __name__), name)
+    raise AttributeError(f"module 'din' has no attribute {name!r}")

@@ -41,6 +41,11 @@ def to_bytes(asset: Asset) -> bytes:
     )
 
 
+def counted_bytes(asset: Asset) -> int:
+    """What a ratio counts: the larger of the file's size and what a GPU holds."""
+    return max(len(to_bytes(asset)), asset.gpu_bytes)
+
+
 def save(asset: Asset, path: Path) -> None:
     atomic.write_bytes(path, to_bytes(asset))
 

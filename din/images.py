@@ -1,5 +1,6 @@
 """Image files, through OpenImageIO. Pixels are float32 [height, width, channel], top row first."""
 
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,14 @@ from . import atomic
 from .errors import InputError
 
 
-def read_image(path: Path) -> np.ndarray:
+@dataclass(frozen=True)
+class Image:
+    color: np.ndarray  # [height, width, 1 or 3]
+    alpha: np.ndarray | None  # [height, width], straight
+    is_float: bool  # whether the file stores floats, which by custom are linear light
+
+
+def read_image(path: Path) -> Image:
     """The file's own values at their full depth: no colour conversion, and alpha left straight."""
     config = oiio.ImageSpec()
     config.attribute("oiio:UnassociatedAlpha", 1)
@@ -17,12 +25,16 @@ def read_image(path: Path) -> np.ndarray:
     if file is None:
         raise InputError(f"{path}: cannot read the image: {oiio.geterror().strip()}")
     try:
+        spec = file.spec()
+        is_float = spec.format.basetype in (oiio.HALF, oiio.FLOAT, oiio.DOUBLE)
         pixels = file.read_image(oiio.FLOAT)
         if pixels is None or file.has_error:
             raise InputError(f"{path}: cannot read the image: {file.geterror().strip()}")
     finally:
         file.close()
-    return np.atleast_3d(pixels)
+    pixels = np.atleast_3d(pixels)
+    colors = 1 if pixels.shape[2] < 3 else 3
+    return Image(pixels[..., :colors], pixels[..., colors] if pixels.shape[2] > colors else None, is_float)
 
 
 def check_image_output(path: Path) -> None:

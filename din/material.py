@@ -1,6 +1,8 @@
 """An uncompressed material, and the description of channels that it shares with a compressed one."""
 
+import hashlib
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import get_args
@@ -26,14 +28,17 @@ class MaterialSpec:
     # For each role that is present and each of its channels: a constant, or None where it varies.
     roles: dict[str, tuple[float | None, ...]]
     source_bytes: int  # of the varying channels at 8 bits, each map at its own size, without mips
+    digest: str  # of the source's texels: tells whether a folder is still this material's source
 
     def __post_init__(self) -> None:
         if len(self.size) != 2 or not all(type(side) is int and 1 <= side <= MAX_SIDE for side in self.size):
             raise ValueError(f"size {self.size} is not two sides of 1 to {MAX_SIDE}")
         if len(self.wrap) != 2 or not set(self.wrap) <= set(get_args(Wrap)):
             raise ValueError(f"wrap {self.wrap} is not one of clamp, repeat or mirror for each axis")
-        if not isinstance(self.name, str) or type(self.source_bytes) is not int or self.source_bytes < 0:
-            raise ValueError("the name or the source's byte count is invalid")
+        if not (isinstance(self.name, str) and re.fullmatch("[0-9a-f]{16}", self.digest)):
+            raise ValueError("the name or the digest is invalid")
+        if type(self.source_bytes) is not int or self.source_bytes < 0:
+            raise ValueError("the source's byte count is invalid")
         for role, values in self.roles.items():
             if role not in ROLES or len(values) != ROLES[role].channels:
                 raise ValueError(f"there is no role {role!r} with {len(values)} channels")
@@ -104,4 +109,8 @@ class Material:
                     image = lookup(image, texel_centres((width, height)), wrap, "texel")
                 planes.append(image.reshape(height, width, -1))
         texels = np.ascontiguousarray(np.concatenate(planes, -1))
-        return cls(MaterialSpec(name, (width, height), wrap, roles, source_bytes), texels)
+        digest = hashlib.sha256(repr((texels.shape, roles)).encode())
+        digest.update(texels.reshape(-1))
+        return cls(
+            MaterialSpec(name, (width, height), wrap, roles, source_bytes, digest.hexdigest()[:16]), texels
+        )

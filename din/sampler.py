@@ -8,6 +8,7 @@ Every layout is the same short program. Each fetch appends its array's channels 
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from pathlib import Path
@@ -18,7 +19,8 @@ from . import container
 from .array import Array, mip_sizes
 from .asset import Asset
 from .lookup import lookup, texel_centres, trilinear
-from .material import MaterialSpec
+from .material import Material, MaterialSpec
+from .resample import mip_chain
 
 _BATCH = 1 << 16  # samples decoded at once; bounds the temporaries
 
@@ -148,7 +150,14 @@ class Sampler:
         meta, tensors = asset.meta, asset.tensors
         roles = {role: tuple(values) for role, values in meta["roles"].items()}
         return cls(
-            MaterialSpec(meta["name"], tuple(meta["size"]), tuple(meta["wrap"]), roles, meta["source_bytes"]),
+            MaterialSpec(
+                meta["name"],
+                tuple(meta["size"]),
+                tuple(meta["wrap"]),
+                roles,
+                meta["source_bytes"],
+                meta["digest"],
+            ),
             str(meta["layout"]),
             asset.arrays,
             tuple(
@@ -165,3 +174,30 @@ class Sampler:
         asset = container.load(path, "material")
         with container.validating(path):
             return cls.from_asset(asset)
+
+
+def plain_sampler(spec: MaterialSpec, mips: Sequence[np.ndarray], depth: str) -> Sampler:
+    """Ordinary mip-mapped textures, four channels to each, as a program with no cascade."""
+    channels = len(spec.channels)
+    arrays = {
+        f"primary{first // 4}": Array.from_cells(
+            [mip[..., first : first + 4] for mip in mips], depth, wrap=spec.wrap, align="texel"
+        )
+        for first in range(0, channels, 4)
+    }
+    output = np.eye(channels, channels + 1, dtype=np.float32)
+    bounds = np.stack([mips[0].min((0, 1)), mips[0].max((0, 1))])
+    return Sampler(spec, "plain", arrays, tuple(map(Primary, arrays)), (), output, bounds)
+
+
+def source_sampler(material: Material) -> Sampler:
+    """The source as a GPU would hold it: in 8 bits if that loses nothing, and else in half floats."""
+    steps = material.texels[::3, ::3] * 255
+    fits = not steps.size or (np.abs(steps - np.rint(steps)).max() < 1e-3 and material.texels.max() <= 1)
+    return plain_sampler(material.spec, mip_chain(material.texels), "8" if fits else "16f")
+
+
+def decoded_sampler(sampler: Sampler) -> Sampler:
+    """Ordinary textures that hold the decoded material: the stand-in for a source that is not at hand."""
+    texels = sampler.decode()
+    return plain_sampler(sampler.spec, mip_chain(texels), "8" if texels.max(initial=0) <= 1 else "16f")

@@ -1,5 +1,6 @@
 """The command line. Commands import what they need when they run, so that `din --help` is instant."""
 
+import logging
 import sys
 from collections.abc import Sequence
 
@@ -21,9 +22,19 @@ app.add_typer(files.app)
 app.add_typer(train.app, name="train")
 
 
+class _Messages(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        print(
+            ("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage(), file=sys.stderr
+        )
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     """Exits with 0 for success, 2 for a wrong call or bad input, and 1 for anything else."""
     arguments = list(sys.argv[1:] if arguments is None else arguments)
+    log = logging.getLogger("din")
+    log.handlers = [_Messages()]
+    log.setLevel(logging.INFO)
     try:
         app([argument for argument in arguments if argument != "--debug"], prog_name="din")
     except Exception as error:

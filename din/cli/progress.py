@@ -20,12 +20,12 @@ def progress_bar(title: str) -> Iterator[Callable[[float, float | None], None]]:
     )
     tenths = 0
     with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
-        task = bar.add_task(title, total=1.0, psnr="")
+        task = bar.add_task(title, total=1.0, psnr="", visible=False)
 
         def report(fraction: float, psnr: float | None) -> None:
             nonlocal tenths
             quality = "" if psnr is None else f"{psnr:.2f} dB"
-            bar.update(task, completed=fraction, psnr=quality)
+            bar.update(task, completed=fraction, psnr=quality, visible=True)
             if not console.is_terminal and int(fraction * 10) > tenths:
                 tenths = int(fraction * 10)
                 console.print(f"{title} {fraction:4.0%}  {quality}", markup=False, highlight=False)

@@ -1,0 +1,1 @@
+"""The functions behind the commands. They alone know both training and rendering, and import each lazily."""

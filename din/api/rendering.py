@@ -1,0 +1,123 @@
+"""`din render`, `din bench`, `din view` and `din demo`."""
+
+import os
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..images import check_image_output, write_image
+from ..metrics import psnr
+from ..modes import GROUND_TRUTH, OURS, SHADINGS, TEXTURES, Mode
+from ..pictures import split_picture
+from ..progress import Progress, silent
+from ..renderer.context import device_name, headless_context
+from ..renderer.pipeline import Renderer
+from ..renderer.scene import Scene
+from ..renderer.timing import time_modes
+from .files import PathLike
+from .scenes import load_scene
+
+FULL_HD = (1920, 1080)
+
+
+@contextmanager
+def headless_renderer(scene: Scene, size: tuple[int, int]) -> Iterator[Renderer]:
+    context = headless_context()
+    with context:
+        context.gc()  # what earlier renderers left behind
+        yield Renderer(context, scene, size)
+
+
+def render(
+    scene: PathLike | None = None,
+    output: PathLike | None = None,
+    *,
+    material: PathLike | None = None,
+    source: PathLike | None = None,
+    size: tuple[int, int] = FULL_HD,
+    texture: str = "din",
+    shading: str = "din",
+    spp: int = 1,
+    lights: int = 4,
+    aov: str | None = None,
+    progress: Progress = silent,
+) -> np.ndarray:
+    """Draws one frame without a window, and returns it as float32 [height, width, 3].
+
+    The frame is tone-mapped sRGB, unless `output` is an EXR file: then it is linear, and an AOV is raw.
+    """
+    mode = Mode(texture, shading, spp, lights, aov)
+    if output is not None:
+        check_image_output(Path(output))
+    with headless_renderer(load_scene(scene, material, source, {texture}, progress), size) as renderer:
+        image = renderer.image(mode, linear=output is not None and Path(output).suffix.lower() == ".exr")
+    if output is not None:
+        write_image(Path(output), image)
+    return image
+
+
+def _timings(renderer: Renderer, modes: list[Mode], rounds: int, progress: Progress) -> dict[str, Any]:
+    runs = time_modes(renderer, modes, rounds, progress)
+    return {"device": device_name(renderer.context), "size": list(renderer.targets.size), "runs": runs}
+
+
+def bench(
+    scene: PathLike | None = None,
+    *,
+    material: PathLike | None = None,
+    source: PathLike | None = None,
+    size: tuple[int, int] = FULL_HD,
+    lights: Sequence[int] = (1, 4, 16),
+    rounds: int = 5,
+    progress: Progress = silent,
+) -> dict[str, Any]:
+    """Times whole pipelines, and each shading model at each light count. Returns {"device", "size", "runs"}."""
+    if not lights or rounds < 1:
+        raise InputError("bench needs at least one light count and one round")
+    usual = 4 if 4 in lights else lights[0]
+    modes = [replace(mode, lights=usual) for mode in (GROUND_TRUTH, Mode("source", "reference"))]
+    modes += [Mode("din", shading, lights=count) for count in lights for shading in SHADINGS]
+    with headless_renderer(load_scene(scene, material, source, set(TEXTURES), progress), size) as renderer:
+        return _timings(renderer, modes, rounds, progress)
+
+
+def has_display() -> bool:
+    return sys.platform in ("win32", "darwin") or bool(os.environ.get("DISPLAY"))
+
+
+def view(
+    scene: PathLike | None = None,
+    *,
+    material: PathLike | None = None,
+    source: PathLike | None = None,
+    size: tuple[int, int] = (1280, 720),
+    progress: Progress = silent,
+) -> None:
+    """Opens the viewer, and returns when it is closed."""
+    from ..renderer.viewer import Viewer
+
+    Viewer(load_scene(scene, material, source, set(TEXTURES), progress), OURS, GROUND_TRUTH, size).run()
+
+
+def demo(
+    *, headless: bool = False, output: PathLike | None = None, size: tuple[int, int] = (1280, 720)
+) -> dict[str, Any] | None:
+    """The built-in scene in the viewer. With `headless`, an `output` or no display, it writes a comparison
+    picture instead, and returns the timings with "psnr" and "output" added.
+    """
+    if has_display() and not headless and output is None:
+        view(size=size)
+        return None
+    path = Path(output or "din-demo.png")
+    check_image_output(path)
+    with headless_renderer(load_scene(None, None, None, set(TEXTURES), silent), size) as renderer:
+        ours, truth = renderer.image(OURS), renderer.image(GROUND_TRUTH)
+        write_image(path, split_picture(ours, truth, str(OURS), str(GROUND_TRUTH)))
+        timings = _timings(renderer, [GROUND_TRUTH, Mode("source", "reference"), OURS], 3, silent)
+    return timings | {"psnr": psnr(ours, truth), "output": str(path)}

@@ -1,0 +1,1 @@
+"""Reading what users bring: material folders and model files."""

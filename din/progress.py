@@ -1,0 +1,15 @@
+"""How long work reports back."""
+
+from collections.abc import Callable
+
+# Called with the fraction done and, where there is one, the PSNR so far.
+Progress = Callable[[float, float | None], None]
+
+
+def silent(fraction: float, psnr: float | None) -> None:
+    pass
+
+
+def part(progress: Progress, start: float, end: float) -> Progress:
+    """The progress of a stage that takes the whole from `start` to `end`."""
+    return lambda fraction, psnr: progress(start + (end - start) * fraction, psnr)

@@ -1,0 +1,50 @@
+"""Remembers, in the user's cache, where each compressed material came from.
+
+So `din view --material rock.din` can show the true reference, and yet a file that is shipped names no
+path on its author's machine.
+"""
+
+import json
+import logging
+import os
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import platformdirs
+
+from . import atomic
+from .errors import DinError
+from .inputs.materials import load_material
+from .material import Material, MaterialSpec
+
+log = logging.getLogger("din")
+
+
+def cache_folder() -> Path:
+    return Path(os.environ.get("DIN_CACHE") or platformdirs.user_cache_dir("din"))
+
+
+def _record(spec: MaterialSpec) -> Path:
+    return cache_folder() / "sources" / f"{spec.digest}.json"
+
+
+def remember(spec: MaterialSpec, inputs: list[Path], settings: dict[str, Any]) -> None:
+    """`settings` are the keyword arguments of `load_material`."""
+    maps = {role: os.path.abspath(file) for role, file in (settings.get("maps") or {}).items()}
+    call = settings | {
+        "inputs": [os.path.abspath(path) for path in inputs],
+        "maps": maps,
+        "skip": list(settings.get("skip", ())),
+    }
+    with suppress(DinError):
+        atomic.write_bytes(_record(spec), json.dumps(call).encode())
+
+
+def recall(spec: MaterialSpec) -> Material | None:
+    """The source, if it is still where it was and unchanged."""
+    with suppress(OSError, ValueError, TypeError):
+        material = load_material(**json.loads(_record(spec).read_bytes()))
+        if material.spec.digest == spec.digest:
+            return material
+    return None

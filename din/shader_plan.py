@@ -1,0 +1,104 @@
+"""The numbers and names from which shaders/sampler.jinja writes a sampler's code."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .array import Array
+from .sampler import Sampler, level_bias
+
+
+def literals(values: object) -> list[str]:
+    """The shortest decimal that gives back each float32, always with a point or an exponent."""
+    return [str(value) for value in np.asarray(values, np.float32).ravel()]
+
+
+@dataclass(frozen=True)
+class Sum:
+    """Up to four rows of a matrix, times the features."""
+
+    bias: list[str]
+    terms: list[tuple[list[str], str]]
+    copy: str | None  # the swizzle of one fetch that equals the sum, if there is one
+    low: list[str] | None = None
+    high: list[str] | None = None
+
+
+@dataclass(frozen=True)
+class Fetch:
+    texture: str
+    result: str
+    # From [0, 1] to the centres of a corner-aligned array's outer cells; a fourth axis counts slabs.
+    scale: list[str]
+    shift: list[str]
+    slabs: str
+    by_footprint: bool = False
+    offset: list[str] | None = None
+    level_bias: str | None = None
+    fade: list[str] | None = None  # gain = fade[0] − lod · fade[1]
+    pointer: Sum | None = None
+
+
+@dataclass(frozen=True)
+class Plan:
+    side: str
+    textures: dict[str, Array]
+    primaries: list[Fetch]
+    cascades: list[Fetch]
+    outputs: list[Sum]
+    roles: dict[str, list[str]]  # an expression for each stored channel of each role
+
+
+def _sum(matrix: np.ndarray, features: list[str]) -> Sum:
+    used = [index for index in range(matrix.shape[1] - 1) if matrix[:, index].any()]
+    vectors, components = ({features[i].split(".")[0] for i in used}, [features[i][-1] for i in used])
+    is_copy = (
+        len(vectors) == 1 and np.array_equal(matrix[:, used], np.eye(len(matrix))) and not matrix[:, -1].any()
+    )
+    terms = [(literals(matrix[:, index]), features[index]) for index in used]
+    return Sum(literals(matrix[:, -1]), terms, f"{vectors.pop()}.{''.join(components)}" if is_copy else None)
+
+
+def plan_sampler(sampler: Sampler, prefix: str) -> Plan:
+    """Textures are named `prefix` and a number: nothing from the file becomes an identifier."""
+    names = {name: f"{prefix}{index}" for index, name in enumerate(sorted(sampler.arrays))}
+    features: list[str] = []
+
+    def fetch(name: str, result: str) -> Fetch:
+        array = sampler.arrays[name]
+        features.extend(f"{result}.{component}" for component in "xyzw"[: array.channels])
+        scale = [(side - 1) / side for side in array.size[:3]] + [side - 1 for side in array.size[3:]]
+        shift = [0.5 / side for side in array.size[:3]] + [0] * len(array.size[3:])
+        return Fetch(names[name], result, literals(scale), literals(shift), literals(array.size[-1])[0])
+
+    primaries = []
+    for index, primary in enumerate(sampler.primaries):
+        array, fade = sampler.arrays[primary.array], primary.fade
+        primaries.append(
+            replace(
+                fetch(primary.array, f"f{index}"),
+                by_footprint=len(array.size) == 1,
+                offset=literals(primary.offset) if any(primary.offset) else None,
+                level_bias=literals(level_bias(array.size, sampler.spec))[0] if array.levels > 1 else None,
+                fade=literals(np.array([fade[1], 1]) / (fade[1] - fade[0])) if fade else None,
+            )
+        )
+    cascades = [
+        replace(fetch(cascade.array, f"g{index}"), pointer=_sum(cascade.pointer, features))
+        for index, cascade in enumerate(sampler.cascades)
+    ]
+    outputs, channels = [], []
+    for first in range(0, len(sampler.output), 4):
+        low, high = map(literals, sampler.bounds[:, first : first + 4])
+        outputs.append(replace(_sum(sampler.output[first : first + 4], features), low=low, high=high))
+        channels += [f"c{first // 4}.{c}" if len(low) > 1 else f"c{first // 4}" for c in "xyzw"[: len(low)]]
+    varying = dict(zip(sampler.spec.channels, channels, strict=True))
+    roles = {
+        role: [
+            varying[role, index] if value is None else literals(value)[0]
+            for index, value in enumerate(values)
+        ]
+        for role, values in sampler.spec.roles.items()
+    }
+    textures = {names[name]: sampler.arrays[name] for name in sorted(sampler.arrays)}
+    return Plan(literals(sampler.spec.side)[0], textures, primaries, cascades, outputs, roles)

@@ -1,0 +1,70 @@
+"""A model's meshes on the GPU."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import moderngl
+import numpy as np
+from pyglm import glm
+
+from ..model import ATTRIBUTES, Model, Part
+from .programs import Program
+
+
+class Meshes:
+    def __init__(self, context: moderngl.Context, model: Model) -> None:
+        self.context, self.model = context, model
+        self._buffers = [
+            {
+                name: context.buffer(np.ascontiguousarray(values, np.float32))
+                for name, values in mesh.attributes.items()
+            }
+            for mesh in model.meshes
+        ]
+        self._indices = [
+            context.buffer(np.ascontiguousarray(mesh.triangles, np.uint32)) for mesh in model.meshes
+        ]
+        self._arrays: dict[tuple[int, moderngl.Program], moderngl.VertexArray] = {}
+        self.bounds = np.array([model.part_bounds(part) for part in model.parts]).reshape(-1, 8, 3)
+
+    def optional_attributes(self, part: Part) -> tuple[str, ...]:
+        return tuple(name for name in ("uv1", "color") if name in self._buffers[part.mesh])
+
+    def draw(self, part: Part, program: Program, uniforms: Mapping[str, Any]) -> None:
+        compiled = program.compiled
+        if (part.mesh, compiled) not in self._arrays:
+            content = [
+                (buffer, f"{ATTRIBUTES[name]}f", f"a_{name}")
+                for name, buffer in self._buffers[part.mesh].items()
+                if compiled.get(f"a_{name}", None) is not None
+            ]
+            self._arrays[part.mesh, compiled] = self.context.vertex_array(
+                compiled, content, self._indices[part.mesh], 4
+            )
+        matrix = glm.mat4(*part.matrix.T.ravel())
+        mirrored = glm.determinant(matrix) < 0
+        placement = {
+            "u_model": matrix,
+            "u_normal_matrix": glm.inverseTranspose(glm.mat3(matrix)),
+            "u_handedness": -1.0 if mirrored else 1.0,
+            "u_surface": float(part.surface),
+        }
+        program.bind({**uniforms, **placement})
+        self.context.front_face = "cw" if mirrored else "ccw"
+        if not self.model.surfaces[part.surface].double_sided:
+            self.context.enable(moderngl.CULL_FACE)
+        self._arrays[part.mesh, compiled].render(moderngl.TRIANGLES)
+        self.context.disable(moderngl.CULL_FACE)
+
+    def screen_boxes(self, view_projection: glm.mat4, size: tuple[int, int]) -> np.ndarray:
+        """For each surface, the pixels that it could cover: (left, bottom, right, top)."""
+        matrix = np.array(view_projection)
+        clip = self.bounds @ matrix[:, :3].T + matrix[:, 3]  # [parts, 8, 4]
+        pixels = (clip[..., :2] / np.maximum(clip[..., 3:], 1e-20) + 1) / 2 * size
+        behind = (clip[..., 3] <= 0).any(1)[:, None]
+        low, high = np.where(behind, 0, pixels.min(1) - 1), np.where(behind, size, pixels.max(1) + 2)
+        boxes = np.tile(np.array([*size, 0, 0], np.float64), (len(self.model.surfaces), 1))
+        surfaces = np.array([part.surface for part in self.model.parts], np.int64)
+        np.minimum.at(boxes[:, :2], surfaces, low)
+        np.maximum.at(boxes[:, 2:], surfaces, high)
+        return boxes.clip(0, size * 2).astype(int)

@@ -1,0 +1,200 @@
+"""The deferred pipeline: a G-buffer pass, then one shading pass for each surface.
+
+The G-buffer pass writes the surface's number to the stencil buffer, and a surface's shading pass covers
+only its own screen box and passes only its own stencil value, so each pixel is shaded once.
+"""
+
+from collections.abc import Callable
+from functools import cache, partial
+from typing import Any
+
+import moderngl
+import numpy as np
+
+from ..modes import Mode
+from .context import call
+from .gbuffer import PLANES, Targets
+from .meshes import Meshes
+from .programs import Compiler, Program
+from .resources import Resources
+from .scene import Scene
+from .surfaces import surface_code
+from .textures import Texture
+
+Region = tuple[int, int, int, int]  # x, y, width and height, from the bottom left
+_STENCIL_TEST, _STENCIL_BIT, _ALWAYS, _EQUAL, _KEEP, _REPLACE = 0x0B90, 0x400, 0x207, 0x202, 0x1E00, 0x1E01
+
+
+def _stencil_value(surface: int) -> int:
+    return surface % 255 + 1
+
+
+class Renderer:
+    """Draws one scene. Its context must be current."""
+
+    def __init__(
+        self,
+        context: moderngl.Context,
+        scene: Scene,
+        size: tuple[int, int],
+        resources: Resources | None = None,
+    ):
+        self.context, self.scene, self.model = context, scene, scene.model
+        self.targets = Targets(context, size)
+        self.resources = resources or Resources(context)
+        self.overrides: dict[str, float] = {}  # controls that replace every surface's own
+        self._meshes = Meshes(context, self.model)
+        self._compiler = Compiler(context)
+        self._program = cache(self._build_program)
+        blends = [self.model.surfaces[part.surface].alpha == "blend" for part in self.model.parts]
+        self._blended = [index for index, blend in enumerate(blends) if blend]
+        self._opaque = [part for part, blend in zip(self.model.parts, blends, strict=True) if not blend]
+        self._colored = {
+            p.surface for p in self.model.parts if "color" in self._meshes.optional_attributes(p)
+        }
+
+    def resize(self, size: tuple[int, int]) -> None:
+        if size != self.targets.size:
+            self.targets = Targets(self.context, size)
+
+    def _planes(self, mode: Mode) -> tuple[str, ...]:
+        optional = {
+            "derivatives": mode.spp > 1,
+            "uv1": any(layer.uv_set for surface in self.model.surfaces for layer in surface.layers),
+            "color": bool(self._colored),
+            "view": mode.aov == "view",
+        }
+        return tuple(plane for plane in PLANES if optional.get(plane, True))
+
+    def _build_program(
+        self,
+        vertex: str,
+        fragment: str,
+        mode: Mode,
+        surface: int | None,
+        overrides: tuple[str, ...],
+        hdri: bool,
+        **flags: Any,
+    ) -> Program:
+        textures: dict[str, Callable[[], Texture]] = {
+            "u_brdf": lambda: self.resources.texture(self.resources.brdf_atlas),
+            "u_environment": lambda: self.resources.environment(self.scene.environment),
+            "u_radiance": lambda: self.targets.texture("radiance"),
+        }
+        textures |= {f"g_{name}": partial(lambda plane: self.targets.texture(plane), name) for name in PLANES}
+        code = None
+        if surface is not None:
+            described = self.model.surfaces[surface]
+            sets = [self.model.texture_sets[layer.texture_set] for layer in described.layers]
+            samplers = [self.resources.sampler(texture_set, mode.texture) for texture_set in sets]
+            code = surface_code(described, samplers, overrides, surface in self._colored)
+            for layer in code.layers:
+                textures |= {
+                    name: partial(self.resources.texture, array)
+                    for name, array in layer.plan.textures.items()
+                }
+        return self._compiler.program(
+            vertex, fragment, textures,
+            surface=code, planes=self._planes(mode), shading=mode.shading, lights=mode.lights, grid=mode.grid,
+            aov=mode.aov, hdri=hdri, horizon=self.scene.horizon, brdf_tables=self.resources.brdf_places,
+            shares_stencil=len(self.model.surfaces) > 255, **flags,
+        )  # fmt: skip
+
+    def program(
+        self, vertex: str, fragment: str, mode: Mode, surface: int | None = None, **flags: Any
+    ) -> Program:
+        hdri = self.scene.environment is not None
+        return self._program(vertex, fragment, mode, surface, tuple(sorted(self.overrides)), hdri, **flags)
+
+    def _uniforms(self, mode: Mode) -> dict[str, Any]:
+        camera, size = self.scene.camera, self.targets.size
+        positions, intensities = self.scene.light_uniforms(mode.lights)
+        return {
+            "u_view_projection": camera.view_projection(size),
+            "u_eye": camera.eye,
+            "u_rays": camera.rays(size),
+            "u_light_position": positions,
+            "u_light_intensity": intensities,
+            "u_environment_intensity": self.scene.environment_intensity,
+            "u_scene_size": 2 * self.scene.radius,
+        } | {f"u_{role}": value for role, value in self.overrides.items()}
+
+    def draw_gbuffer(self, mode: Mode, region: Region | None = None) -> None:
+        context, uniforms = self.context, self._uniforms(mode)
+        self.targets.use(self._planes(mode), region).clear()
+        call(context, "glClear", _STENCIL_BIT)
+        context.enable_only(moderngl.DEPTH_TEST)
+        context.enable_direct(_STENCIL_TEST)
+        call(context, "glStencilOp", _KEEP, _KEEP, _REPLACE)
+        for part in self.model.parts if mode.aov else self._opaque:
+            masked = part.surface if self.model.surfaces[part.surface].alpha == "mask" else None
+            program = self.program(
+                "mesh.vert", "gbuffer.frag", mode, masked, attributes=self._meshes.optional_attributes(part)
+            )
+            call(context, "glStencilFunc", _ALWAYS, _stencil_value(part.surface), 255)
+            self._meshes.draw(part, program, uniforms)
+        context.disable_direct(_STENCIL_TEST)
+
+    def shade(self, mode: Mode, region: Region | None = None, image: str = "display") -> None:
+        """Into the tone-mapped "display" image, or into the linear "radiance" one."""
+        context, uniforms = self.context, self._uniforms(mode)
+        blended = [] if mode.aov else self._blended
+        # Blending needs linear light. Without it the tone map rides along and saves a pass.
+        first = "radiance" if blended else image
+        tonemap = first == "display"
+        x, y, width, height = region or (0, 0, *self.targets.size)
+        framebuffer = self.targets.use((first,), region)
+        context.enable_only(moderngl.NOTHING)
+        context.enable_direct(_STENCIL_TEST)
+        call(context, "glStencilOp", _KEEP, _KEEP, _KEEP)
+        call(context, "glStencilFunc", _EQUAL, 0, 255)
+        if mode.aov:
+            framebuffer.clear()
+        else:
+            self.program("screen.vert", "background.frag", mode, tonemap=tonemap).fill_viewport(uniforms)
+        boxes = self._meshes.screen_boxes(uniforms["u_view_projection"], self.targets.size)
+        for surface, (left, bottom, right, top) in enumerate(
+            boxes.clip([x, y] * 2, [x + width, y + height] * 2).tolist()
+        ):
+            if right > left and top > bottom and (mode.aov or self.model.surfaces[surface].alpha != "blend"):
+                if mode.aov:
+                    program = self.program("screen.vert", "aov.frag", mode, surface, display=tonemap)
+                else:
+                    program = self.program(
+                        "screen.vert", "shade.frag", mode, surface, tonemap=tonemap, forward=False
+                    )
+                framebuffer.scissor = (left, bottom, right - left, top - bottom)
+                call(context, "glStencilFunc", _EQUAL, _stencil_value(surface), 255)
+                program.fill_viewport(uniforms | {"u_surface": float(surface)})
+        context.disable_direct(_STENCIL_TEST)
+        framebuffer.scissor = (x, y, width, height)
+        if blended:
+            self._draw_blended(mode, uniforms)
+        if first != image:
+            self.targets.use((image,), region)
+            self.program("screen.vert", "tonemap.frag", mode).fill_viewport({})
+
+    def _draw_blended(self, mode: Mode, uniforms: dict[str, Any]) -> None:
+        """Forward, from the farthest part to the nearest."""
+        self.context.enable_only(moderngl.DEPTH_TEST | moderngl.BLEND)
+        self.context.blend_func = (moderngl.SRC_ALPHA, moderngl.ONE_MINUS_SRC_ALPHA)
+        call(self.context, "glDepthMask", False)
+        distances = np.linalg.norm(self._meshes.bounds.mean(1) - np.array(self.scene.camera.eye), axis=1)
+        for index in sorted(self._blended, key=lambda index: -distances[index]):
+            part = self.model.parts[index]
+            flags = {"attributes": self._meshes.optional_attributes(part), "tonemap": False, "forward": True}
+            self._meshes.draw(
+                part, self.program("mesh.vert", "shade.frag", mode, part.surface, **flags), uniforms
+            )
+        call(self.context, "glDepthMask", True)
+        self.context.enable_only(moderngl.NOTHING)
+
+    def draw(self, mode: Mode, region: Region | None = None, image: str = "display") -> None:
+        self.draw_gbuffer(mode, region)
+        self.shade(mode, region, image)
+
+    def image(self, mode: Mode, *, linear: bool = False) -> np.ndarray:
+        """One frame as float32 [height, width, 3]: sRGB for display, or with `linear` the raw values."""
+        name = "radiance" if linear else "display"
+        self.draw(mode, image=name)
+        return self.targets.read(name)

@@ -1,0 +1,52 @@
+"""Textures on the GPU, each uploaded when a shader first reads it."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import moderngl
+import numpy as np
+
+from .. import container
+from ..array import Array
+from ..assets import FOLDER
+from ..atlas import pack_tables
+from ..model import TextureSet
+from ..sampler import Sampler, decoded_sampler, source_sampler
+from .environment import prefilter
+from .textures import Texture, upload
+
+T = TypeVar("T")
+
+
+class Resources:
+    def __init__(
+        self, context: moderngl.Context, *, brdf: Path | None = None, keep_blocks: bool = True
+    ) -> None:
+        self.context, self.keep_blocks = context, keep_blocks
+        self.brdf_atlas, self.brdf_places = pack_tables(
+            container.load(brdf or FOLDER / "brdf.din", "brdf").arrays
+        )
+        self._made: dict[tuple[str, int], tuple[object, Any]] = {}
+
+    def _once(self, purpose: str, original: Any, make: Callable[[Any], T]) -> T:
+        """Keyed by identity. The entry holds on to the original, so that its id is not reused."""
+        if (purpose, id(original)) not in self._made:
+            self._made[purpose, id(original)] = (original, make(original))
+        return self._made[purpose, id(original)][1]
+
+    def texture(self, array: Array) -> Texture:
+        return self._once(
+            "texture", array, lambda array: upload(self.context, array, keep_blocks=self.keep_blocks)
+        )
+
+    def environment(self, image: np.ndarray | None) -> Texture:
+        return self.texture(self._once("environment", image, prefilter))
+
+    def sampler(self, textures: TextureSet, mode: str) -> Sampler:
+        """Where a set lacks one form, the other stands in: callers warn about that."""
+        if textures.compressed is not None and mode == "din":
+            return textures.compressed
+        if textures.source is not None:
+            return self._once("source", textures.source, source_sampler)
+        return self._once("decoded", textures.compressed, decoded_sampler)

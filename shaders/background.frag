@@ -1,0 +1,11 @@
+#version 330 core
+#include "camera.glsl"
+#include "environment.glsl"
+#include "tonemap.glsl"
+
+out vec4 o_color;
+
+void main() {
+    vec3 radiance = environment(normalize(pixel_ray()), {{ 0.0 if horizon else 0.3 if hdri else 0.75 }});
+    o_color = vec4({{ "tonemap(radiance)" if tonemap else "radiance" }}, 1.0);
+}

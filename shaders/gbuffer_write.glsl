@@ -1,0 +1,27 @@
+// The G-buffer's planes are listed in renderer/gbuffer.py. Only those in `planes` are written.
+#include "camera.glsl"
+#include "fragment.glsl"
+
+uniform float u_surface;
+{% for plane in planes %}
+layout(location = {{ loop.index0 }}) out vec4 o_{{ plane }};
+{% endfor %}
+
+void write_gbuffer(Fragment f, float depth) {
+    o_uv = vec4(f.uv, depth);
+    o_normal = vec4(f.normal * 0.5 + 0.5, (u_surface + 1.0) / 65535.0);
+    o_tangent = f.tangent * 0.5 + 0.5;
+{% if "derivatives" in planes %}
+    o_derivatives = f.derivatives;
+{% endif %}
+{% if "uv1" in planes %}
+    o_uv1 = vec4(f.uv1, 0.0);
+{% endif %}
+{% if "color" in planes %}
+    o_color = vec4(sqrt(f.color.rgb), f.color.a);
+{% endif %}
+{% if "view" in planes %}
+    vec3 t = normalize(f.tangent.xyz - f.normal * dot(f.normal, f.tangent.xyz));
+    o_view = vec4(normalize(u_eye - f.position) * mat3(t, cross(f.normal, t) * f.tangent.w, f.normal), 0.0);
+{% endif %}
+}

@@ -1,0 +1,74 @@
+// The radiance that leaves a fragment towards the eye. A file in shading/ supplies:
+//   Lobes prepare(DinMaterial m, vec3 v)     once per sample
+//   vec3 respond(Lobes s, vec3 v, vec3 l)    f · NoL, once per light
+// where v and l are unit vectors in the shading frame, with v.z > 0.
+#include "camera.glsl"
+#include "surface.glsl"
+#include "environment.glsl"
+#include "shading/{{ shading }}.glsl"
+
+uniform vec3 u_light_position[{{ lights }}];
+uniform vec3 u_light_intensity[{{ lights }}];
+
+mat3 frame_around(vec3 n, vec3 tangent, float handedness) {
+    vec3 t = tangent - n * dot(n, tangent);
+    t *= inversesqrt(dot(t, t) + 1e-12);
+    return mat3(t, cross(n, t) * handedness, n);
+}
+
+vec3 ambient(DinMaterial m, vec3 n, vec3 v, float NoV) {
+    vec3 mirrored = reflect(-v, n);
+    vec2 albedo = specular_albedo(m.roughness, NoV);
+    vec3 f0 = mix(vec3(0.08 * m.specular), m.base_color, m.metallic);
+    vec3 radiance = m.base_color * (1.0 - m.metallic) * environment(n, 1.0);
+{% if shading != "diffuse" %}
+    radiance += (f0 * albedo.x + albedo.y) * environment(mirrored, m.roughness);
+{% if "clearcoat" in surface.lobes %}
+    albedo = specular_albedo(0.1, NoV);
+    radiance += 0.25 * m.clearcoat * (0.04 * albedo.x + albedo.y) * environment(mirrored, 0.32 - 0.29 * m.clearcoat_gloss);
+{% endif %}
+{% else %}
+    radiance = m.base_color * environment(n, 1.0);
+{% endif %}
+    return radiance * m.occlusion;
+}
+
+vec4 shade_sample(Fragment f, mat3 geometric, vec3 view) {
+    DinMaterial m = surface_material(f);
+{% if surface.unlit %}
+    return vec4(m.base_color, m.opacity);
+{% else %}
+    mat3 frame = frame_around(geometric * m.normal, geometric[0], f.tangent.w);
+    vec3 v = view * frame;
+    // A normal map can tilt a visible point away from the eye.
+    v = normalize(vec3(v.xy, max(v.z, 0.02)));
+    Lobes lobes = prepare(m, v);
+    vec3 radiance = m.emissive + ambient(m, frame[2], view, v.z);
+    for (int i = 0; i < {{ lights }}; i++) {
+        vec3 l = (u_light_position[i] - f.position) * frame;
+        float nearness = inversesqrt(dot(l, l));
+        radiance += respond(lobes, v, l * nearness) * u_light_intensity[i] * (nearness * nearness);
+    }
+    return vec4(radiance, m.opacity);
+{% endif %}
+}
+
+vec4 shade(Fragment f) {
+    mat3 geometric = frame_around(f.normal, f.tangent.xyz, f.tangent.w);
+    vec3 view = normalize(u_eye - f.position);
+{% if grid == 1 %}
+    return shade_sample(f, geometric, view);
+{% else %}
+    // Appearance filtering: shade a grid of points across the footprint, each filtered to its own share.
+    const int GRID = {{ grid }};
+    vec4 sum = vec4(0.0);
+    Fragment point = f;
+    point.uv.z /= float(GRID);
+    for (int i = 0; i < GRID * GRID; i++) {
+        vec2 offset = (vec2(i % GRID, i / GRID) + 0.5) / float(GRID) - 0.5;
+        point.uv.xy = f.uv.xy + f.derivatives.xy * offset.x + f.derivatives.zw * offset.y;
+        sum += shade_sample(point, geometric, view);
+    }
+    return sum / float(GRID * GRID);
+{% endif %}
+}

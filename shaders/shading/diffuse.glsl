@@ -1,0 +1,14 @@
+// Lambert: the fixed cost that every other model pays too.
+#include "disney_common.glsl"
+
+struct Lobes {
+    vec3 albedo;
+};
+
+Lobes prepare(DinMaterial m, vec3 v) {
+    return Lobes(m.base_color / PI);
+}
+
+vec3 respond(Lobes s, vec3 v, vec3 l) {
+    return s.albedo * max(l.z, 0.0);
+}

@@ -1,0 +1,85 @@
+"""The fused kernel against its torch twin, which is built on the primitive's own lookup."""
+
+import numpy as np
+import pytest
+
+from din.training.network import Network, Read, Table, make_backend, make_batch
+
+WIRINGS = {
+    "mips, taps and two cascades": (
+        [
+            Table((40, 72), 3, ("repeat", "repeat"), "texel", 7),
+            Table((61, 50), 1, ("mirror", "clamp"), "texel"),
+            Table((9, 130), 2, ("clamp", "mirror"), "texel", 3),
+            Table.corner((5, 4, 6), 4),
+            Table.corner((7, 3), 3),
+        ],
+        [Read(0, level_bias=-0.7), Read(1, fade=(0.5, 2)), Read(1, offset=(0.03, -0.02)), Read(2)],
+        [3, 4],
+    ),
+    "the paper's sampler": (
+        [
+            Table((48, 48), 3, ("repeat", "repeat"), "texel"),
+            Table.corner((12,), 1),
+            Table.corner((4, 4, 4, 3), 2),
+        ],
+        [Read(0), Read(1, first_input=2)],
+        [2],
+    ),
+    "a volume": ([Table.corner((6, 20, 5), 4), Table.corner((9,), 1)], [Read(0)], [1]),
+    "no cascade": ([Table((16, 16), 2, ("repeat", "clamp"), "texel")], [Read(0)], []),
+}
+
+
+def random_problem(wiring, bands=4):
+    rng = np.random.default_rng(1)
+    network = Network(*WIRINGS[wiring], channels=5)
+    for index, table in enumerate(network.tables):
+        for level in range(table.levels):
+            network.cells(index, level)[...] = rng.uniform(-0.5, 0.5, network.cells(index, level).shape)
+    network.pointer()[...] = rng.normal(0, 0.5, network.pointer().shape)
+    network.pointer()[:, 0] = 0.5
+    network.output()[...] = rng.normal(0, 0.5, network.output().shape)
+    network.bounds[:, :2] = [[0], [1]]
+    network.channel_weights[:] = [1, 2, 0.5, 1, 3]
+    inputs = rng.random((3001, 3)) * [1.6, 1, 1] - [0.3, 0, 0]
+    target = rng.normal(0.5, 0.5, (3001, 5)).clip(0, 1)
+    return network, make_batch(inputs, target, rng.uniform(0, 7, 3001), bands=bands, band_input=1)
+
+
+@pytest.mark.parametrize("wiring", WIRINGS)
+def test_values_match_torch(wiring):
+    network, batch = random_problem(wiring)
+    fused, twin = (make_backend(network, name).forward(batch) for name in ("fused", "torch"))
+    np.testing.assert_allclose(fused, twin, atol=1e-4)
+
+
+@pytest.mark.parametrize("loss", ["mse", "mae", "linear"])
+@pytest.mark.parametrize("wiring", WIRINGS)
+def test_gradients_match_torch(wiring, loss):
+    network, batch = random_problem(wiring)
+    (fused, errors), (twin, twin_errors) = (
+        make_backend(network, n).gradient(batch, loss) for n in ("fused", "torch")
+    )
+    np.testing.assert_allclose(errors, twin_errors, rtol=1e-4)
+    for span in [slice(0, network.matrix_floats), *(spans[0] for spans in network.spans)]:
+        scale = np.abs(twin[span]).max()
+        assert scale > 0
+        # A percentile, because rounding can push a pointer into the next cell, where the slope differs.
+        assert np.percentile(np.abs(fused[span] - twin[span]), 99) < 1e-3 * scale, span
+    assert np.linalg.norm(fused - twin) < 1e-3 * np.linalg.norm(twin)
+
+
+def test_the_thread_count_does_not_change_a_bit(monkeypatch):
+    network, batch = random_problem("mips, taps and two cascades", bands=8)
+    results = []
+    for threads in ("1", "2", "5"):
+        monkeypatch.setenv("DIN_THREADS", threads)
+        results.append(make_backend(network).gradient(batch)[0].tobytes())
+    assert len(set(results)) == 1
+
+
+def test_a_diverged_pointer_stays_inside_the_arrays():
+    network, batch = random_problem("the paper's sampler")
+    network.pointer()[0, 1], network.pointer()[1, 1] = np.nan, 1e30
+    assert np.isnan(make_backend(network).gradient(batch)[0]).any()

@@ -1,0 +1,73 @@
+"""Fits a learned BRDF to the analytic one."""
+
+import math
+from collections.abc import Callable
+
+import torch
+from torch import Tensor, nn
+from torch.nn.functional import normalize
+
+from ...metrics import mse_to_psnr
+from ...progress import Progress
+from ...roles import CONTROLS
+from .disney import Controls, disney
+
+Case = tuple[Tensor, Controls, Tensor, Tensor]  # the arguments of `disney`
+
+
+def random_cases(count: int, generator: torch.Generator) -> Case:
+    """Real geometry: l and v on the upper hemisphere, half of them near a highlight of any width."""
+
+    def uniform(columns: int = 1) -> Tensor:
+        return torch.rand(count, columns, generator=generator)
+
+    def direction(cosine: Tensor) -> Tensor:
+        sine, angle = (1 - cosine**2).sqrt(), 2 * math.pi * uniform()
+        return torch.cat([sine * angle.cos(), sine * angle.sin(), cosine], -1)
+
+    # Artists leave most controls at 0 or 1, so those get a share of their own.
+    controls = {name: (1.5 * uniform() - 0.35).clamp(0, 1) for name in CONTROLS}
+    controls["roughness"] = (1.03 * uniform() ** 1.3).clamp(0, 1)
+    v = direction(uniform() ** 0.6)
+    angle = 2 * math.pi * uniform()
+    slope = 10 ** (-3.5 * uniform() ** 1.5)
+    h = normalize(torch.cat([slope * angle.cos(), slope * angle.sin(), torch.ones_like(slope)], -1), dim=-1)
+    mirrored = 2 * (v * h).sum(-1, keepdim=True) * h - v
+    l = torch.where((uniform() < 0.4) & (mirrored[:, 2:] > 0), mirrored, direction(uniform()))
+    return uniform(3) ** 2, controls, l, v
+
+
+def displayed(radiance: Tensor) -> Tensor:
+    """Roughly what a screen shows, which keeps highlights of any height from swamping the loss."""
+    return (1 - 1 / (1.005 + 2 * radiance)).sqrt()
+
+
+def fit(
+    model: nn.Module,
+    steps: int,
+    seed: int,
+    progress: Progress,
+    rate: Callable[[str], float],
+    batch: int = 8192,
+) -> float:
+    """`rate` gives the learning rate of a parameter by name. Returns the PSNR on fresh cases."""
+    generator = torch.Generator().manual_seed(seed)
+    groups = [{"params": [value], "lr": rate(name)} for name, value in model.named_parameters()]
+    optimiser = torch.optim.Adam(groups, betas=(0.9, 0.99), eps=1e-12)
+    schedule = torch.optim.lr_scheduler.LambdaLR(
+        optimiser, lambda step: min((step + 1) / 20, 1 - step / steps)
+    )
+
+    def error(count: int) -> Tensor:
+        case = random_cases(count, generator)
+        return (displayed(model(*case)) - displayed(disney(*case))).square().mean()
+
+    for step in range(steps):
+        loss = error(batch)
+        optimiser.zero_grad()
+        loss.backward()
+        optimiser.step()
+        schedule.step()
+        progress((step + 1) / steps, mse_to_psnr(loss.item()))
+    with torch.no_grad():
+        return mse_to_psnr(error(1 << 17).item())

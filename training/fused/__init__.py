@@ -1,0 +1,1 @@
+"""Vectorised, multi-threaded numba kernels for training on a CPU."""

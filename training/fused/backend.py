@@ -1,0 +1,126 @@
+"""Describes a network to the fused kernel, and runs it on every core."""
+
+from functools import partial
+
+import numpy as np
+
+from ..network import Batch, Loss, Network
+from . import kernel
+from .interpolate import INDEX_ROWS, LEVEL, WEIGHT_ROWS, WRAPS
+from .simd import LANES
+from .threads import parallel_map
+
+
+def _rows(count: int, dtype: type = np.float32) -> np.ndarray:
+    """Zeroed rows that start on a cache line."""
+    memory: np.ndarray = np.zeros((count + 1) * LANES, dtype)
+    return memory[-memory.ctypes.data % 64 // 4 :][: count * LANES]
+
+
+def _samples(batch: Batch) -> kernel.Samples:
+    flat = (array.reshape(-1) for array in (batch.lod, batch.weight, batch.target, batch.group))
+    return kernel.Samples(batch.inputs.reshape(-1), batch.inputs.shape[1], *flat, batch.group_weights)
+
+
+class FusedBackend:
+    """Even bands run together, then odd ones, so large primaries need no locks and no copies. Whatever
+    two such bands could both touch is summed privately, then added up in a fixed order: the result is
+    the same on any number of threads.
+    """
+
+    def __init__(self, network: Network) -> None:
+        self.network = network
+        self._gradient = np.zeros_like(network.parameters)
+        self._shape: tuple[int, ...] | None = None
+
+    def _is_shared(self, index: int, size: tuple[int, ...], batch: Batch) -> bool:
+        reads = [read for read in self.network.reads if read.table == index]
+        axes = {batch.band_input - read.first_input for read in reads}
+        if index in self.network.cascades or len(axes) != 1 or not 0 <= (axis := axes.pop()) < len(size):
+            return False
+        reach = 1 + size[axis] * max(abs(read.offset[axis]) if read.offset else 0 for read in reads)
+        return size[axis] - 1 > 2 * reach * batch.bands
+
+    def _prepare(self, batch: Batch) -> kernel.Wiring:
+        network = self.network
+        if self._shape != (shape := (batch.bands, batch.band_input, len(batch.group_weights))):
+            self._shape = shape
+            self._describe(batch)
+        return kernel.Wiring(
+            self._levels, self._reads, self._cascades, network.latents, network.features,
+            network.pointer_rows, network.channels, network.bounds, network.channel_weights,
+        )  # fmt: skip
+
+    def _describe(self, batch: Batch) -> None:
+        network = self.network
+        first_level = np.cumsum([0] + [table.levels for table in network.tables])
+        self._levels = np.zeros(first_level[-1], LEVEL)
+        self._private_spans = [slice(0, network.matrix_floats)]
+        private = network.matrix_floats
+        for index, table in enumerate(network.tables):
+            for number, (size, span) in enumerate(zip(table.level_sizes, network.spans[index], strict=True)):
+                shared, corner = self._is_shared(index, size, batch), table.align == "corner"
+                sides = np.array([*size, 1, 1, 1][:4])
+                wraps = [*map(WRAPS.index, table.wrap), 0, 0, 0][:4]
+                self._levels[first_level[index] + number] = (
+                    len(size), table.channels, table.width, span.start, -1 if shared else private,
+                    sides, wraps, sides - corner, 0 if corner else -0.5,
+                )  # fmt: skip
+                if not shared:
+                    self._private_spans.append(span)
+                    private += span.stop - span.start
+        self._reads = np.zeros(len(network.reads), kernel.READ)
+        row = 1
+        for index, read in enumerate(network.reads):
+            slope = 1 / (read.fade[0] - read.fade[1]) if read.fade else 0
+            self._reads[index] = (
+                first_level[read.table], network.tables[read.table].levels, read.first_input, row,
+                [*read.offset, 0, 0, 0, 0][:4], read.level_bias, -read.fade[1] * slope if read.fade else 1, slope,
+            )  # fmt: skip
+            row += network.tables[read.table].channels
+        self._cascades = first_level[network.cascades].astype(np.int64)
+        features, axes = network.features + 1, max(4, network.pointer_rows)
+        self._scratch = [
+            kernel.Scratch(
+                _rows(features), _rows(features), _rows(axes), _rows(axes), _rows(network.channels),
+                _rows(WEIGHT_ROWS), _rows(INDEX_ROWS, np.int32), _rows(network.matrix_floats),
+                _rows(len(batch.group_weights) * network.channels), np.zeros(private, np.float32),
+            )
+            for _ in range((batch.bands + 1) // 2)
+        ]  # fmt: skip
+
+    def _run(self, batch: Batch, mode: str, out: np.ndarray, primaries: bool = True) -> None:
+        step = partial(kernel.run, self._prepare(batch), self.network.parameters, _samples(batch))
+
+        def run_band(band: int) -> None:
+            scratch = self._scratch[band // 2]
+            if band % 2 == 0 and mode != "forward":
+                scratch.private.fill(0)
+                scratch.errors.fill(0)
+            start, stop = map(int, batch.band_starts[band : band + 2])
+            step(start, stop, kernel.MODES.index(mode), primaries, scratch, out)
+
+        for parity in (0, 1):
+            parallel_map(run_band, range(parity, batch.bands, 2))
+
+    def forward(self, batch: Batch) -> np.ndarray:
+        result = np.empty((len(batch.lod), self.network.channels, LANES), np.float32)
+        self._run(batch, "forward", result.reshape(-1))
+        return result
+
+    def gradient(
+        self, batch: Batch, loss: Loss = "mse", primaries: bool = True
+    ) -> tuple[np.ndarray, np.ndarray]:
+        if primaries:
+            self._gradient.fill(0)
+        self._run(batch, loss, self._gradient, primaries)
+        private = self._scratch[0].private
+        for scratch in self._scratch[1:]:
+            private += scratch.private
+        for span in self._private_spans:
+            self._gradient[span], private = np.split(private, [span.stop - span.start])
+        for table, spans in zip(self.network.tables, self.network.spans, strict=True):
+            if table.channels < table.width:
+                self._gradient[spans[0].start + 3 : spans[-1].stop : 4] = 0
+        errors = np.sum([scratch.errors for scratch in self._scratch], 0, dtype=np.float64)
+        return self._gradient, errors.reshape(-1, self.network.channels, LANES).sum(-1)

@@ -1,0 +1,33 @@
+"""One pool of threads for the kernels, which release the GIL."""
+
+import os
+import threading
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from typing import TypeVar
+
+A = TypeVar("A")
+R = TypeVar("R")
+
+
+def core_count() -> int:
+    """The cores that this process may use, or DIN_THREADS."""
+    setting = os.environ.get("DIN_THREADS", "")
+    if setting.isdecimal() and int(setting) > 0:
+        return int(setting)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@cache
+def _pool(threads: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(threads, "din-kernel")
+
+
+def parallel_map(function: Callable[[A], R], items: Iterable[A]) -> list[R]:
+    """Callers split work by the problem's size, never by the core count, so results do not depend on it."""
+    threads, items = core_count(), list(items)
+    nested = threading.current_thread().name.startswith("din-kernel")
+    if nested or min(threads, len(items)) <= 1:
+        return [function(item) for item in items]
+    return list(_pool(threads).map(function, items))

@@ -1,0 +1,48 @@
+"""The texture sampler's training."""
+
+import logging
+import math
+
+from ... import container
+from ...errors import InputError
+from ...material import Material
+from ...options import DEFAULT_RATIO, CompressOptions
+from ...progress import Progress, silent
+from ...resample import mip_chain
+from ...sampler import Sampler, plain_sampler
+from ..sizes import BudgetError
+from .default import train_default
+from .paper import train_paper
+
+log = logging.getLogger("din")
+
+
+def _store_plainly(material: Material) -> Sampler:
+    depth = "8" if material.texels.max(initial=0) <= 1 else "16f"
+    return plain_sampler(material.spec, mip_chain(material.texels), depth)
+
+
+def compress_material(material: Material, options: CompressOptions, progress: Progress = silent) -> Sampler:
+    spec, train = material.spec, train_paper if options.layout == "paper" else train_default
+    if not spec.channels:
+        log.warning("%s: every map is constant, so there is nothing to train", spec.name)
+        return _store_plainly(material)
+    ratio = options.ratio or DEFAULT_RATIO
+    # A few kilobytes go to the header and the decoder whatever the size, so a tiny material gets more room.
+    floor = 0 if options.ratio else 8192
+    if floor > spec.source_bytes / ratio:
+        log.warning("%s: %dx%d texels are too few for a ratio of %g", spec.name, *spec.size, ratio)
+        if container.counted_bytes((plain := _store_plainly(material)).to_asset()) < 2 * floor:
+            return plain
+    try:
+        return train(material, max(floor, math.floor(spec.source_bytes / ratio)), options, progress)
+    except BudgetError as error:
+        if options.ratio is None:
+            log.warning(
+                "%s: no layout suits %dx%d texels, so they are stored uncompressed", spec.name, *spec.size
+            )
+            return _store_plainly(material)
+        raise InputError(
+            f"{spec.name}: a ratio of {ratio:g} is impossible for {spec.source_bytes} bytes of texels: {error}. "
+            "Choose another ratio, or leave it out."
+        ) from error

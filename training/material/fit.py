@@ -1,0 +1,108 @@
+"""Training of the default layout. Every step is a pass over all texels for the primaries, and then a few
+small batches for the decoder, the matrices and cascades, which is slower to converge but cheap to step.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ...array import Array
+from ...material import MaterialSpec
+from ...options import CompressOptions
+from ...sampler import Sampler
+from ..fused.adam import Adam, MatrixAdam
+from ..fused.threads import parallel_map
+from ..network import Network, make_backend
+from .export import to_sampler
+from .initialise import initialise
+from .samples import MipSamples
+from .stored import StoredPrimary
+
+# Rates. The primaries' is a fraction of a Newton step: several arrays move at once to mend the same error.
+PRIMARY_RATE, OUTPUT_RATE, POINTER_RATE, CASCADE_RATE = 0.12, 0.01, 0.02, 0.01
+REACH = (2.5, 0.8)  # in Newton steps, how far a primary's memory adds up: at the start and at the end
+DECODER_STEPS, DECODER_PACKETS = 6, 512
+PROBE_EVERY = 8
+
+
+class Fit:
+    def __init__(
+        self,
+        network: Network,
+        formats: Sequence[str],
+        samples: MipSamples,
+        spec: MaterialSpec,
+        options: CompressOptions,
+    ) -> None:
+        self.network, self.spec = network, spec
+        self.rng = np.random.default_rng(options.seed)
+        self.batch = replace(samples.batch, group_weights=samples.batch.group_weights.copy())
+        weights = self.batch.group_weights
+        weights[:], weights[7:], weights[0], weights[1], weights[-1] = 0.03, 0.003, 1, 0.05, 0.05
+        network.bounds[:] = samples.bounds
+        self._backend, self._decoder_backend = (
+            make_backend(network, options.backend, options.device) for _ in range(2)
+        )
+        count = len(network.tables) - len(network.cascades)
+        self.primaries = [StoredPrimary(network, index, formats[index]) for index in range(count)]
+        initialise(network, self._backend, self.primaries, samples, spec)
+        self._cascades = slice(
+            network.spans[count][0].start if network.cascades else len(network.parameters), None
+        )
+        self._cascade_adam = Adam(network.parameters[self._cascades], epsilon=1e-8)
+        self._output_adam, self._pointer_adam = MatrixAdam(network.output()), MatrixAdam(network.pointer())
+        self.turn = 0
+
+    def _probe(self) -> None:
+        batch = self.batch
+        bits = np.frombuffer(self.rng.bytes(batch.target.size // 8), np.uint8)
+        signs = (np.unpackbits(bits).view(np.int8) * 2 - 1).astype(np.float32).reshape(batch.target.shape)
+        signs /= np.sqrt(self.network.channel_weights)[:, None]
+        probe = replace(
+            batch, weight=np.sqrt(batch.weight), group_weights=np.sqrt(batch.group_weights), target=signs
+        )
+        gradient, _ = self._backend.gradient(probe, "linear")
+        parallel_map(lambda primary: primary.observe(gradient), self.primaries)
+
+    def _step_decoder(self, rate: float) -> None:
+        network = self.network
+        gradient, _ = self._decoder_backend.gradient(
+            self.batch.subset(DECODER_PACKETS, self.rng), primaries=False
+        )
+        scales = np.linalg.norm(network.output(), axis=0)
+        scales[0] = 0.05
+        self._output_adam.step(network.output(gradient), OUTPUT_RATE * rate * scales)
+        if network.cascades:
+            scales = np.sqrt(np.square(network.pointer()).mean(0))
+            scales[0] = 0.3
+            self._pointer_adam.step(network.pointer(gradient), POINTER_RATE * rate * scales)
+            self._cascade_adam.step(gradient[self._cascades], CASCADE_RATE * rate)
+
+    def step(self, done: float) -> np.ndarray:
+        """One step, with `done` of the schedule behind it. Returns the errors before it: [groups, channels]."""
+        if self.turn % PROBE_EVERY == 0:
+            self._probe()
+        gradient, errors = self._backend.gradient(self.batch)
+        memory = 1 - PRIMARY_RATE / (REACH[0] * (REACH[1] / REACH[0]) ** done)
+        jobs = [job for p in self.primaries for job in p.jobs(gradient, PRIMARY_RATE, memory, self.turn)]
+        parallel_map(lambda job: job(), jobs)
+        self.turn += 1
+        for _ in range(DECODER_STEPS):
+            self._step_decoder(min(1, self.turn / 5, 2 * (1 - done)))
+        return errors
+
+    def export(self) -> Sampler:
+        """Each channel of a cascade is stretched over its 8 bits, and the output matrix undoes that."""
+        network = self.network
+        arrays = [primary.export() for primary in self.primaries]
+        scales, shifts = [np.ones(network.latents - 1)], [np.full(network.latents - 1, -0.5)]
+        for cascade in network.cascades:
+            cells = network.cells(cascade)
+            low, span = cells.reshape(-1, 4).min(0), np.ptp(cells.reshape(-1, 4), axis=0) + 1e-9
+            arrays.append(Array.from_cells([(cells - low) / span]))
+            scales.append(span)
+            shifts.append(low)
+        return to_sampler(
+            self.spec, "default", network, arrays, np.concatenate(scales), np.concatenate(shifts)
+        )

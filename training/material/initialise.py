@@ -1,0 +1,127 @@
+"""The start of the default layout: each primary in turn takes the strongest part of what is still missing."""
+
+import math
+
+import numpy as np
+
+from ...material import MaterialSpec
+from ...resample import box_resize
+from ..linear import principal_axes, thinned
+from ..network import Backend, Network
+from .samples import MipSamples
+from .stored import StoredPrimary
+
+# The strongest component goes where a format is most precise: BC3's alpha, then BC1's green.
+_CHANNEL_ORDER = {"bc3": [2, 1, 3, 0], "bc1": [1, 0, 2]}
+
+
+def _span(values: np.ndarray) -> np.ndarray:
+    """The width of a range about 0 that holds all but the rarest values."""
+    return 2 * np.percentile(np.abs(thinned(values)), 99.95, axis=0).astype(np.float32) + 1e-4
+
+
+def _start_components(primary: StoredPrimary, residuals: list[np.ndarray]) -> np.ndarray:
+    """Principal components. Returns the output matrix's columns [C, channels]."""
+    channels = primary.table.channels
+    axes = principal_axes(residuals[0], channels)
+    # Latents beyond the material's own channels start faint, and learn to correct the others' rounding.
+    strength = np.where(np.arange(channels) < len(axes), 1, 0.05).astype(np.float32)
+    order = _CHANNEL_ORDER.get(primary.format, list(range(channels)))
+    axes, strength = axes[:, order], strength[order]
+    span = _span(thinned(residuals[0]) @ axes)
+    for wanted, residual in zip(primary.wanted, residuals, strict=True):
+        wanted[..., :channels] = residual @ (axes / span) * (strength == 1)
+    primary.metric[:channels] = (span / span.max()) ** 2
+    return axes * span * strength
+
+
+def _start_height(
+    primary: StoredPrimary, residual: np.ndarray, offsets: np.ndarray, normal: int | None
+) -> np.ndarray:
+    """One field whose fetches at `offsets` [fetches, 2], in cells, best explain the residual.
+
+    Alternating least squares over its spectrum and the fetches' columns, starting from a height field.
+    """
+    height, width, channels = residual.shape
+    frequencies = np.fft.rfftfreq(width)[None, :, None], np.fft.fftfreq(height)[:, None, None]
+    x, y = (
+        1 - abs(d) + abs(d) * np.exp(2j * np.pi * f * np.sign(d))
+        for f, d in zip(frequencies, offsets.T, strict=True)
+    )
+    response = (x * y).reshape(-1, len(offsets)).astype(np.complex64)  # [frequencies, fetches]
+    spectrum = np.fft.rfft2(residual, axes=(0, 1)).reshape(-1, channels)
+    columns = np.zeros((channels, len(offsets)), np.float32)
+    if normal is None:
+        columns[:] = principal_axes(residual, 1)
+    else:
+        columns[normal : normal + 2] = offsets.T * [[-1], [1]]
+    for _ in range(4):
+        gain = response @ columns.T
+        power = np.square(np.abs(gain)).sum(1)
+        field = (gain.conj() * spectrum).sum(1) / (power + 0.01 * power.mean() + 1e-20)
+        fetched = response * field[:, None]
+        columns = np.linalg.lstsq(
+            (fetched.conj().T @ fetched).real, (fetched.conj().T @ spectrum).real, 1e-5
+        )[0].T
+    cells = np.fft.irfft2(field.reshape(height, -1), (height, width))[..., None]
+    span = _span(cells)
+    primary.wanted[0][:] = cells / span
+    return columns * span
+
+
+def _start_cascades(network: Network, spec: MaterialSpec, texels: np.ndarray) -> None:
+    """The first cascade looks at the normal, whose z is a curved function of x and y, the next at the rest."""
+    centred, identity = texels - texels.mean(0), np.eye(network.channels, dtype=np.float32)
+    is_normal = np.array([role == "normal" for role, _ in spec.channels])
+    others = ~is_normal if (~is_normal).any() else is_normal
+    rest = identity[:, others] @ principal_axes(centred[:, others], 4 * len(network.cascades))
+    views = np.column_stack([identity[:, is_normal], rest[:, :1], rest] if is_normal.sum() > 1 else [rest])
+    row = 0
+    for index, cascade in enumerate(network.cascades):
+        axes = len(network.tables[cascade].size)
+        looked_at = outputs = views[:, 4 * index : 4 * index + 4]
+        if index == 0 and len(network.cascades) == 1 and is_normal.sum() == 3:
+            looked_at, outputs = views[:, [0, 1, 3, 2]], np.column_stack([views[:, 2], rest[:, :3]])
+        low, high = np.percentile(centred @ looked_at[:, :axes], [0.2, 99.8], axis=0) + [[-1e-4], [1e-4]]
+        pointer = network.pointer()[row : row + axes]
+        pointer[:, 1:] = (
+            looked_at[:, :axes].T @ network.output()[:, 1 : network.latents] / (high - low)[:, None]
+        )
+        pointer[:, 0] = -low / (high - low)
+        network.output()[:, network.latents + 4 * index :][:, :4] = outputs * 3 * centred.std(0).mean()
+        row += axes
+
+
+def initialise(
+    network: Network,
+    backend: Backend,
+    primaries: list[StoredPrimary],
+    samples: MipSamples,
+    spec: MaterialSpec,
+) -> None:
+    texels, output = thinned(samples.mips[0]), network.output()
+    output[:, 0] = texels.mean(0)
+    has_normal = ("normal", 0) in spec.channels and ("normal", 1) in spec.channels
+    column = 1
+    for primary in primaries:
+        reads = [read for read in network.reads if read.table == primary.index]
+        missing = backend.forward(samples.batch)
+        np.subtract(samples.batch.target, missing, out=missing)
+        first = max(0, math.floor(1e-6 - reads[0].level_bias))
+        residuals = [
+            box_resize(samples.image(missing, min(first + level, len(samples.mips) - 1)), size)
+            for level, size in enumerate(primary.table.level_sizes)
+        ]
+        del missing
+        if len(reads) == 1:
+            columns = _start_components(primary, residuals)
+        else:
+            offsets = np.array([read.offset for read in reads]) * primary.table.size
+            columns = _start_height(
+                primary, residuals[0], offsets, spec.channels.index(("normal", 0)) if has_normal else None
+            )
+        output[:, column : column + columns.shape[1]] = columns
+        column += columns.shape[1]
+        primary.store_wanted()
+    if network.cascades:
+        _start_cascades(network, spec, texels)

@@ -1,0 +1,85 @@
+"""The fixed set of samples that the default layout is fitted to: every texel of every mip level."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ...array import Wrap
+from ...lookup import trilinear
+from ..network import PACKET, Batch, from_packets, to_packets
+
+# Between texels and between levels the decoder must interpolate as a texture would. This many samples
+# per texel, at random places, hold it to that.
+_BETWEEN = 1 / 16
+
+
+def band_count(height: int) -> int:
+    return min(128, max(2, height // 128 * 2))
+
+
+def _band_rows(height: int, band: int, bands: int) -> range:
+    """The rows whose centres lie in a band."""
+    return range(*(-((bands - 2 * edge * height) // (2 * bands)) for edge in (band, band + 1)))
+
+
+class MipSamples:
+    """Group l is the texels of level l, and the last group is the samples in between."""
+
+    def __init__(self, mips: Sequence[np.ndarray], wrap: tuple[Wrap, Wrap], rng: np.random.Generator) -> None:
+        self.mips, self.wrap = mips, wrap
+        self.bounds = np.stack([extreme(extreme(mips[0], 0), 0) for extreme in (np.min, np.max)])
+        height, width, channels = mips[0].shape
+        self.bands = bands = band_count(height)
+        self._between = max(16 * PACKET, int(width * height * _BETWEEN / bands))
+        counts = [
+            [len(_band_rows(mip.shape[0], band, bands)) * mip.shape[1] for mip in mips] + [self._between]
+            for band in range(bands)
+        ]
+        self._counts = np.array(counts)  # [bands, groups]
+        packets = -(-self._counts // PACKET)
+        self._starts = (np.cumsum(packets) - packets.ravel()).reshape(packets.shape)
+        total = int(packets.sum())
+        self.batch = batch = Batch(
+            np.empty((total, 2, PACKET), np.float32),
+            np.empty((total, PACKET), np.float32),
+            np.zeros((total, PACKET), np.float32),
+            np.empty((total, channels, PACKET), np.float32),
+            np.repeat(np.tile(np.arange(len(mips) + 1, dtype=np.int32), bands), packets.ravel()),
+            np.append(self._starts[:, 0], total),
+            band_input=1,
+            group_weights=np.ones(len(mips) + 1, np.float32),
+        )
+        for band in range(bands):
+            for group, (uv, lod, target) in enumerate(self._band_samples(band, rng)):
+                if len(uv):
+                    span = self._span(band, group)
+                    batch.inputs[span], batch.target[span] = to_packets(uv), to_packets(target)
+                    batch.lod[span] = to_packets(lod[:, None])[:, 0]
+                    batch.weight[span].reshape(-1)[: len(uv)] = 1 / self._counts[:, group].sum()
+
+    def _span(self, band: int, group: int) -> slice:
+        return slice(
+            self._starts[band, group], self._starts[band, group] - (-self._counts[band, group] // PACKET)
+        )
+
+    def _band_samples(self, band: int, rng: np.random.Generator) -> Iterator[tuple[np.ndarray, ...]]:
+        for level, mip in enumerate(self.mips):
+            height, width, channels = mip.shape
+            rows = _band_rows(height, band, self.bands)
+            u, v = np.meshgrid((np.arange(width) + 0.5) / width, (np.array(rows) + 0.5) / height)
+            target = mip[rows.start : rows.stop].reshape(-1, channels)
+            yield np.stack([u.ravel(), v.ravel()], 1), np.full(len(target), level), target
+        uv = rng.random((self._between, 2))
+        uv[:, 1] = (band + np.sort(uv[:, 1])) / self.bands
+        lod = np.sort(np.maximum(rng.exponential(1.5, len(uv)) - 1, 0))
+        # Sorted by level, so that a packet reads few mips, and then by row, to stay in the cache.
+        level = np.ceil(lod[rng.permutation(len(uv))])
+        uv = uv[np.argsort(level, kind="stable")]
+        yield uv, lod, trilinear(self.mips, uv, lod, self.wrap)
+
+    def image(self, packets: np.ndarray, level: int) -> np.ndarray:
+        """One level's share of per-sample values [packets, K, PACKET], as [height, width, K]."""
+        parts = [
+            from_packets(packets[self._span(b, level)])[: self._counts[b, level]] for b in range(self.bands)
+        ]
+        return np.concatenate(parts).reshape(*self.mips[level].shape[:2], -1)

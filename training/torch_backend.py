@@ -1,0 +1,102 @@
+"""The plain torch twin of the fused kernel. It runs on any torch device."""
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ..errors import InputError
+from .array import lookup
+from .network import PACKET, Batch, Loss, Network, Read, from_packets
+
+_CHUNK = 4096  # packets at a time, which bounds the memory of the autograd graph
+
+
+def torch_device(name: str) -> torch.device:
+    try:
+        device = torch.device(name)
+        torch.zeros(1, device=device).cpu()
+    except (RuntimeError, AssertionError, ImportError) as error:
+        raise InputError(f"torch cannot use the device {name!r}: {str(error).splitlines()[0]}") from error
+    return device
+
+
+class TorchBackend:
+    def __init__(self, network: Network, device: str = "cpu") -> None:
+        self.network, self.device = network, torch_device(device)
+
+    def _tensor(self, values: np.ndarray) -> Tensor:
+        return torch.as_tensor(values, device=self.device)
+
+    def _views(self, flat: np.ndarray) -> dict[object, np.ndarray]:
+        network = self.network
+        views: dict[object, np.ndarray] = {"pointer": network.pointer(flat), "output": network.output(flat)}
+        for index, table in enumerate(network.tables):
+            views |= {(index, level): network.cells(index, level, flat) for level in range(table.levels)}
+        return views
+
+    def _leaves(self) -> dict[object, Tensor]:
+        views = self._views(self.network.parameters)
+        return {key: self._tensor(view).contiguous().requires_grad_() for key, view in views.items()}
+
+    def _read(self, leaves: dict[object, Tensor], read: Read, inputs: Tensor, lod: Tensor) -> Tensor:
+        table = self.network.tables[read.table]
+        x = inputs[:, read.first_input :][:, : len(table.size)] + inputs.new_tensor(read.offset or 0.0)
+        gain = ((read.fade[1] - lod) / (read.fade[1] - read.fade[0])).clamp(0, 1) if read.fade else 1.0
+        mip = (lod + read.level_bias).clamp(0, table.levels - 1)
+        value = inputs.new_zeros(len(x), table.channels)
+        for level in range(table.levels):
+            weight = (1 - (mip - level).abs()) * gain
+            used = torch.nonzero(weight > 0)[:, 0]
+            if len(used):
+                cells = lookup(leaves[read.table, level], x[used], table.wrap, table.align)
+                value = value.index_add(0, used, cells * weight[used, None])
+        return value
+
+    def _evaluate(self, leaves: dict[object, Tensor], batch: Batch, chunk: slice) -> Tensor:
+        inputs, lod = self._tensor(from_packets(batch.inputs[chunk])), self._tensor(batch.lod[chunk].ravel())
+        reads = [self._read(leaves, read, inputs, lod) for read in self.network.reads]
+        features = [torch.cat([torch.ones_like(lod[:, None]), *reads], 1)]  # [N, latents]
+        pointers = features[0] @ leaves["pointer"].T
+        for cascade in self.network.cascades:
+            table = self.network.tables[cascade]
+            features.append(
+                lookup(leaves[cascade, 0], pointers[:, : len(table.size)], table.wrap, table.align)
+            )
+            pointers = pointers[:, len(table.size) :]
+        return torch.cat(features, 1) @ leaves["output"].T  # [N, channels]
+
+    def forward(self, batch: Batch) -> np.ndarray:
+        leaves = self._leaves()
+        with torch.no_grad():
+            starts = range(0, len(batch.lod), _CHUNK)
+            result = torch.cat([self._evaluate(leaves, batch, slice(s, s + _CHUNK)) for s in starts])
+        return result.reshape(-1, PACKET, self.network.channels).transpose(1, 2).contiguous().cpu().numpy()
+
+    def gradient(
+        self, batch: Batch, loss: Loss = "mse", primaries: bool = True
+    ) -> tuple[np.ndarray, np.ndarray]:
+        leaves, (low, high) = self._leaves(), self._tensor(self.network.bounds)
+        for read in () if primaries else self.network.reads:
+            for level in range(self.network.tables[read.table].levels):
+                leaves[read.table, level].requires_grad_(False)
+        errors = np.zeros((len(batch.group_weights), self.network.channels))
+        for start in range(0, len(batch.lod), _CHUNK):
+            chunk = slice(start, start + _CHUNK)
+            result, target = (
+                self._evaluate(leaves, batch, chunk),
+                self._tensor(from_packets(batch.target[chunk])),
+            )
+            error = result - target
+            error = error * ~((target >= high) & (error > 0) | (target <= low) & (error < 0))
+            terms = error.square() / 2 if loss == "mse" else error.abs() if loss == "mae" else result * target
+            weight = self._tensor(
+                batch.weight[chunk] * batch.group_weights[batch.group[chunk], None]
+            ).flatten()
+            (weight @ terms @ self._tensor(self.network.channel_weights)).backward()
+            squares = error.detach().square() * self._tensor(batch.weight[chunk]).reshape(-1, 1)
+            np.add.at(errors, batch.group[chunk], squares.unflatten(0, (-1, PACKET)).sum(1).cpu().numpy())
+        gradient = np.zeros_like(self.network.parameters)
+        for key, view in self._views(gradient).items():
+            if (part := leaves[key].grad) is not None:
+                view[...] = part.cpu().numpy()
+        return gradient, errors
