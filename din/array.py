@@ -38,12 +38,7 @@ FORMATS = {
     plain_format(channels, depth): Format(channels, dtype)
     for depth, dtype in (("8", "u1"), ("16f", "<f2"), ("32f", "<f4"))
     for channels in (1, 2, 3, 4)
-} | {
-    "bc1": Format(3, "u1", 8),
-    "bc3": Format(4, "u1", 16),
-    "bc4": Format(1, "u1", 8),
-    "bc5": Format(2, "u1", 16),
-}
+} | {"bc1": Format(3, "u1", 8), "bc3": Format(4, "u1", 16), "bc4": Format(1, "u1", 8), "bc5": Format(2, "u1", 16)}
 
 
 def mip_sizes(size: Sequence[int], levels: int | None = None) -> list[tuple[int, ...]]:
@@ -98,9 +93,7 @@ class Array:
         stored = [np.rint(np.clip(cells, 0, 1) * 255) if depth == "8" else cells for cells in levels]
         data = np.concatenate([cells.astype(FORMATS[name].dtype).ravel() for cells in stored]).view(np.uint8)
         size = levels[0].shape[-2::-1]
-        return cls(
-            name, size, data, len(levels), (wrap,) * len(size) if isinstance(wrap, str) else wrap, align
-        )
+        return cls(name, size, data, len(levels), (wrap,) * len(size) if isinstance(wrap, str) else wrap, align)
 
     @property
     def channels(self) -> int:

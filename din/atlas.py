@@ -18,9 +18,7 @@ def pack_tables(tables: Mapping[str, Array]) -> tuple[Array, dict[str, list[str]
     atlas, places, top = np.zeros((height, width, 4), np.float32), {}, 0
     for name, table in cells.items():
         rows, columns, channels = table.shape
-        atlas[top : top + rows + 2, :, :channels] = np.pad(
-            table, ((1, 1), (0, width - columns), (0, 0)), "edge"
-        )
+        atlas[top : top + rows + 2, :, :channels] = np.pad(table, ((1, 1), (0, width - columns), (0, 0)), "edge")
         places[name] = literals(np.array([columns - 1, rows - 1, 0.5, top + 1.5]) / ([width, height] * 2))
         top += rows + 2
     return Array.from_cells([atlas], "16f"), places

@@ -36,9 +36,7 @@ def to_bytes(asset: Asset) -> bytes:
     tensors = {name: np.ascontiguousarray(tensor) for name, tensor in tensors.items()}
     record = {"version": VERSION, "kind": asset.kind, "arrays": arrays, "meta": asset.meta}
     record["crc32"] = _checksum(record, tensors)
-    return safetensors.numpy.save(
-        tensors, {"din": json.dumps(record, separators=(",", ":"), allow_nan=False)}
-    )
+    return safetensors.numpy.save(tensors, {"din": json.dumps(record, separators=(",", ":"), allow_nan=False)})
 
 
 def counted_bytes(asset: Asset) -> int:
@@ -111,9 +109,7 @@ def load(path: Path, kind: str | None = None) -> Asset:
         if kind is not None and record["kind"] != kind:
             raise InputError(f"{path}: holds a {record['kind']}, but a {kind} is needed here")
         arrays = {
-            name: Array(
-                a["format"], tuple(a["size"]), tensors.pop(name), a["levels"], tuple(a["wrap"]), a["align"]
-            )
+            name: Array(a["format"], tuple(a["size"]), tensors.pop(name), a["levels"], tuple(a["wrap"]), a["align"])
             for name, a in record["arrays"].items()
         }
         return Asset(record["kind"], arrays, tensors, record["meta"])

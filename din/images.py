@@ -55,6 +55,7 @@ def write_image(path: Path, pixels: np.ndarray, *, bits: int = 8) -> None:
     spec.attribute("oiio:UnassociatedAlpha", 1)
     with atomic.replacing(path) as temporary:
         file = oiio.ImageOutput.create(str(temporary))
+        assert file is not None
         written = file.open(str(temporary), spec) and file.write_image(np.ascontiguousarray(pixels))
         if not (file.close() and written):
             raise OSError(file.geterror().strip())

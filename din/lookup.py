@@ -36,9 +36,7 @@ def lookup(cells: np.ndarray, x: np.ndarray, wrap: Sequence[Wrap], align: Align)
     return result
 
 
-def trilinear(
-    levels: Sequence[np.ndarray], uv: np.ndarray, lod: np.ndarray, wrap: Sequence[Wrap]
-) -> np.ndarray:
+def trilinear(levels: Sequence[np.ndarray], uv: np.ndarray, lod: np.ndarray, wrap: Sequence[Wrap]) -> np.ndarray:
     """`textureLod` on a mip chain, at `uv` [N, 2] and `lod` [N]. Returns [N, C]."""
     lod = np.clip(lod, 0, len(levels) - 1)
     result = np.zeros((len(uv), levels[0].shape[-1]), np.float32)

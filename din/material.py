@@ -99,9 +99,7 @@ class Material:
         source_bytes = 0
         for role, image in images.items():
             varies = [bool((plane != plane[0, 0]).any()) for plane in np.moveaxis(image, -1, 0)]
-            roles[role] = tuple(
-                None if v else round(float(x), 7) for v, x in zip(varies, image[0, 0], strict=True)
-            )
+            roles[role] = tuple(None if v else round(float(x), 7) for v, x in zip(varies, image[0, 0], strict=True))
             if any(varies):
                 image = image[..., varies]
                 source_bytes += image.size
@@ -110,7 +108,5 @@ class Material:
                 planes.append(image.reshape(height, width, -1))
         texels = np.ascontiguousarray(np.concatenate(planes, -1))
         digest = hashlib.sha256(repr((texels.shape, roles)).encode())
-        digest.update(texels.reshape(-1))
-        return cls(
-            MaterialSpec(name, (width, height), wrap, roles, source_bytes, digest.hexdigest()[:16]), texels
-        )
+        digest.update(texels.reshape(-1).data)
+        return cls(MaterialSpec(name, (width, height), wrap, roles, source_bytes, digest.hexdigest()[:16]), texels)

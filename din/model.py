@@ -77,10 +77,6 @@ class Model:
 
     def with_texture_set(self, textures: TextureSet) -> "Model":
         """The same shapes, all covered by one material."""
-        alpha: Literal["opaque", "mask"] = (
-            "mask" if textures.spec.roles.get("opacity") == (None,) else "opaque"
-        )
+        alpha: Literal["opaque", "mask"] = "mask" if textures.spec.roles.get("opacity") == (None,) else "opaque"
         surface = Surface(textures.spec.name, (Layer(0),), alpha=alpha, double_sided=True)
-        return Model(
-            self.name, self.meshes, [Part(p.mesh, 0, p.matrix) for p in self.parts], [surface], [textures]
-        )
+        return Model(self.name, self.meshes, [Part(p.mesh, 0, p.matrix) for p in self.parts], [surface], [textures])

@@ -9,22 +9,9 @@ from .roles import ROLES
 
 TEXTURES = ("din", "source")
 # Adding a file to shaders/shading/ adds a shading model.
-_SHADERS = (
-    next(p for p in (Path(__file__).parent, Path(__file__).parents[1]) if (p / "shaders").is_dir())
-    / "shaders"
-)
+_SHADERS = next(p for p in (Path(__file__).parent, Path(__file__).parents[1]) if (p / "shaders").is_dir()) / "shaders"
 SHADINGS = tuple(sorted(path.stem for path in (_SHADERS / "shading").glob("*.glsl")))
-GBUFFER_AOVS = (
-    "uv",
-    "footprint",
-    "lod",
-    "depth",
-    "geometric_normal",
-    "tangent",
-    "bitangent",
-    "view",
-    "material_id",
-)
+GBUFFER_AOVS = ("uv", "footprint", "lod", "depth", "geometric_normal", "tangent", "bitangent", "view", "material_id")
 AOVS = (*GBUFFER_AOVS, *ROLES)
 MAX_LIGHTS = 16
 
@@ -56,9 +43,7 @@ class Mode:
         return math.isqrt(self.spp)
 
     def __str__(self) -> str:
-        return f"{self.texture} texture, {self.shading} shading" + (
-            f", {self.spp} spp" if self.spp > 1 else ""
-        )
+        return f"{self.texture} texture, {self.shading} shading" + (f", {self.spp} spp" if self.spp > 1 else "")
 
 
 OURS = Mode()

@@ -43,6 +43,4 @@ class CompressOptions:
         if self.seed < 0:
             raise InputError(f"the seed must not be negative, and it is {self.seed}")
         if self.backend == "fused" and self.device != "cpu":
-            raise InputError(
-                f"the fused back end runs only on the CPU: use the torch back end for {self.device!r}"
-            )
+            raise InputError(f"the fused back end runs only on the CPU: use the torch back end for {self.device!r}")

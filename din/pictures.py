@@ -15,10 +15,7 @@ def split_picture(left: np.ndarray, right: np.ndarray, left_label: str, right_la
     draw, font = ImageDraw.Draw(picture, "RGBA"), ImageFont.load_default(max(8, width // 70))
     draw.line([(width // 2, 0), (width // 2, height)], "white", max(1, width // 640))
     margin = width // 60
-    for label, x, anchor in (
-        (left_label, width // 2 - margin, "ra"),
-        (right_label, width // 2 + margin, "la"),
-    ):
+    for label, x, anchor in ((left_label, width // 2 - margin, "ra"), (right_label, width // 2 + margin, "la")):
         box = np.add(draw.textbbox((x, margin), label, font, anchor), np.array([-1, -1, 1, 1]) * margin / 3)
         draw.rounded_rectangle(box.tolist(), margin / 4, (0, 0, 0, 150))
         draw.text((x, margin), label, "white", font, anchor)

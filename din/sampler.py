@@ -64,11 +64,7 @@ class Sampler:
             if (len(array.size), array.align) not in ((2, "texel"), (1, "corner")):
                 raise ValueError(f"primary {primary.array} is neither texel-aligned 2D nor corner-aligned 1D")
             start, end = primary.fade or (0, 1)
-            if (
-                len(primary.offset) != 2
-                or not all(map(math.isfinite, (*primary.offset, start, end)))
-                or end <= start
-            ):
+            if len(primary.offset) != 2 or not all(map(math.isfinite, (*primary.offset, start, end))) or end <= start:
                 raise ValueError(f"primary {primary.array} has an invalid offset or fade")
         features = sum(self.arrays[primary.array].channels for primary in self.primaries)
         matrices = []
@@ -79,15 +75,9 @@ class Sampler:
             matrices.append((cascade.pointer, (len(array.size), features + 1)))
         features += sum(self.arrays[cascade.array].channels for cascade in self.cascades)
         channels = len(self.spec.channels)
-        for matrix, shape in (
-            *matrices,
-            (self.output, (channels, features + 1)),
-            (self.bounds, (2, channels)),
-        ):
+        for matrix, shape in (*matrices, (self.output, (channels, features + 1)), (self.bounds, (2, channels))):
             if matrix.shape != shape or matrix.dtype != np.float32 or not np.isfinite(matrix).all():
-                raise ValueError(
-                    f"a matrix of shape {matrix.shape} should be finite float32 of shape {shape}"
-                )
+                raise ValueError(f"a matrix of shape {matrix.shape} should be finite float32 of shape {shape}")
 
     @property
     def fetches(self) -> int:
@@ -151,19 +141,11 @@ class Sampler:
         roles = {role: tuple(values) for role, values in meta["roles"].items()}
         return cls(
             MaterialSpec(
-                meta["name"],
-                tuple(meta["size"]),
-                tuple(meta["wrap"]),
-                roles,
-                meta["source_bytes"],
-                meta["digest"],
+                meta["name"], tuple(meta["size"]), tuple(meta["wrap"]), roles, meta["source_bytes"], meta["digest"]
             ),
             str(meta["layout"]),
             asset.arrays,
-            tuple(
-                Primary(p["array"], tuple(p["offset"]), p["fade"] and tuple(p["fade"]))
-                for p in meta["primaries"]
-            ),
+            tuple(Primary(p["array"], tuple(p["offset"]), p["fade"] and tuple(p["fade"])) for p in meta["primaries"]),
             tuple(Cascade(name, tensors[f"pointer{index}"]) for index, name in enumerate(meta["cascades"])),
             tensors["output"],
             tensors["bounds"],

@@ -47,14 +47,13 @@ class Plan:
     cascades: list[Fetch]
     outputs: list[Sum]
     roles: dict[str, list[str]]  # an expression for each stored channel of each role
+    hdr: set[str]  # the roles whose stored values pass 1
 
 
 def _sum(matrix: np.ndarray, features: list[str]) -> Sum:
     used = [index for index in range(matrix.shape[1] - 1) if matrix[:, index].any()]
     vectors, components = ({features[i].split(".")[0] for i in used}, [features[i][-1] for i in used])
-    is_copy = (
-        len(vectors) == 1 and np.array_equal(matrix[:, used], np.eye(len(matrix))) and not matrix[:, -1].any()
-    )
+    is_copy = len(vectors) == 1 and np.array_equal(matrix[:, used], np.eye(len(matrix))) and not matrix[:, -1].any()
     terms = [(literals(matrix[:, index]), features[index]) for index in used]
     return Sum(literals(matrix[:, -1]), terms, f"{vectors.pop()}.{''.join(components)}" if is_copy else None)
 
@@ -94,11 +93,9 @@ def plan_sampler(sampler: Sampler, prefix: str) -> Plan:
         channels += [f"c{first // 4}.{c}" if len(low) > 1 else f"c{first // 4}" for c in "xyzw"[: len(low)]]
     varying = dict(zip(sampler.spec.channels, channels, strict=True))
     roles = {
-        role: [
-            varying[role, index] if value is None else literals(value)[0]
-            for index, value in enumerate(values)
-        ]
+        role: [varying[role, index] if value is None else literals(value)[0] for index, value in enumerate(values)]
         for role, values in sampler.spec.roles.items()
     }
+    hdr = {role for role, bounds in sampler.spec.split(sampler.bounds).items() if bounds.max() > 1 + 1e-6}
     textures = {names[name]: sampler.arrays[name] for name in sorted(sampler.arrays)}
-    return Plan(literals(sampler.spec.side)[0], textures, primaries, cascades, outputs, roles)
+    return Plan(literals(sampler.spec.side)[0], textures, primaries, cascades, outputs, roles, hdr)

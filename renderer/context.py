@@ -50,7 +50,7 @@ def call(context: moderngl.Context, name: str, *arguments: object) -> None:
     if context.extra is None:
         context.extra = {}
     if name not in context.extra:
-        address = context.mglo._context.load_opengl_function(name)  # type: ignore[attr-defined]
+        address = context.mglo._context.load_opengl_function(name)
         prototype = getattr(ctypes, "WINFUNCTYPE", ctypes.CFUNCTYPE)
         context.extra[name] = prototype(None, *_SIGNATURES[name])(address)
     context.extra[name](*arguments)
@@ -61,6 +61,4 @@ def device_name(context: moderngl.Context) -> str:
 
 
 def is_software(context: moderngl.Context) -> bool:
-    return any(
-        name in device_name(context).lower() for name in ("llvmpipe", "softpipe", "swiftshader", "software")
-    )
+    return any(name in device_name(context).lower() for name in ("llvmpipe", "softpipe", "swiftshader", "software"))

@@ -12,9 +12,7 @@ _LEVELS, _WIDTH = 6, 512
 def _directions(width: int) -> np.ndarray:
     u, v = texel_centres((width, width // 2)).T
     yaw, polar = 2 * np.pi * (u - 0.5), np.pi * v
-    return np.stack([np.sin(polar) * np.sin(yaw), np.cos(polar), -np.sin(polar) * np.cos(yaw)], -1).astype(
-        np.float32
-    )
+    return np.stack([np.sin(polar) * np.sin(yaw), np.cos(polar), -np.sin(polar) * np.cos(yaw)], -1).astype(np.float32)
 
 
 def _convolve(image: np.ndarray, alpha: float) -> np.ndarray:
@@ -25,9 +23,7 @@ def _convolve(image: np.ndarray, alpha: float) -> np.ndarray:
     area = np.hypot(directions[..., 0], directions[..., 2])
     weight = np.maximum(cosine, 0) * area / ((1 + cosine) / 2 * (alpha**2 - 1) + 1) ** 2
     spectrum = np.fft.rfft(weight / weight.sum((1, 2), keepdims=True)).real
-    return np.fft.irfft(np.einsum("ryf,yfc->rfc", spectrum, np.fft.rfft(image, axis=1)), width, axis=1).clip(
-        0
-    )
+    return np.fft.irfft(np.einsum("ryf,yfc->rfc", spectrum, np.fft.rfft(image, axis=1)), width, axis=1).clip(0)
 
 
 def prefilter(image: np.ndarray) -> Array:
@@ -39,6 +35,4 @@ def prefilter(image: np.ndarray) -> Array:
     for level in range(1, _LEVELS):
         width = _WIDTH >> level
         levels.append(_convolve(box_resize(base, (width, width // 2)), (level / (_LEVELS - 1)) ** 2))
-    return Array.from_cells(
-        [level.clip(0, 6e4) for level in levels], "16f", wrap=("repeat", "clamp"), align="texel"
-    )
+    return Array.from_cells([level.clip(0, 6e4) for level in levels], "16f", wrap=("repeat", "clamp"), align="texel")

@@ -10,7 +10,7 @@ from .context import call
 PLANES = {
     "uv": "f4",  # u, v, footprint, view depth
     "normal": "nu2",  # the normal, and the material id
-    "tangent": "nu2",  # the tangent, and the bitangent's sign
+    "tangent": "f1",  # the tangent, and the bitangent's sign
     "derivatives": "f2",  # of uv across the screen
     "uv1": "f4",  # the second uv set and its footprint
     "color": "f1",  # the vertex colour's square root
@@ -43,9 +43,7 @@ class Targets:
             self._textures[name] = texture
         return self._textures[name]
 
-    def use(
-        self, names: tuple[str, ...], region: tuple[int, int, int, int] | None = None
-    ) -> moderngl.Framebuffer:
+    def use(self, names: tuple[str, ...], region: tuple[int, int, int, int] | None = None) -> moderngl.Framebuffer:
         if names not in self._framebuffers:
             framebuffer = self.context.framebuffer([self.texture(name) for name in names], self._depth)
             framebuffer.use()
@@ -60,5 +58,5 @@ class Targets:
     def read(self, name: str) -> np.ndarray:
         """One of the images, as float32 [height, width, 3] with the top row first."""
         is_float = _IMAGES[name] == "f4"
-        pixels = np.frombuffer(self.texture(name).read(), np.float32 if is_float else np.uint8)
+        pixels: np.ndarray = np.frombuffer(self.texture(name).read(), np.float32 if is_float else np.uint8)
         return pixels.reshape(*self.size[::-1], 4)[::-1, :, :3] / np.float32(1 if is_float else 255)

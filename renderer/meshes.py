@@ -15,15 +15,10 @@ class Meshes:
     def __init__(self, context: moderngl.Context, model: Model) -> None:
         self.context, self.model = context, model
         self._buffers = [
-            {
-                name: context.buffer(np.ascontiguousarray(values, np.float32))
-                for name, values in mesh.attributes.items()
-            }
+            {name: context.buffer(np.ascontiguousarray(values, np.float32)) for name, values in mesh.attributes.items()}
             for mesh in model.meshes
         ]
-        self._indices = [
-            context.buffer(np.ascontiguousarray(mesh.triangles, np.uint32)) for mesh in model.meshes
-        ]
+        self._indices = [context.buffer(np.ascontiguousarray(mesh.triangles, np.uint32)) for mesh in model.meshes]
         self._arrays: dict[tuple[int, moderngl.Program], moderngl.VertexArray] = {}
         self.bounds = np.array([model.part_bounds(part) for part in model.parts]).reshape(-1, 8, 3)
 

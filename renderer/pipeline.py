@@ -22,6 +22,7 @@ from .surfaces import surface_code
 from .textures import Texture
 
 Region = tuple[int, int, int, int]  # x, y, width and height, from the bottom left
+_DEPTH_BIT = 0x100
 _STENCIL_TEST, _STENCIL_BIT, _ALWAYS, _EQUAL, _KEEP, _REPLACE = 0x0B90, 0x400, 0x207, 0x202, 0x1E00, 0x1E01
 
 
@@ -33,11 +34,7 @@ class Renderer:
     """Draws one scene. Its context must be current."""
 
     def __init__(
-        self,
-        context: moderngl.Context,
-        scene: Scene,
-        size: tuple[int, int],
-        resources: Resources | None = None,
+        self, context: moderngl.Context, scene: Scene, size: tuple[int, int], resources: Resources | None = None
     ):
         self.context, self.scene, self.model = context, scene, scene.model
         self.targets = Targets(context, size)
@@ -49,9 +46,7 @@ class Renderer:
         blends = [self.model.surfaces[part.surface].alpha == "blend" for part in self.model.parts]
         self._blended = [index for index, blend in enumerate(blends) if blend]
         self._opaque = [part for part, blend in zip(self.model.parts, blends, strict=True) if not blend]
-        self._colored = {
-            p.surface for p in self.model.parts if "color" in self._meshes.optional_attributes(p)
-        }
+        self._colored = {p.surface for p in self.model.parts if "color" in self._meshes.optional_attributes(p)}
 
     def resize(self, size: tuple[int, int]) -> None:
         if size != self.targets.size:
@@ -90,8 +85,7 @@ class Renderer:
             code = surface_code(described, samplers, overrides, surface in self._colored)
             for layer in code.layers:
                 textures |= {
-                    name: partial(self.resources.texture, array)
-                    for name, array in layer.plan.textures.items()
+                    name: partial(self.resources.texture, array) for name, array in layer.plan.textures.items()
                 }
         return self._compiler.program(
             vertex, fragment, textures,
@@ -100,9 +94,7 @@ class Renderer:
             shares_stencil=len(self.model.surfaces) > 255, **flags,
         )  # fmt: skip
 
-    def program(
-        self, vertex: str, fragment: str, mode: Mode, surface: int | None = None, **flags: Any
-    ) -> Program:
+    def program(self, vertex: str, fragment: str, mode: Mode, surface: int | None = None, **flags: Any) -> Program:
         hdri = self.scene.environment is not None
         return self._program(vertex, fragment, mode, surface, tuple(sorted(self.overrides)), hdri, **flags)
 
@@ -121,8 +113,8 @@ class Renderer:
 
     def draw_gbuffer(self, mode: Mode, region: Region | None = None) -> None:
         context, uniforms = self.context, self._uniforms(mode)
-        self.targets.use(self._planes(mode), region).clear()
-        call(context, "glClear", _STENCIL_BIT)
+        self.targets.use(self._planes(mode), region)
+        call(context, "glClear", _DEPTH_BIT | _STENCIL_BIT)  # the planes need no clearing: stencil 0 is the background
         context.enable_only(moderngl.DEPTH_TEST)
         context.enable_direct(_STENCIL_TEST)
         call(context, "glStencilOp", _KEEP, _KEEP, _REPLACE)
@@ -160,9 +152,7 @@ class Renderer:
                 if mode.aov:
                     program = self.program("screen.vert", "aov.frag", mode, surface, display=tonemap)
                 else:
-                    program = self.program(
-                        "screen.vert", "shade.frag", mode, surface, tonemap=tonemap, forward=False
-                    )
+                    program = self.program("screen.vert", "shade.frag", mode, surface, tonemap=tonemap, forward=False)
                 framebuffer.scissor = (left, bottom, right - left, top - bottom)
                 call(context, "glStencilFunc", _EQUAL, _stencil_value(surface), 255)
                 program.fill_viewport(uniforms | {"u_surface": float(surface)})
@@ -183,9 +173,7 @@ class Renderer:
         for index in sorted(self._blended, key=lambda index: -distances[index]):
             part = self.model.parts[index]
             flags = {"attributes": self._meshes.optional_attributes(part), "tonemap": False, "forward": True}
-            self._meshes.draw(
-                part, self.program("mesh.vert", "shade.frag", mode, part.surface, **flags), uniforms
-            )
+            self._meshes.draw(part, self.program("mesh.vert", "shade.frag", mode, part.surface, **flags), uniforms)
         call(self.context, "glDepthMask", True)
         self.context.enable_only(moderngl.NOTHING)
 

@@ -12,17 +12,11 @@ from .textures import Texture
 
 
 class Program:
-    def __init__(
-        self, compiled: moderngl.Program, source: str, textures: Mapping[str, Callable[[], Texture]]
-    ) -> None:
+    def __init__(self, compiled: moderngl.Program, source: str, textures: Mapping[str, Callable[[], Texture]]) -> None:
         self.compiled, self.source = compiled, source
         members = ((name, compiled[name]) for name in compiled)
-        self._uniforms = {
-            name.removesuffix("[0]"): m for name, m in members if isinstance(m, moderngl.Uniform)
-        }
-        self._textures = [
-            (uniform, textures[name]) for name, uniform in self._uniforms.items() if name in textures
-        ]
+        self._uniforms = {name.removesuffix("[0]"): m for name, m in members if isinstance(m, moderngl.Uniform)}
+        self._textures = [(uniform, textures[name]) for name, uniform in self._uniforms.items() if name in textures]
         self._screen: moderngl.VertexArray | None = None
 
     def bind(self, uniforms: Mapping[str, Any]) -> None:
@@ -35,9 +29,7 @@ class Program:
             if isinstance(value, int | float | tuple):
                 self._uniforms[name].value = value
             else:
-                self._uniforms[name].write(
-                    value.tobytes() if isinstance(value, np.ndarray) else value.to_bytes()
-                )
+                self._uniforms[name].write(value.tobytes() if isinstance(value, np.ndarray) else value.to_bytes())
 
     def fill_viewport(self, uniforms: Mapping[str, Any]) -> None:
         if self._screen is None:

@@ -13,6 +13,7 @@ from ..assets import FOLDER
 from ..atlas import pack_tables
 from ..model import TextureSet
 from ..sampler import Sampler, decoded_sampler, source_sampler
+from .context import is_software
 from .environment import prefilter
 from .textures import Texture, upload
 
@@ -20,13 +21,11 @@ T = TypeVar("T")
 
 
 class Resources:
-    def __init__(
-        self, context: moderngl.Context, *, brdf: Path | None = None, keep_blocks: bool = True
-    ) -> None:
-        self.context, self.keep_blocks = context, keep_blocks
-        self.brdf_atlas, self.brdf_places = pack_tables(
-            container.load(brdf or FOLDER / "brdf.din", "brdf").arrays
-        )
+    def __init__(self, context: moderngl.Context, *, brdf: Path | None = None, keep_blocks: bool | None = None) -> None:
+        self.context = context
+        # A software renderer has no texture unit: it would decode a block at every fetch, three times slower.
+        self.keep_blocks = not is_software(context) if keep_blocks is None else keep_blocks
+        self.brdf_atlas, self.brdf_places = pack_tables(container.load(brdf or FOLDER / "brdf.din", "brdf").arrays)
         self._made: dict[tuple[str, int], tuple[object, Any]] = {}
 
     def _once(self, purpose: str, original: Any, make: Callable[[Any], T]) -> T:
@@ -36,9 +35,7 @@ class Resources:
         return self._made[purpose, id(original)][1]
 
     def texture(self, array: Array) -> Texture:
-        return self._once(
-            "texture", array, lambda array: upload(self.context, array, keep_blocks=self.keep_blocks)
-        )
+        return self._once("texture", array, lambda array: upload(self.context, array, keep_blocks=self.keep_blocks))
 
     def environment(self, image: np.ndarray | None) -> Texture:
         return self.texture(self._once("environment", image, prefilter))

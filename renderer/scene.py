@@ -23,7 +23,7 @@ class Camera:
     @property
     def eye(self) -> glm.vec3:
         flat = math.cos(self.pitch)
-        return self.target + self.distance * glm.vec3(
+        return self.target + float(self.distance) * glm.vec3(
             flat * math.sin(self.yaw), math.sin(self.pitch), flat * math.cos(self.yaw)
         )
 
@@ -51,9 +51,7 @@ class Camera:
 
     def pan(self, right: float, up: float) -> None:
         """In heights of the picture."""
-        self.target = self.target + self.axes * glm.vec3(right, up, 0) * self.distance * self._pixel_size(
-            (1, 1)
-        )
+        self.target = self.target + self.axes * glm.vec3(right, up, 0) * self.distance * self._pixel_size((1, 1))
 
 
 @dataclass

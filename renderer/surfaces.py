@@ -36,9 +36,7 @@ class SurfaceCode:
 
 def _default(role: str) -> np.ndarray:
     stored, encoding = np.array(ROLES[role].default), ROLES[role].encoding
-    return (
-        srgb_to_linear(stored) if encoding == "srgb" else 2 * stored - 1 if encoding == "normal" else stored
-    )
+    return srgb_to_linear(stored) if encoding == "srgb" else 2 * stored - 1 if encoding == "normal" else stored
 
 
 def surface_code(
@@ -56,11 +54,7 @@ def surface_code(
         role: surface.factors.get(role, np.ones(ROLES[role].channels) if role in textured else _default(role))
         for role in ROLES
     }
-    lobes = {
-        role
-        for role in _OPTIONAL_LOBES
-        if role in overrides or (factors[role][0] and textured.get(role) != (0,))
-    }
+    lobes = {role for role in _OPTIONAL_LOBES if role in overrides or (factors[role][0] and textured.get(role) != (0,))}
     return SurfaceCode(
         layers,
         {role: literals(values) for role, values in factors.items()},

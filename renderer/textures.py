@@ -53,23 +53,10 @@ def upload(context: moderngl.Context, array: Array, *, keep_blocks: bool = True)
         data, (width, height) = array.level_data(level).tobytes(), (*level_size, 1)[:2]
         if array.compressed:
             block_format = _BLOCK_FORMATS[array.format]
-            call(
-                context,
-                "glCompressedTexImage2D",
-                _TEXTURE_2D,
-                level,
-                block_format,
-                width,
-                height,
-                0,
-                len(data),
-                data,
-            )
+            call(context, "glCompressedTexImage2D", _TEXTURE_2D, level, block_format, width, height, 0, len(data), data)
         else:
             internal, layout = internal_formats[array.channels - 1], _LAYOUTS[array.channels - 1]
-            call(
-                context, "glTexImage2D", _TEXTURE_2D, level, internal, width, height, 0, layout, gl_type, data
-            )
+            call(context, "glTexImage2D", _TEXTURE_2D, level, internal, width, height, 0, layout, gl_type, data)
     call(context, "glTexParameteri", _TEXTURE_2D, _MAX_LEVEL, array.levels - 1)
     for axis, wrap in enumerate((*array.wrap, "clamp")[:2]):
         call(context, "glTexParameteri", _TEXTURE_2D, _WRAP_S + axis, _WRAPS[wrap])

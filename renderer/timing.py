@@ -36,8 +36,7 @@ def time_modes(
             _wall_ms(context, partial(renderer.draw, mode), 1)  # compiles and uploads
             repeats[mode] = 1 + int(_LEAST_MS / _wall_ms(context, partial(renderer.draw, mode), 1))
         gbuffer, shade = (
-            _wall_ms(context, partial(work, mode), repeats[mode])
-            for work in (renderer.draw_gbuffer, renderer.shade)
+            _wall_ms(context, partial(work, mode), repeats[mode]) for work in (renderer.draw_gbuffer, renderer.shade)
         )
         samples[mode].append((gbuffer + shade, shade))
         progress((turn + 1) / (len(samples) * rounds), None)

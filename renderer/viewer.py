@@ -18,9 +18,7 @@ class Viewer:
                 title="din", size=size, gl_version=(3, 3)
             )
         except Exception as error:  # each windowing system fails in its own way
-            raise DinError(
-                f"cannot open a window ({error}). `din render` needs none. {INSTALL_HINT}"
-            ) from error
+            raise DinError(f"cannot open a window ({error}). `din render` needs none. {INSTALL_HINT}") from error
         self.scene, self.modes, self.split, self._on_split = scene, (left, right), 0.5, False
         self.renderer = Renderer(window.ctx, scene, window.buffer_size)
         window.mouse_press_event_func = self._press
@@ -45,9 +43,7 @@ class Viewer:
             self.renderer.resize(window.buffer_size)
             width, height = window.buffer_size
             edge, labels = round(self.split * width), []
-            for mode, region in zip(
-                self.modes, ((0, 0, edge, height), (edge, 0, width - edge, height)), strict=True
-            ):
+            for mode, region in zip(self.modes, ((0, 0, edge, height), (edge, 0, width - edge, height)), strict=True):
                 start = time.perf_counter()
                 self.renderer.draw(mode, region)
                 context.finish()

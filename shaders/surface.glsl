@@ -9,7 +9,7 @@
 void sample_layer{{ loop.index0 }}(vec2 uv, float footprint, inout DinMaterial m) {
 {{ sampler.body(layer.plan) }}
 {% for role, values in layer.plan.roles.items() %}
-    m.{{ role }} *= {{ sampler.decoded(role, values) }};
+    m.{{ role }} *= {{ sampler.decoded(role, values, layer.plan) }};
 {% endfor %}
 }
 {% endfor %}

@@ -4,7 +4,9 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+import din
 from din.cli import main
+from helpers import write_material
 
 settings.register_profile("quick", derandomize=True, max_examples=50, deadline=None, database=None)
 settings.load_profile("quick")
@@ -29,3 +31,28 @@ def cli(capsys):
         return (stop.value.code, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_cache(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("DIN_CACHE", str(tmp_path_factory.mktemp("cache")))
+        yield
+
+
+@pytest.fixture(scope="session")
+def wall(tmp_path_factory):
+    """A small material's folder, and the file compressed from it."""
+    folder = write_material(tmp_path_factory.mktemp("wall") / "Wall")
+    din.compress(folder, folder.parent / "wall.din", ratio=4, preset="fast")
+    return folder, folder.parent / "wall.din"
+
+
+@pytest.fixture
+def gl():
+    """The headless context, current. A machine without GL fails these tests: they never skip."""
+    from din.renderer.context import headless_context
+
+    with headless_context() as context:
+        yield context
+        assert context.error == "GL_NO_ERROR"

@@ -87,10 +87,7 @@ class DifferentiableArray(nn.Module):
         self.cells = nn.Parameter(self._invert(values))
 
     def _ramp(self, channels: int) -> Tensor:
-        axes = [
-            torch.linspace(0, 1, n) if self.align == "corner" else (torch.arange(n) + 0.5) / n
-            for n in self.size
-        ]
+        axes = [torch.linspace(0, 1, n) if self.align == "corner" else (torch.arange(n) + 0.5) / n for n in self.size]
         grids = torch.meshgrid(*axes[::-1], indexing="ij")[::-1]
         return torch.stack([grids[c % len(grids)] for c in range(channels)], -1)
 
@@ -115,9 +112,7 @@ class DifferentiableArray(nn.Module):
     def forward(self, x: Tensor) -> Tensor:
         """[..., dimensions] → [..., channels]"""
         if x.shape[-1] != len(self.size):
-            raise ValueError(
-                f"a {len(self.size)}D array cannot be read at coordinates of shape {tuple(x.shape)}"
-            )
+            raise ValueError(f"a {len(self.size)}D array cannot be read at coordinates of shape {tuple(x.shape)}")
         result = lookup(self.values(), x.reshape(-1, x.shape[-1]), self.wrap, self.align)
         return result.reshape(*x.shape[:-1], result.shape[-1])
 

@@ -6,9 +6,7 @@ import numpy as np
 def thinned(rows: np.ndarray, count: int = 50_000) -> np.ndarray:
     """About `count` of an array's vectors, [N, C], picked without a pattern that a texture could share."""
     rows = rows.reshape(-1, rows.shape[-1])
-    return (
-        rows if len(rows) <= count else rows[np.sort(np.random.default_rng(0).integers(0, len(rows), count))]
-    )
+    return rows if len(rows) <= count else rows[np.sort(np.random.default_rng(0).integers(0, len(rows), count))]
 
 
 def principal_axes(vectors: np.ndarray, count: int) -> np.ndarray:

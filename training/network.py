@@ -32,7 +32,8 @@ class Table:
 
     @classmethod
     def corner(cls, size: Sequence[int], channels: int) -> "Table":
-        return cls(tuple(size), channels, ("clamp",) * len(size), "corner")
+        clamp: tuple[Wrap] = ("clamp",)
+        return cls(tuple(size), channels, clamp * len(size), "corner")
 
     @property
     def width(self) -> int:
@@ -56,15 +57,8 @@ class Read:
 class Network:
     """All numbers live in one flat vector, `parameters`. The views below also apply to its gradient."""
 
-    def __init__(
-        self, tables: Sequence[Table], reads: Sequence[Read], cascades: Sequence[int], channels: int
-    ):
-        self.tables, self.reads, self.cascades, self.channels = (
-            list(tables),
-            list(reads),
-            list(cascades),
-            channels,
-        )
+    def __init__(self, tables: Sequence[Table], reads: Sequence[Read], cascades: Sequence[int], channels: int):
+        self.tables, self.reads, self.cascades, self.channels = (list(tables), list(reads), list(cascades), channels)
         self.latents = 1 + sum(tables[read.table].channels for read in reads)
         self.features = self.latents + sum(tables[cascade].channels for cascade in cascades)
         self.pointer_rows = sum(len(tables[cascade].size) for cascade in cascades)
@@ -134,14 +128,7 @@ class Batch:
         )
         starts = np.arange(5) * len(chosen) // 4
         return Batch(
-            inputs,
-            lod,
-            weight * np.float32(stride),
-            target,
-            group,
-            starts,
-            self.band_input,
-            self.group_weights,
+            inputs, lod, weight * np.float32(stride), target, group, starts, self.band_input, self.group_weights
         )
 
 
@@ -157,12 +144,7 @@ def from_packets(packets: np.ndarray) -> np.ndarray:
 
 
 def make_batch(
-    inputs: np.ndarray,
-    target: np.ndarray,
-    lod: np.ndarray | None = None,
-    *,
-    bands: int = 1,
-    band_input: int = 0,
+    inputs: np.ndarray, target: np.ndarray, lod: np.ndarray | None = None, *, bands: int = 1, band_input: int = 0
 ) -> Batch:
     """One group of equally weighted samples, so that the loss is their mean. It reorders them by band."""
     band = np.clip(inputs[:, band_input] * bands, 0, bands - 1).astype(np.uint8)
@@ -185,9 +167,7 @@ def make_batch(
 class Backend(Protocol):
     """Evaluates one network. The loss is Σ group weight · weight · channel weight · (½ e², |e| or t · y)."""
 
-    def gradient(
-        self, batch: Batch, loss: Loss = "mse", primaries: bool = True
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def gradient(self, batch: Batch, loss: Loss = "mse", primaries: bool = True) -> tuple[np.ndarray, np.ndarray]:
         """The loss's gradient, valid until the next call, and Σ weight · e² as [groups, channels].
 
         Without `primaries`, their part of the gradient is undefined.

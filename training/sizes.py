@@ -23,9 +23,7 @@ class Sizes:
     cascade: int  # cells along a side
 
 
-def largest_size(
-    shape: Sequence[float], fits: Callable[[Size], bool], step: int = 1, reach: int = 1
-) -> Size | None:
+def largest_size(shape: Sequence[float], fits: Callable[[Size], bool], step: int = 1, reach: int = 1) -> Size | None:
     """The size with the most cells that fits, with sides in multiples of `step` and nearly in proportion."""
 
     def scaled(steps: int) -> Size:
@@ -34,16 +32,11 @@ def largest_size(
     steps = bisect_right(range(1, MAX_SIDE // step + 1), False, key=lambda steps: not fits(scaled(steps)))
     if steps == 0:
         return None
-    near = (
-        range(max(step, n - (reach - 1) * step), min(MAX_SIDE, n + reach * step) + 1, step)
-        for n in scaled(steps)
-    )
+    near = (range(max(step, n - (reach - 1) * step), min(MAX_SIDE, n + reach * step) + 1, step) for n in scaled(steps))
     return next(filter(fits, sorted(itertools.product(*near), key=math.prod, reverse=True)))
 
 
-def solve_sizes(
-    budget: int, rho: float, cost: Callable[[Sizes], int], shape: Sequence[float] = (1, 1)
-) -> Sizes:
+def solve_sizes(budget: int, rho: float, cost: Callable[[Sizes], int], shape: Sequence[float] = (1, 1)) -> Sizes:
     """The sizes nearest to `rho` whose `cost` in bytes uses the budget without passing it.
 
     As in the paper, a primary's sides are multiples of 8 and a cascade's of 4, unless that would leave
@@ -69,7 +62,5 @@ def solve_sizes(
             if cost(best) * (1 + TOLERANCE) >= budget:
                 break
     if best is None:
-        raise BudgetError(
-            f"{budget} bytes are too few: the smallest arrays take {cost(Sizes((1,) * len(shape), 2))}"
-        )
+        raise BudgetError(f"{budget} bytes are too few: the smallest arrays take {cost(Sizes((1,) * len(shape), 2))}")
     return best

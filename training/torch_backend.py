@@ -59,9 +59,7 @@ class TorchBackend:
         pointers = features[0] @ leaves["pointer"].T
         for cascade in self.network.cascades:
             table = self.network.tables[cascade]
-            features.append(
-                lookup(leaves[cascade, 0], pointers[:, : len(table.size)], table.wrap, table.align)
-            )
+            features.append(lookup(leaves[cascade, 0], pointers[:, : len(table.size)], table.wrap, table.align))
             pointers = pointers[:, len(table.size) :]
         return torch.cat(features, 1) @ leaves["output"].T  # [N, channels]
 
@@ -72,9 +70,7 @@ class TorchBackend:
             result = torch.cat([self._evaluate(leaves, batch, slice(s, s + _CHUNK)) for s in starts])
         return result.reshape(-1, PACKET, self.network.channels).transpose(1, 2).contiguous().cpu().numpy()
 
-    def gradient(
-        self, batch: Batch, loss: Loss = "mse", primaries: bool = True
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def gradient(self, batch: Batch, loss: Loss = "mse", primaries: bool = True) -> tuple[np.ndarray, np.ndarray]:
         leaves, (low, high) = self._leaves(), self._tensor(self.network.bounds)
         for read in () if primaries else self.network.reads:
             for level in range(self.network.tables[read.table].levels):
@@ -82,16 +78,11 @@ class TorchBackend:
         errors = np.zeros((len(batch.group_weights), self.network.channels))
         for start in range(0, len(batch.lod), _CHUNK):
             chunk = slice(start, start + _CHUNK)
-            result, target = (
-                self._evaluate(leaves, batch, chunk),
-                self._tensor(from_packets(batch.target[chunk])),
-            )
+            result, target = (self._evaluate(leaves, batch, chunk), self._tensor(from_packets(batch.target[chunk])))
             error = result - target
             error = error * ~((target >= high) & (error > 0) | (target <= low) & (error < 0))
             terms = error.square() / 2 if loss == "mse" else error.abs() if loss == "mae" else result * target
-            weight = self._tensor(
-                batch.weight[chunk] * batch.group_weights[batch.group[chunk], None]
-            ).flatten()
+            weight = self._tensor(batch.weight[chunk] * batch.group_weights[batch.group[chunk], None]).flatten()
             (weight @ terms @ self._tensor(self.network.channel_weights)).backward()
             squares = error.detach().square() * self._tensor(batch.weight[chunk]).reshape(-1, 1)
             np.add.at(errors, batch.group[chunk], squares.unflatten(0, (-1, PACKET)).sum(1).cpu().numpy())

@@ -50,12 +50,7 @@ def compress(
     """
     started, settings = time.perf_counter(), CompressOptions(**options)
     paths, path = as_paths(inputs), check_output(output)
-    reading: dict[str, Any] = {
-        "normal_convention": normal_convention,
-        "wrap": wrap,
-        "maps": maps,
-        "skip": skip,
-    }
+    reading: dict[str, Any] = {"normal_convention": normal_convention, "wrap": wrap, "maps": maps, "skip": skip}
     material = load_material(paths, **reading)
     container.save(train_sampler(material, settings, progress).to_asset(), path)
     provenance.remember(material.spec, paths, reading)

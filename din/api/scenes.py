@@ -25,9 +25,7 @@ def is_din(path: PathLike) -> bool:
     return Path(path).suffix.lower() == ".din"
 
 
-def load_texture_set(
-    material: PathLike, source: PathLike | None, textures: set[str], progress: Progress
-) -> TextureSet:
+def load_texture_set(material: PathLike, source: PathLike | None, textures: set[str], progress: Progress) -> TextureSet:
     """With each of the forms in `textures`, as far as they can be had."""
     if not is_din(material):
         if source is not None:
@@ -43,8 +41,7 @@ def load_texture_set(
     original = provenance.recall(sampler.spec) if "source" in textures else None
     if original is None and "source" in textures:
         log.warning(
-            "%s: its source is not known here, so its decoded maps stand in; pass --source for the real one",
-            material,
+            "%s: its source is not known here, so its decoded maps stand in; pass --source for the real one", material
         )
     return TextureSet(original, sampler)
 
@@ -70,11 +67,7 @@ def load_matching_source(source: PathLike, sampler: Sampler, file: PathLike) -> 
 
 
 def load_scene(
-    scene: PathLike | None,
-    material: PathLike | None,
-    source: PathLike | None,
-    textures: set[str],
-    progress: Progress,
+    scene: PathLike | None, material: PathLike | None, source: PathLike | None, textures: set[str], progress: Progress
 ) -> Scene:
     if scene is not None and str(scene) != "gallery":
         if material is not None:
@@ -82,6 +75,4 @@ def load_scene(
         material = scene
     if material is None:
         return Scene.gallery(gallery(sources="source" in textures))
-    return Scene.gallery(
-        shapes_only().with_texture_set(load_texture_set(material, source, textures, progress))
-    )
+    return Scene.gallery(shapes_only().with_texture_set(load_texture_set(material, source, textures, progress)))

@@ -11,9 +11,7 @@ from .materials import RECIPES, material
 
 
 def _place(x: float, y: float, z: float, scale: float = 1, turn: float = 0) -> np.ndarray:
-    matrix = (
-        glm.translate(glm.vec3(x, y, z)) * glm.rotate(turn, glm.vec3(0, 1, 0)) * glm.scale(glm.vec3(scale))
-    )
+    matrix = glm.translate(glm.vec3(x, y, z)) * glm.rotate(turn, glm.vec3(0, 1, 0)) * glm.scale(glm.vec3(scale))
     return np.array(matrix, np.float32)
 
 

@@ -24,9 +24,7 @@ def brick() -> Maps:
     face = smoothstep(2.0, 5.5, np.minimum(_edge_distance(x, 4), _edge_distance(y, 10)) + 0.7 * chips)
     pits = smoothstep(1.7, 2.6, noise(4, 30, 80))
     clay = mix((0.62, 0.25, 0.16), (0.76, 0.45, 0.28), hashed(5, *identity) + 0.14 * blotch)
-    clay = mix(
-        clay, (0.30, 0.17, 0.16), 0.7 * smoothstep(0.65, 1.1, hashed(6, *identity) + 0.1 * chips) + 0.4 * pits
-    )
+    clay = mix(clay, (0.30, 0.17, 0.16), 0.7 * smoothstep(0.65, 1.1, hashed(6, *identity) + 0.1 * chips) + 0.4 * pits)
     color = mix((0.66, 0.63, 0.57), clay, smoothstep(0.1, 0.6, face)) * (1 + 0.045 * grit)[..., None]
     height = face * (3.5 + hashed(7, *identity) + 0.3 * blotch - 1.2 * pits) + 0.12 * grit
     return {"base_color": color, "roughness": 0.92 - 0.2 * face + 0.04 * blotch, **relief(height, 0.35)}
@@ -37,9 +35,7 @@ def fabric() -> Maps:
     threads = 64
     x, y = U * threads, V * threads
     column, row = np.floor(x).astype(int), np.floor(y).astype(int)
-    dyes = np.array(
-        [(0.07, 0.17, 0.38), (0.05, 0.42, 0.42), (0.93, 0.74, 0.25), (0.86, 0.86, 0.80)], np.float32
-    )
+    dyes = np.array([(0.07, 0.17, 0.38), (0.05, 0.42, 0.42), (0.93, 0.74, 0.25), (0.86, 0.86, 0.80)], np.float32)
     sett = dyes[np.repeat([0, 3, 0, 1, 2, 1, 0], [12, 2, 8, 12, 4, 12, 14])]
     warp_fibres, weft_fibres = noise(10, 60, 200, 5).T, noise(11, 60, 200, 5)
     warp = np.sqrt(np.sin(np.pi * (x % 1)).clip(0)) * (1 + 0.55 * np.sin(np.pi / 2 * (y - column)))
@@ -62,13 +58,9 @@ def metal() -> Maps:
     rivet = np.sqrt(np.maximum(1 - (radius / 7) ** 2, 0))
     brush, stain, grit = noise(20, 30, 220, 14, 0.3), noise(21, 3, 90), noise(22, 40, 150)
     patina = smoothstep(0.9, 1.5, 0.55 * stain + 0.15 * grit + 1.1 * np.exp(-seam / 14) - rivet)
-    copper = mix(
-        (0.96, 0.66, 0.48), (0.78, 0.48, 0.33), 0.6 * hashed(23, np.floor(x) % 2, np.floor(y)) + 0.2 * stain
-    )
+    copper = mix((0.96, 0.66, 0.48), (0.78, 0.48, 0.33), 0.6 * hashed(23, np.floor(x) % 2, np.floor(y)) + 0.2 * stain)
     color = mix(
-        copper * (1 + 0.015 * brush)[..., None],
-        mix((0.16, 0.40, 0.36), (0.40, 0.66, 0.58), 0.5 + 0.2 * grit),
-        patina,
+        copper * (1 + 0.015 * brush)[..., None], mix((0.16, 0.40, 0.36), (0.40, 0.66, 0.58), 0.5 + 0.2 * grit), patina
     )
     height = 3 * smoothstep(0.5, 4, seam) + 3.5 * rivet + 0.5 * noise(24, 3, 10) + patina * (0.3 + 0.1 * grit)
     roughness = 0.33 + 0.025 * brush + 0.03 * stain + 0.45 * patina
@@ -83,11 +75,7 @@ def wood() -> Maps:
     pores, figure = smoothstep(0.9, 2.2, noise(32, 90, 230, 9, 0.2)), noise(33, 3, 50, 5)
     color = mix((0.66, 0.39, 0.19), (0.33, 0.16, 0.08), 0.15 + 0.6 * late + 0.12 * figure + 0.35 * pores)
     maps: Maps = {"base_color": color, "roughness": 0.3 + 0.08 * late + 0.2 * pores}
-    return maps | {
-        "clearcoat": 1.0,
-        "clearcoat_gloss": 0.85,
-        "normal": relief(-0.3 * pores - 0.15 * late, 0)["normal"],
-    }
+    return maps | {"clearcoat": 1.0, "clearcoat_gloss": 0.85, "normal": relief(-0.3 * pores - 0.15 * late, 0)["normal"]}
 
 
 def tiles() -> Maps:
@@ -96,9 +84,7 @@ def tiles() -> Maps:
     across, down = _edge_distance(x, 4), _edge_distance(y, 4)
     diagonal = (across + down - 30) / 2**0.5
     inset = smoothstep(0.7, -0.7, diagonal)
-    face = smoothstep(
-        0.6, 2.6, np.where(diagonal < 0, -diagonal, np.minimum(np.minimum(across, down), diagonal))
-    )
+    face = smoothstep(0.6, 2.6, np.where(diagonal < 0, -diagonal, np.minimum(np.minimum(across, down), diagonal)))
     identity = (np.floor(x), np.floor(y))
     cloud = noise(40, 3, 120, slope=1.3)
     veins = np.exp(-7 * np.abs(np.sin(0.9 * noise(41, 2, 70, slope=1.9) + 6 * hashed(42, *identity))))
@@ -109,16 +95,10 @@ def tiles() -> Maps:
         inset,
     )
     roughness = 0.85 - face * (0.45 + 0.1 * inset - 0.03 * cloud)
-    return {
-        "base_color": mix((0.33, 0.31, 0.28), stone, face),
-        "roughness": roughness,
-        **relief(1.2 * face, 0.5),
-    }
+    return {"base_color": mix((0.33, 0.31, 0.28), stone, face), "roughness": roughness, **relief(1.2 * face, 0.5)}
 
 
-RECIPES: dict[str, Callable[[], Maps]] = {
-    recipe.__name__: recipe for recipe in (tiles, brick, fabric, metal, wood)
-}
+RECIPES: dict[str, Callable[[], Maps]] = {recipe.__name__: recipe for recipe in (tiles, brick, fabric, metal, wood)}
 
 
 @cache

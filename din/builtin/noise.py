@@ -46,7 +46,4 @@ def relief(height: np.ndarray, shadow: float) -> dict[str, np.ndarray]:
     """The normal and occlusion maps of a height field measured in texels."""
     du, dv = ((np.roll(height, -1, axis) - np.roll(height, 1, axis)) / 2 for axis in (1, 0))
     normal = np.stack([-du, dv, np.ones_like(du)], -1) / np.sqrt(1 + du * du + dv * dv)[..., None]
-    return {
-        "normal": normal / 2 + 0.5,
-        "occlusion": np.exp(-shadow * np.maximum(blur(height, 14) - height, 0)),
-    }
+    return {"normal": normal / 2 + 0.5, "occlusion": np.exp(-shadow * np.maximum(blur(height, 14) - height, 0))}

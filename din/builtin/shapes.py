@@ -15,9 +15,7 @@ def _unit(vectors: np.ndarray) -> np.ndarray:
 
 def grid_triangles(columns: int, rows: int) -> np.ndarray:
     corner = (np.arange(rows)[:, None] * (columns + 1) + np.arange(columns)).reshape(-1, 1)
-    return (
-        (corner + np.array([0, columns + 1, 1, 1, columns + 1, columns + 2])).reshape(-1, 3).astype(np.uint32)
-    )
+    return (corner + np.array([0, columns + 1, 1, 1, columns + 1, columns + 2])).reshape(-1, 3).astype(np.uint32)
 
 
 def tessellate(shape: Shape, cells: tuple[int, int], repeats: tuple[float, float]) -> Mesh:
@@ -68,10 +66,7 @@ def knot(s: np.ndarray, t: np.ndarray) -> np.ndarray:
 
     def curve(at: np.ndarray) -> np.ndarray:
         a = 2 * np.pi * at
-        return (
-            np.stack([np.sin(a) + 2 * np.sin(2 * a), 2 * np.cos(2 * a) - np.cos(a), -1.1 * np.sin(3 * a)], -1)
-            / 3
-        )
+        return np.stack([np.sin(a) + 2 * np.sin(2 * a), 2 * np.cos(2 * a) - np.cos(a), -1.1 * np.sin(3 * a)], -1) / 3
 
     before, centre, after = curve(s - 1e-3), curve(s), curve(s + 1e-3)
     side = _unit(np.cross(after - before, (0, 0, 1)))

@@ -27,27 +27,17 @@ app = typer.Typer()
 
 @app.command()
 def compress(
-    inputs: Annotated[
-        list[Path], Argument(metavar="INPUT...", help="A material's folder or map files, or an image.")
-    ],
+    inputs: Annotated[list[Path], Argument(metavar="INPUT...", help="A material's folder or map files, or an image.")],
     output: DinOutput,
-    ratio: Annotated[
-        float | None, Option(help="The source's bytes over ours, mips included.  [default: 12]")
-    ] = None,
-    preset: Annotated[
-        str, Option(metavar="fast|default|best", help="How long to search and train.")
-    ] = "default",
+    ratio: Annotated[float | None, Option(help="The source's bytes over ours, mips included.  [default: 12]")] = None,
+    preset: Annotated[str, Option(metavar="fast|default|best", help="How long to search and train.")] = "default",
     layout: Annotated[str, Option(metavar="default|paper", help="Ours, or the paper's sampler.")] = "default",
-    wrap: Annotated[
-        str | None, Option(metavar="repeat|clamp|mirror", help="One mode, or two as U,V.")
-    ] = None,
+    wrap: Annotated[str | None, Option(metavar="repeat|clamp|mirror", help="One mode, or two as U,V.")] = None,
     normal_convention: Annotated[
-        str | None,
-        Option(metavar="opengl|directx", help="Overrides what the normal map's name or data says."),
+        str | None, Option(metavar="opengl|directx", help="Overrides what the normal map's name or data says.")
     ] = None,
     maps: Annotated[
-        list[str] | None,
-        Option("--map", metavar="ROLE=FILE[:CHANNELS]", help="The file for a role. Repeatable."),
+        list[str] | None, Option("--map", metavar="ROLE=FILE[:CHANNELS]", help="The file for a role. Repeatable.")
     ] = None,
     skip: Annotated[str, Option(metavar="ROLE,...", help="Roles to leave out, such as height.")] = "",
     steps: Steps = None,
@@ -90,7 +80,6 @@ def info(file: DinFile, json: Json = False) -> None:
                 value = ("x" if key == "size" else ", ").join(map(str, value))
             print(f"{key:<14}{round(value, 2) if isinstance(value, float) else value}")
     rows = [
-        (a["name"], a["format"], "x".join(map(str, a["size"])), a["levels"], a["gpu_bytes"])
-        for a in result["arrays"]
+        (a["name"], a["format"], "x".join(map(str, a["size"])), a["levels"], a["gpu_bytes"]) for a in result["arrays"]
     ]
     print_table("arrays", ("name", "format", "size", "levels", "gpu_bytes"), rows)

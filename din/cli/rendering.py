@@ -41,12 +41,8 @@ def print_timings(result: dict[str, Any]) -> None:
 
 @app.command()
 def demo(
-    headless: Annotated[
-        bool, Option("--headless", help="Write a picture and print timings, with no window.")
-    ] = False,
-    output: Annotated[
-        Path | None, Option("--output", "-o", help="The picture.  [default: din-demo.png]")
-    ] = None,
+    headless: Annotated[bool, Option("--headless", help="Write a picture and print timings, with no window.")] = False,
+    output: Annotated[Path | None, Option("--output", "-o", help="The picture.  [default: din-demo.png]")] = None,
     size: Size = "1280x720",
 ) -> None:
     """Show the built-in scene beside its reference."""
@@ -56,9 +52,7 @@ def demo(
 
 
 @app.command()
-def view(
-    scene: Scene = None, material: Material = None, source: Source = None, size: Size = "1280x720"
-) -> None:
+def view(scene: Scene = None, material: Material = None, source: Source = None, size: Size = "1280x720") -> None:
     """Open the viewer."""
     din.view(scene, material=material, source=source, size=parse_size(size))
 
@@ -72,13 +66,9 @@ def render(
     size: Size = "1920x1080",
     texture: Annotated[str, Option(metavar="din|source")] = "din",
     shading: Annotated[str, Option(metavar="|".join(SHADINGS))] = "din",
-    spp: Annotated[
-        int, Option(help="Shaded samples across each pixel's footprint: 1, 4, 9, 16, ... 64.")
-    ] = 1,
+    spp: Annotated[int, Option(help="Shaded samples across each pixel's footprint: 1, 4, 9, 16, ... 64.")] = 1,
     lights: Annotated[int, Option(help="Point lights, 1 to 16.")] = 4,
-    aov: Annotated[
-        str | None, Option(metavar="NAME", help=f"Write one channel instead: {', '.join(AOVS)}.")
-    ] = None,
+    aov: Annotated[str | None, Option(metavar="NAME", help=f"Write one channel instead: {', '.join(AOVS)}.")] = None,
 ) -> None:
     """Draw one frame to a file, with no window."""
     with progress_bar("compressing") as progress:

@@ -45,15 +45,9 @@ def group_materials(files: Sequence[Path]) -> dict[str, dict[Path, MapName]]:
         if name is not None:
             groups[name.material][path] = name
     # A lone map under another prefix is more likely a misnamed part of the material than a second one.
-    whole = [
-        material for material, members in groups.items() if len({name.kind for name in members.values()}) > 1
-    ]
+    whole = [material for material, members in groups.items() if len({name.kind for name in members.values()}) > 1]
     if len(whole) <= 1 and groups:
-        return {
-            (whole or list(groups))[0]: {
-                path: name for group in groups.values() for path, name in group.items()
-            }
-        }
+        return {(whole or list(groups))[0]: {path: name for group in groups.values() for path, name in group.items()}}
     return groups
 
 
@@ -88,17 +82,13 @@ def choose_maps(named: dict[Path, MapName], chosen: frozenset[str] = frozenset()
 def find_maps(files: Sequence[Path], label: Path, chosen: frozenset[str] = frozenset()) -> list[MapSource]:
     groups = group_materials(files)
     if len(groups) > 1:
-        raise InputError(
-            f"{label}: holds several materials ({', '.join(sorted(groups))}): list the files of one"
-        )
+        raise InputError(f"{label}: holds several materials ({', '.join(sorted(groups))}): list the files of one")
     named = next(iter(groups.values()), {})
     if not named and len(files) == 1 and not chosen:
         named = {files[0]: MapName("base_color", "")}
     if not named and not chosen:
         found = f"none of its {len(files)} images is named for a role" if files else "it holds no images"
-        raise InputError(
-            f"{label}: no material here: {found}. Name maps like rock_normal.png, or pass --map ROLE=FILE"
-        )
+        raise InputError(f"{label}: no material here: {found}. Name maps like rock_normal.png, or pass --map ROLE=FILE")
     if passed := [path.name for path in files if path not in named]:
         log.info("  passed over: %s", ", ".join(passed))
     return choose_maps(named, chosen)

@@ -25,17 +25,11 @@ class MapSource:
     channels: str = ""  # of "rgba"; empty for the colour channels
     invert: bool = False
     convention: NormalConvention | None = None
-    srgb: bool | None = (
-        None  # whether the file's values are sRGB-encoded; by default, as the role and file type imply
-    )
+    srgb: bool | None = None  # whether the file's values are sRGB-encoded; by default, as the role and file type imply
     optional: bool = False  # whether to pass over it if the image lacks the channel
 
     def __str__(self) -> str:
-        return (
-            self.path.name
-            + (f" ({self.channels.upper()})" if self.channels else "")
-            + (", inverted" * self.invert)
-        )
+        return self.path.name + (f" ({self.channels.upper()})" if self.channels else "") + (", inverted" * self.invert)
 
 
 def _select(image: Image, source: MapSource) -> np.ndarray | None:
@@ -55,9 +49,7 @@ def _select(image: Image, source: MapSource) -> np.ndarray | None:
     if wanted == 1:
         # Grey maps are often saved as RGB, and single channels as red alone.
         varying = [c for c in range(image.color.shape[2]) if image.color[..., c].any()]
-        same = len(varying) < 2 or all(
-            np.array_equal(image.color[..., 0], image.color[..., c]) for c in varying
-        )
+        same = len(varying) < 2 or all(np.array_equal(image.color[..., 0], image.color[..., c]) for c in varying)
         return image.color[..., (varying or [0])[:1]] if same else image.color.mean(-1, keepdims=True)
     return image.color
 
@@ -99,9 +91,7 @@ def read_maps(sources: Sequence[MapSource], convention: NormalConvention | None)
             elif role.encoding == "normal":
                 values, note = _normal(values, source, convention)
             if values.shape[2] != role.channels:
-                raise InputError(
-                    f"{path}: {source.role} needs {role.channels} channels, not {values.shape[2]}"
-                )
+                raise InputError(f"{path}: {source.role} needs {role.channels} channels, not {values.shape[2]}")
             # Lossy float files ring a little past the range of roles that have one.
             if role.encoding != "srgb" and source.role != "height":
                 values = values.clip(0, 1)

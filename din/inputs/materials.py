@@ -77,11 +77,7 @@ def load_material(
         sources = [MapSource("base_color", paths[0])]
         sources.append(alpha_of(sources[0]))
     elif paths:
-        files = [
-            file
-            for path in paths
-            for file in (image_files(path) if path.is_dir() else filter(is_image, [path]))
-        ]
+        files = [file for path in paths for file in (image_files(path) if path.is_dir() else filter(is_image, [path]))]
         sources += find_maps(files, paths[0], chosen)
     wraps = parse_wrap(wrap or ("clamp" if single else "repeat"))
     kept = [source for source in sources if source.role not in skip]

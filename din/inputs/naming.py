@@ -43,14 +43,7 @@ _SPELLINGS = {
 }
 _KINDS = {spelling: kind for kind, spellings in _SPELLINGS.items() for spelling in spellings.split()}
 # Single letters mean something only as the last word, as in Unreal's T_Rock_N.
-_LETTERS = {
-    "d": "base_color",
-    "n": "normal",
-    "r": "roughness",
-    "m": "metallic",
-    "e": "emissive",
-    "h": "height",
-}
+_LETTERS = {"d": "base_color", "n": "normal", "r": "roughness", "m": "metallic", "e": "emissive", "h": "height"}
 _CONVENTIONS: dict[str, NormalConvention] = {
     "gl": "opengl", "ogl": "opengl", "opengl": "opengl", "dx": "directx", "directx": "directx",
 }  # fmt: skip
@@ -88,21 +81,14 @@ def _match(tokens: list[str], shared: int) -> MapName | None:
         for start in range(max(shared, end - 4), end):
             spelling = "".join(tokens[start:end])
             # Poliigon ends every name with its workflow: Name_COL_2K_METALNESS.
-            workflow = (
-                spelling in ("metalness", "specular") and end == len(tokens) and tokens[start - 1] == "k"
-            )
+            workflow = spelling in ("metalness", "specular") and end == len(tokens) and tokens[start - 1] == "k"
             if workflow and shared and (earlier := _match(tokens[:start], shared)):
                 return earlier
             if spelling in _KINDS:
-                convention = convention or next(
-                    (c for s, c in _CONVENTIONS.items() if spelling.endswith(s)), None
-                )
+                convention = convention or next((c for s, c in _CONVENTIONS.items() if spelling.endswith(s)), None)
                 kind = _KINDS[spelling]
                 return MapName(
-                    kind,
-                    " ".join(tokens[:start]),
-                    convention if kind == "normal" else None,
-                    spelling in _WEAK,
+                    kind, " ".join(tokens[:start]), convention if kind == "normal" else None, spelling in _WEAK
                 )
     last = max((i for i, token in enumerate(tokens) if not _TRAILING.fullmatch(token)), default=0)
     if last > 0 and last >= shared and tokens[last] in _LETTERS:
@@ -124,7 +110,7 @@ def _shared_prefix(names: Sequence[list[str]]) -> list[str]:
     """The longest run of first words that most of the names share, and at least two."""
     counts = Counter(tuple(tokens[:n]) for tokens in names for n in range(1, len(tokens) + 1))
     common = [prefix for prefix, count in counts.items() if count >= 2 and 2 * count > len(names)]
-    prefix = list(max(common, key=len, default=()))
+    prefix = list(sorted(common, key=len)[-1]) if common else []
     # In Rock_Normal_GL and Rock_Normal_DX, the shared "normal" is the kind, not the material.
     while prefix and not _tells_apart(names, prefix):
         prefix.pop()

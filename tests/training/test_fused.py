@@ -18,11 +18,7 @@ WIRINGS = {
         [3, 4],
     ),
     "the paper's sampler": (
-        [
-            Table((48, 48), 3, ("repeat", "repeat"), "texel"),
-            Table.corner((12,), 1),
-            Table.corner((4, 4, 4, 3), 2),
-        ],
+        [Table((48, 48), 3, ("repeat", "repeat"), "texel"), Table.corner((12,), 1), Table.corner((4, 4, 4, 3), 2)],
         [Read(0), Read(1, first_input=2)],
         [2],
     ),
@@ -58,9 +54,7 @@ def test_values_match_torch(wiring):
 @pytest.mark.parametrize("wiring", WIRINGS)
 def test_gradients_match_torch(wiring, loss):
     network, batch = random_problem(wiring)
-    (fused, errors), (twin, twin_errors) = (
-        make_backend(network, n).gradient(batch, loss) for n in ("fused", "torch")
-    )
+    (fused, errors), (twin, twin_errors) = (make_backend(network, n).gradient(batch, loss) for n in ("fused", "torch"))
     np.testing.assert_allclose(errors, twin_errors, rtol=1e-4)
     for span in [slice(0, network.matrix_floats), *(spans[0] for spans in network.spans)]:
         scale = np.abs(twin[span]).max()

@@ -16,9 +16,7 @@ def train_brdf(*, steps: int = STEPS, seed: int = 0, progress: Progress = silent
     psnr = fit(model, steps, seed, progress, lambda name: 1e-4 if "encode" in name else 3e-3)
     tables = {name: table for name, table in model.named_children() if isinstance(table, DifferentiableArray)}
     return Asset(
-        "brdf",
-        {name: table.export("16f")[0] for name, table in tables.items()},
-        meta={"psnr": round(psnr, 2)},
+        "brdf", {name: table.export("16f")[0] for name, table in tables.items()}, meta={"psnr": round(psnr, 2)}
     )
 
 

@@ -53,16 +53,12 @@ def disney(base_color: Tensor, c: Controls, l: Tensor, v: Tensor) -> Tensor:
 
     ax, ay = alphas(c["roughness"], c["anisotropic"])
     D = 1 / (math.pi * ax * ay * ((ToH / ax) ** 2 + (BoH / ay) ** 2 + NoH**2) ** 2)
-    C0 = (
-        0.08 * c["specular"] * dielectric * (1 + (tint - 1) * c["specular_tint"]) + c["metallic"] * base_color
-    )
+    C0 = 0.08 * c["specular"] * dielectric * (1 + (tint - 1) * c["specular_tint"]) + c["metallic"] * base_color
     metal = (C0 + (1 - C0) * fresnel) * D / (smith_denominator(l, ax, ay) * smith_denominator(v, ax, ay))
 
     a2 = (0.1 - 0.099 * c["clearcoat_gloss"]) ** 2
     Dc = (a2 - 1) / (math.pi * a2.log() * (ToH**2 + BoH**2 + a2 * NoH**2))
-    coat = (
-        (0.04 + 0.96 * fresnel) * Dc / (smith_denominator(l, 0.25, 0.25) * smith_denominator(v, 0.25, 0.25))
-    )
+    coat = (0.04 + 0.96 * fresnel) * Dc / (smith_denominator(l, 0.25, 0.25) * smith_denominator(v, 0.25, 0.25))
 
     f = dielectric * (diffuse + sheen) + metal + 0.25 * c["clearcoat"] * coat
     return torch.where((NoL > 0) & (NoV > 0), f * NoL, 0.0)

@@ -43,20 +43,13 @@ def displayed(radiance: Tensor) -> Tensor:
 
 
 def fit(
-    model: nn.Module,
-    steps: int,
-    seed: int,
-    progress: Progress,
-    rate: Callable[[str], float],
-    batch: int = 8192,
+    model: nn.Module, steps: int, seed: int, progress: Progress, rate: Callable[[str], float], batch: int = 8192
 ) -> float:
     """`rate` gives the learning rate of a parameter by name. Returns the PSNR on fresh cases."""
     generator = torch.Generator().manual_seed(seed)
     groups = [{"params": [value], "lr": rate(name)} for name, value in model.named_parameters()]
     optimiser = torch.optim.Adam(groups, betas=(0.9, 0.99), eps=1e-12)
-    schedule = torch.optim.lr_scheduler.LambdaLR(
-        optimiser, lambda step: min((step + 1) / 20, 1 - step / steps)
-    )
+    schedule = torch.optim.lr_scheduler.LambdaLR(optimiser, lambda step: min((step + 1) / 20, 1 - step / steps))
 
     def error(count: int) -> Tensor:
         case = random_cases(count, generator)

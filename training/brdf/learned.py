@@ -85,9 +85,7 @@ class LearnedDisney(nn.Module):
         square = (SIDE, SIDE)
         # Encoders: functions of the controls alone.
         self.encode_roughness = tabulate((128, SIDE), _encode_roughness, nonlinearity="sine")
-        self.encode_gloss = tabulate(
-            (128,), lambda gloss: [-(1 - 0.99 * gloss).log10() / 2], nonlinearity="sine"
-        )
+        self.encode_gloss = tabulate((128,), lambda gloss: [-(1 - 0.99 * gloss).log10() / 2], nonlinearity="sine")
         self.encode_diffuse = tabulate(square, lambda r, s: [2 * r / math.pi, (1 - s) / math.pi, s / math.pi])
         # Run-time tables.
         self.distribution = tabulate(square, _distribution, PositiveArray)

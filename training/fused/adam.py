@@ -43,9 +43,7 @@ class Adam:
         first, second = (1 / (1 - beta**self.steps) for beta in _BETAS)
         arrays = (self.cells, self.values, gradient, self.mean, self.square)
         settings = (F(rate * first), F(second), F(self.epsilon), self.triangle, quantize)
-        parallel_map(
-            lambda i: _step(*(a[i : i + _JOB] for a in arrays), *settings), range(0, len(gradient), _JOB)
-        )
+        parallel_map(lambda i: _step(*(a[i : i + _JOB] for a in arrays), *settings), range(0, len(gradient), _JOB))
 
 
 class MatrixAdam:

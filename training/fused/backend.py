@@ -18,8 +18,8 @@ def _rows(count: int, dtype: type = np.float32) -> np.ndarray:
 
 
 def _samples(batch: Batch) -> kernel.Samples:
-    flat = (array.reshape(-1) for array in (batch.lod, batch.weight, batch.target, batch.group))
-    return kernel.Samples(batch.inputs.reshape(-1), batch.inputs.shape[1], *flat, batch.group_weights)
+    inputs, lod, weight, target = (a.reshape(-1) for a in (batch.inputs, batch.lod, batch.weight, batch.target))
+    return kernel.Samples(inputs, batch.inputs.shape[1], lod, weight, target, batch.group, batch.group_weights)
 
 
 class FusedBackend:
@@ -108,9 +108,7 @@ class FusedBackend:
         self._run(batch, "forward", result.reshape(-1))
         return result
 
-    def gradient(
-        self, batch: Batch, loss: Loss = "mse", primaries: bool = True
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def gradient(self, batch: Batch, loss: Loss = "mse", primaries: bool = True) -> tuple[np.ndarray, np.ndarray]:
         if primaries:
             self._gradient.fill(0)
         self._run(batch, loss, self._gradient, primaries)

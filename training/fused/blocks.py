@@ -153,23 +153,13 @@ def _project_block(
         store(s, _TEXELS, load(s, _BEST) * (_expand(s[_BEST_CODES + 2 * c + 1], top) - a) + (a - F(0.5)))
         for j in range(min(4, height - y)):
             for i in range(min(4, width - x)):
-                cells[np.uint64(y + j), np.uint64(x + i), np.uint64(first + c)] = s[
-                    np.uint64(_TEXELS + 4 * j + i)
-                ]
+                cells[np.uint64(y + j), np.uint64(x + i), np.uint64(first + c)] = s[np.uint64(_TEXELS + 4 * j + i)]
     return _pack(s, channels, steps, selectors)
 
 
 @kernel
 def project_blocks(
-    wanted: Any,
-    cells: Any,
-    words: Any,
-    parts: Any,
-    metric: Any,
-    turn: int,
-    tries: int,
-    s: Any,
-    selectors: Any,
+    wanted: Any, cells: Any, words: Any, parts: Any, metric: Any, turn: int, tries: int, s: Any, selectors: Any
 ) -> None:
     """Encodes `wanted` [y, x, width] into `words` [rows, columns, parts] and decodes that into `cells`.
 

@@ -8,13 +8,26 @@ from typing import Any
 import numpy as np
 
 from .simd import (
-    LANES as L,
+    LANES,
+    absolute,
+    channel_sum,
+    clamp,
+    floor,
+    gather,
+    inlined,
+    load,
+    load_like,
+    per_channel,
+    scatter_add,
+    splat,
+    store,
+    to_cells,
+    to_int,
+    to_rows,
+    zero_cells,
 )
-from .simd import (
-    absolute, channel_sum, clamp, floor, gather, inlined, load, load_like, per_channel, scatter_add,
-    splat, store, to_cells, to_int, to_rows, zero_cells,
-)  # fmt: skip
 
+L = LANES
 WRAPS = ("clamp", "repeat", "mirror")
 # One mip level of an array. A coordinate x lies at cell x · scale + shift.
 LEVEL = np.dtype(
@@ -66,9 +79,7 @@ def locate(level: Any, x: Any, first: int, gain: Any, weights: Any, indices: Any
 def _read(zero: Any, cells: Any, corners: int, weights: Any, indices: Any, rows: Any, first: int) -> None:
     value = zero
     for corner in range(corners):
-        value += gather(cells, indices, corner * L, zero) * per_channel(
-            load(weights, (corners + corner) * L), zero
-        )
+        value += gather(cells, indices, corner * L, zero) * per_channel(load(weights, (corners + corner) * L), zero)
     store(rows, first, load_like(rows, first, zero) + to_rows(value))
 
 
@@ -88,15 +99,11 @@ def read(level: Any, parameters: Any, weights: Any, indices: Any, rows: Any, fir
 def _spread(zero: Any, cells: Any, corners: int, weights: Any, indices: Any, rows: Any, first: int) -> None:
     value = to_cells(load_like(rows, first, zero))
     for corner in range(corners):
-        scatter_add(
-            cells, indices, corner * L, value * per_channel(load(weights, (corners + corner) * L), zero)
-        )
+        scatter_add(cells, indices, corner * L, value * per_channel(load(weights, (corners + corner) * L), zero))
 
 
 @inlined
-def spread(
-    level: Any, gradient: Any, private: Any, weights: Any, indices: Any, rows: Any, first: int
-) -> None:
+def spread(level: Any, gradient: Any, private: Any, weights: Any, indices: Any, rows: Any, first: int) -> None:
     """The gradient to the cells. The padding channel of a three-channel array receives junk."""
     cells = gradient[level.start :] if level.private_start < 0 else private[level.private_start :]
     corners = 1 << level.dimensions
@@ -116,9 +123,7 @@ def _slopes(zero: Any, cells: Any, corners: int, weights: Any, indices: Any, row
 
 
 @inlined
-def steer(
-    level: Any, parameters: Any, weights: Any, indices: Any, rows: Any, first: int, dx: Any, at: int
-) -> None:
+def steer(level: Any, parameters: Any, weights: Any, indices: Any, rows: Any, first: int, dx: Any, at: int) -> None:
     """The gradient to the coordinates, into the rows from `dx[at]` on: `locate` in reverse."""
     cells, corners = parameters[level.start :], 1 << level.dimensions
     if level.width == 1:

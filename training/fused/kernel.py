@@ -7,20 +7,7 @@ import numpy as np
 
 from .interpolate import locate, read, spread, steer
 from .simd import LANES as L
-from .simd import (
-    absolute,
-    clamp,
-    greater,
-    highest,
-    inlined,
-    kernel,
-    load,
-    lowest,
-    maximum,
-    splat,
-    store,
-    total,
-)
+from .simd import absolute, clamp, greater, highest, inlined, kernel, load, lowest, maximum, splat, store, total
 
 MODES = ("mse", "mae", "linear", "forward")
 READ = np.dtype(
@@ -52,9 +39,7 @@ def _multiply(matrix: Any, first: int, rows: int, columns: int, x: Any, y: Any) 
 
 
 @inlined
-def _multiply_back(
-    matrix: Any, sums: Any, first: int, rows: int, columns: int, x: Any, dy: Any, dx: Any
-) -> None:
+def _multiply_back(matrix: Any, sums: Any, first: int, rows: int, columns: int, x: Any, dy: Any, dx: Any) -> None:
     for column in range(columns):
         value, slope = load(x, column * L), load(dx, column * L)
         for row in range(rows):
@@ -103,22 +88,12 @@ def _loss(net: Any, samples: Any, packet: int, s: Any, mode: int) -> None:
             error = greater(error, 0.0) - greater(0.0, error)
         elif mode == 2:
             error = target
-        store(
-            s.y, channel * L, error * weight * (samples.group_weights[group] * net.channel_weights[channel])
-        )
+        store(s.y, channel * L, error * weight * (samples.group_weights[group] * net.channel_weights[channel]))
 
 
 @kernel
 def run(
-    net: Any,
-    parameters: Any,
-    samples: Any,
-    start: int,
-    stop: int,
-    mode: int,
-    primaries: bool,
-    s: Any,
-    out: Any,
+    net: Any, parameters: Any, samples: Any, start: int, stop: int, mode: int, primaries: bool, s: Any, out: Any
 ) -> None:
     """Packets `start` to `stop`. `out` receives the results in "forward" mode, and else the gradient."""
     output = net.axes * net.latents

@@ -18,8 +18,9 @@ _I32 = ir.IntType(32)
 _FAST = ("contract", "reassoc", "nsz", "arcp")
 
 # Kernels allocate nothing, so they need no reference counting, which would cost an atomic per call.
-kernel: Any = njit(nogil=True, cache=True, error_model="numpy", fastmath=set(_FAST), _nrt=False)
-inlined: Any = njit(forceinline=True, error_model="numpy", fastmath=set(_FAST), _nrt=False)
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": set(_FAST), "_nrt": False}
+kernel: Any = njit(nogil=True, cache=True, **_OPTIONS)
+inlined: Any = njit(forceinline=True, **_OPTIONS)
 
 
 class Vector(types.Type):
@@ -103,23 +104,17 @@ def load(context: Any, builder: Any, signature: Any, array: Any, offset: Any) ->
 
 @_operation(lambda array, offset, like: like)
 def load_like(context: Any, builder: Any, signature: Any, array: Any, offset: Any, like: Any) -> Any:
-    return builder.load(
-        _address(context, builder, signature.args[0], array, offset, like.type.count), align=4
-    )
+    return builder.load(_address(context, builder, signature.args[0], array, offset, like.type.count), align=4)
 
 
 @_operation(lambda array, offset, vector: types.none)
 def store(context: Any, builder: Any, signature: Any, array: Any, offset: Any, vector: Any) -> Any:
-    builder.store(
-        vector, _address(context, builder, signature.args[0], array, offset, vector.type.count), align=4
-    )
+    builder.store(vector, _address(context, builder, signature.args[0], array, offset, vector.type.count), align=4)
     return context.get_dummy_value()
 
 
 @_operation(lambda array, indices, offset, like: like)
-def gather(
-    context: Any, builder: Any, signature: Any, array: Any, indices: Any, offset: Any, like: Any
-) -> Any:
+def gather(context: Any, builder: Any, signature: Any, array: Any, indices: Any, offset: Any, like: Any) -> Any:
     """The cell of `array` at each of the LANES indices from `indices[offset]` on, one after another."""
     width = like.type.count // LANES
     addresses = _lane_addresses(context, builder, signature, (array, indices, offset), width)
@@ -131,14 +126,10 @@ def gather(
 
 
 @_operation(lambda array, indices, offset, cells: types.none)
-def scatter_add(
-    context: Any, builder: Any, signature: Any, array: Any, indices: Any, offset: Any, cells: Any
-) -> Any:
+def scatter_add(context: Any, builder: Any, signature: Any, array: Any, indices: Any, offset: Any, cells: Any) -> Any:
     """The transpose of `gather`. Lanes go in turn, so indices may repeat."""
     width = cells.type.count // LANES
-    for lane, address in enumerate(
-        _lane_addresses(context, builder, signature, (array, indices, offset), width)
-    ):
+    for lane, address in enumerate(_lane_addresses(context, builder, signature, (array, indices, offset), width)):
         cell = _shuffle(builder, cells, list(range(lane * width, (lane + 1) * width)))
         builder.store(builder.fadd(builder.load(address, align=4), cell, flags=_FAST), address, align=4)
     return context.get_dummy_value()
@@ -179,9 +170,7 @@ def _select(builder: Any, comparison: str, a: Any, b: Any) -> Any:
 def _reduction(combine: Callable[[Any, Any, Any], Any]) -> Any:
     def reduce(context: Any, builder: Any, signature: Any, vector: Any) -> Any:
         while half := vector.type.count // 2:
-            vector = combine(
-                builder, *(_shuffle(builder, vector, list(range(n, n + half))) for n in (0, half))
-            )
+            vector = combine(builder, *(_shuffle(builder, vector, list(range(n, n + half))) for n in (0, half)))
         return builder.extract_element(vector, _I32(0))
 
     return _operation(lambda vector: types.float32)(reduce)
@@ -195,9 +184,7 @@ highest = _reduction(lambda builder, a, b: _select(builder, ">", a, b))
 def _unary(name: str) -> Any:
     def call(context: Any, builder: Any, signature: Any, vector: Any) -> Any:
         kind = ir.FunctionType(vector.type, [vector.type])
-        function = cgutils.get_or_insert_function(
-            builder.module, kind, f"llvm.{name}.v{vector.type.count}f32"
-        )
+        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{vector.type.count}f32")
         return builder.call(function, [vector])
 
     return _operation(lambda vector: vector)(call)

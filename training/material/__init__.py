@@ -38,9 +38,7 @@ def compress_material(material: Material, options: CompressOptions, progress: Pr
         return train(material, max(floor, math.floor(spec.source_bytes / ratio)), options, progress)
     except BudgetError as error:
         if options.ratio is None:
-            log.warning(
-                "%s: no layout suits %dx%d texels, so they are stored uncompressed", spec.name, *spec.size
-            )
+            log.warning("%s: no layout suits %dx%d texels, so they are stored uncompressed", spec.name, *spec.size)
             return _store_plainly(material)
         raise InputError(
             f"{spec.name}: a ratio of {ratio:g} is impossible for {spec.source_bytes} bytes of texels: {error}. "

@@ -40,8 +40,7 @@ def starting_layouts(spec: MaterialSpec, budget: int) -> Iterator[Layout]:
         if "t" in names and ("normal", 0) not in spec.channels:
             continue
         details = tuple(
-            Slot(n.rstrip("t"), 1 / math.sqrt(1 + i * 0.4), tripod="t" in n)
-            for i, n in enumerate(names.split())
+            Slot(n.rstrip("t"), 1 / math.sqrt(1 + i * 0.4), tripod="t" in n) for i, n in enumerate(names.split())
         )
         layout = Layout(_bases(channels, 2.0**-coarsest) + details, cascades, (side,) * 3)
         scaled = layout.scaled_to(layout.primary_bits(spec, budget))

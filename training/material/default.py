@@ -14,7 +14,7 @@ from .fit import Fit
 from .layout import fit_layout
 from .samples import MipSamples
 
-_STEPS = {"fast": 40, "default": 200, "best": 800}
+_STEPS = {"fast": 40, "default": 120, "best": 800}
 
 
 def train_default(material: Material, budget: int, options: CompressOptions, progress: Progress) -> Sampler:

@@ -17,21 +17,14 @@ def blank_array(table: Table, format: str) -> Array:
 
 
 def to_sampler(
-    spec: MaterialSpec,
-    layout: str,
-    network: Network,
-    arrays: Sequence[Array],
-    scale: np.ndarray,
-    shift: np.ndarray,
+    spec: MaterialSpec, layout: str, network: Network, arrays: Sequence[Array], scale: np.ndarray, shift: np.ndarray
 ) -> Sampler:
     """`arrays` stores each table. The network's feature i + 1 is scale[i] · (the stored value) + shift[i]."""
 
     def converted(matrix: np.ndarray) -> np.ndarray:
         weights = matrix[:, 1:]
         count = weights.shape[1]
-        return np.column_stack([weights * scale[:count], matrix[:, 0] + weights @ shift[:count]]).astype(
-            np.float32
-        )
+        return np.column_stack([weights * scale[:count], matrix[:, 0] + weights @ shift[:count]]).astype(np.float32)
 
     names = [
         f"cascade{network.cascades.index(index)}" if index in network.cascades else f"primary{index}"
@@ -42,13 +35,9 @@ def to_sampler(
         u, v = read.offset or (0.0, 0.0)
         primaries.append(Primary(names[read.table], (u, v), read.fade))
     pointers = np.split(network.pointer(), np.cumsum([len(network.tables[c].size) for c in network.cascades]))
-    cascades = tuple(
-        Cascade(names[c], converted(p)) for c, p in zip(network.cascades, pointers, strict=False)
-    )
+    cascades = tuple(Cascade(names[c], converted(p)) for c, p in zip(network.cascades, pointers, strict=False))
     named = dict(zip(names, arrays, strict=True))
-    return Sampler(
-        spec, layout, named, tuple(primaries), cascades, converted(network.output()), network.bounds.copy()
-    )
+    return Sampler(spec, layout, named, tuple(primaries), cascades, converted(network.output()), network.bounds.copy())
 
 
 def counted_bytes(spec: MaterialSpec, layout: str, network: Network, formats: Sequence[str]) -> int:

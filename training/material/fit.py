@@ -47,9 +47,7 @@ class Fit:
         count = len(network.tables) - len(network.cascades)
         self.primaries = [StoredPrimary(network, index, formats[index]) for index in range(count)]
         initialise(network, self._backend, self.primaries, samples, spec)
-        self._cascades = slice(
-            network.spans[count][0].start if network.cascades else len(network.parameters), None
-        )
+        self._cascades = slice(network.spans[count][0].start if network.cascades else len(network.parameters), None)
         self._cascade_adam = Adam(network.parameters[self._cascades], epsilon=1e-8)
         self._output_adam, self._pointer_adam = MatrixAdam(network.output()), MatrixAdam(network.pointer())
         self.turn = 0
@@ -59,17 +57,13 @@ class Fit:
         bits = np.frombuffer(self.rng.bytes(batch.target.size // 8), np.uint8)
         signs = (np.unpackbits(bits).view(np.int8) * 2 - 1).astype(np.float32).reshape(batch.target.shape)
         signs /= np.sqrt(self.network.channel_weights)[:, None]
-        probe = replace(
-            batch, weight=np.sqrt(batch.weight), group_weights=np.sqrt(batch.group_weights), target=signs
-        )
+        probe = replace(batch, weight=np.sqrt(batch.weight), group_weights=np.sqrt(batch.group_weights), target=signs)
         gradient, _ = self._backend.gradient(probe, "linear")
         parallel_map(lambda primary: primary.observe(gradient), self.primaries)
 
     def _step_decoder(self, rate: float) -> None:
         network = self.network
-        gradient, _ = self._decoder_backend.gradient(
-            self.batch.subset(DECODER_PACKETS, self.rng), primaries=False
-        )
+        gradient, _ = self._decoder_backend.gradient(self.batch.subset(DECODER_PACKETS, self.rng), primaries=False)
         scales = np.linalg.norm(network.output(), axis=0)
         scales[0] = 0.05
         self._output_adam.step(network.output(gradient), OUTPUT_RATE * rate * scales)
@@ -103,6 +97,4 @@ class Fit:
             arrays.append(Array.from_cells([(cells - low) / span]))
             scales.append(span)
             shifts.append(low)
-        return to_sampler(
-            self.spec, "default", network, arrays, np.concatenate(scales), np.concatenate(shifts)
-        )
+        return to_sampler(self.spec, "default", network, arrays, np.concatenate(scales), np.concatenate(shifts))

@@ -35,9 +35,7 @@ def _start_components(primary: StoredPrimary, residuals: list[np.ndarray]) -> np
     return axes * span * strength
 
 
-def _start_height(
-    primary: StoredPrimary, residual: np.ndarray, offsets: np.ndarray, normal: int | None
-) -> np.ndarray:
+def _start_height(primary: StoredPrimary, residual: np.ndarray, offsets: np.ndarray, normal: int | None) -> np.ndarray:
     """One field whose fetches at `offsets` [fetches, 2], in cells, best explain the residual.
 
     Alternating least squares over its spectrum and the fetches' columns, starting from a height field.
@@ -45,8 +43,7 @@ def _start_height(
     height, width, channels = residual.shape
     frequencies = np.fft.rfftfreq(width)[None, :, None], np.fft.fftfreq(height)[:, None, None]
     x, y = (
-        1 - abs(d) + abs(d) * np.exp(2j * np.pi * f * np.sign(d))
-        for f, d in zip(frequencies, offsets.T, strict=True)
+        1 - abs(d) + abs(d) * np.exp(2j * np.pi * f * np.sign(d)) for f, d in zip(frequencies, offsets.T, strict=True)
     )
     response = (x * y).reshape(-1, len(offsets)).astype(np.complex64)  # [frequencies, fetches]
     spectrum = np.fft.rfft2(residual, axes=(0, 1)).reshape(-1, channels)
@@ -60,9 +57,7 @@ def _start_height(
         power = np.square(np.abs(gain)).sum(1)
         field = (gain.conj() * spectrum).sum(1) / (power + 0.01 * power.mean() + 1e-20)
         fetched = response * field[:, None]
-        columns = np.linalg.lstsq(
-            (fetched.conj().T @ fetched).real, (fetched.conj().T @ spectrum).real, 1e-5
-        )[0].T
+        columns = np.linalg.lstsq((fetched.conj().T @ fetched).real, (fetched.conj().T @ spectrum).real, 1e-5)[0].T
     cells = np.fft.irfft2(field.reshape(height, -1), (height, width))[..., None]
     span = _span(cells)
     primary.wanted[0][:] = cells / span
@@ -84,20 +79,14 @@ def _start_cascades(network: Network, spec: MaterialSpec, texels: np.ndarray) ->
             looked_at, outputs = views[:, [0, 1, 3, 2]], np.column_stack([views[:, 2], rest[:, :3]])
         low, high = np.percentile(centred @ looked_at[:, :axes], [0.2, 99.8], axis=0) + [[-1e-4], [1e-4]]
         pointer = network.pointer()[row : row + axes]
-        pointer[:, 1:] = (
-            looked_at[:, :axes].T @ network.output()[:, 1 : network.latents] / (high - low)[:, None]
-        )
+        pointer[:, 1:] = looked_at[:, :axes].T @ network.output()[:, 1 : network.latents] / (high - low)[:, None]
         pointer[:, 0] = -low / (high - low)
         network.output()[:, network.latents + 4 * index :][:, :4] = outputs * 3 * centred.std(0).mean()
         row += axes
 
 
 def initialise(
-    network: Network,
-    backend: Backend,
-    primaries: list[StoredPrimary],
-    samples: MipSamples,
-    spec: MaterialSpec,
+    network: Network, backend: Backend, primaries: list[StoredPrimary], samples: MipSamples, spec: MaterialSpec
 ) -> None:
     texels, output = thinned(samples.mips[0]), network.output()
     output[:, 0] = texels.mean(0)

@@ -17,8 +17,7 @@ from .export import counted_bytes
 # Three fetches around the uv give a value and both of its slopes, so one stored channel can act as a
 # height field and stand for both components of a normal. In cells of the array:
 _TRIPOD = [
-    (0.5 * math.cos(angle), 0.5 * math.sin(angle))
-    for angle in (math.pi * (1 / 4 + k * 2 / 3) for k in range(3))
+    (0.5 * math.cos(angle), 0.5 * math.sin(angle)) for angle in (math.pi * (1 / 4 + k * 2 / 3) for k in range(3))
 ]
 
 
@@ -36,9 +35,7 @@ class Slot:
     @property
     def bits(self) -> float:
         """For each texel of the material."""
-        return (
-            FORMATS[self.format].nbytes((4, 4), padded=True) / 2 * self.scale**2 * (4 / 3 if self.base else 1)
-        )
+        return FORMATS[self.format].nbytes((4, 4), padded=True) / 2 * self.scale**2 * (4 / 3 if self.base else 1)
 
     def size(self, spec: MaterialSpec) -> Size:
         """A detail's sides are whole blocks. A base's follow the source's mips, to line up with them."""
@@ -47,9 +44,7 @@ class Slot:
         return tuple(4 * max(1, int(side * self.scale / 4)) for side in spec.size)
 
     def nbytes(self, size: Size) -> int:
-        return sum(
-            FORMATS[self.format].nbytes(s, padded=True) for s in mip_sizes(size, None if self.base else 1)
-        )
+        return sum(FORMATS[self.format].nbytes(s, padded=True) for s in mip_sizes(size, None if self.base else 1))
 
 
 @dataclass(frozen=True)
@@ -60,9 +55,7 @@ class Layout:
 
     @property
     def fetches(self) -> int:
-        return sum(slot.fetches for slot in self.slots) + self.cascades * (
-            2 if len(self.cascade_size) == 4 else 1
-        )
+        return sum(slot.fetches for slot in self.slots) + self.cascades * (2 if len(self.cascade_size) == 4 else 1)
 
     @property
     def formats(self) -> list[str]:
@@ -74,9 +67,7 @@ class Layout:
 
     def network(self, spec: MaterialSpec, sizes: list[Size] | None = None) -> Network:
         tables, reads = [], []
-        for index, (slot, size) in enumerate(
-            zip(self.slots, sizes or [s.size(spec) for s in self.slots], strict=True)
-        ):
+        for index, (slot, size) in enumerate(zip(self.slots, sizes or [s.size(spec) for s in self.slots], strict=True)):
             levels = max(size).bit_length() if slot.base else 1
             tables.append(Table(size, FORMATS[slot.format].channels, spec.wrap, "texel", levels))
             bias = math.log2(math.sqrt(size[0] * size[1]) / spec.side)
@@ -113,14 +104,10 @@ class Layout:
 def fit_layout(layout: Layout, spec: MaterialSpec, budget: int) -> Network | None:
     """A network within 3% below the budget: the smallest detail takes up what rounding leaves over."""
     sizes = [slot.size(spec) for slot in layout.slots]
-    last = min(
-        (i for i, slot in enumerate(layout.slots) if not slot.base), key=lambda i: layout.slots[i].scale
-    )
+    last = min((i for i, slot in enumerate(layout.slots) if not slot.base), key=lambda i: layout.slots[i].scale)
     slot, margin = layout.slots[last], 0
     room = (
-        budget
-        - counted_bytes(spec, "default", layout.network(spec, sizes), layout.formats)
-        + slot.nbytes(sizes[last])
+        budget - counted_bytes(spec, "default", layout.network(spec, sizes), layout.formats) + slot.nbytes(sizes[last])
     )
     while size := largest_size(spec.size, lambda size, room=room - margin: slot.nbytes(size) <= room, 4, 3):  # type: ignore[misc]
         sizes[last] = size

@@ -25,9 +25,7 @@ def _network(spec: MaterialSpec, sizes: Sizes) -> Network:
     """One cascade of C channels is several of four, all with the same pointer."""
     channels, lods = len(spec.channels), 8 if spec.side <= 1024 else 12
     tables = [Table(sizes.primary, 3, spec.wrap, "texel"), Table.corner((4 * lods,), 1)]
-    tables += [
-        Table.corner((*[sizes.cascade] * 3, lods), min(4, channels - c)) for c in range(0, channels, 4)
-    ]
+    tables += [Table.corner((*[sizes.cascade] * 3, lods), min(4, channels - c)) for c in range(0, channels, 4)]
     network = Network(tables, [Read(0), Read(1, first_input=2)], range(2, len(tables)), channels)
     network.pointer()[:, 1:] = np.tile(np.eye(4), (len(tables) - 2, 1))
     network.output()[:, network.latents :] = np.eye(channels)
@@ -37,16 +35,10 @@ def _network(spec: MaterialSpec, sizes: Sizes) -> Network:
 def _solve(spec: MaterialSpec, budget: int) -> Network:
     def cost(sizes: Sizes) -> int:
         network = _network(spec, sizes)
-        return counted_bytes(
-            spec, "paper", network, [plain_format(table.channels) for table in network.tables]
-        )
+        return counted_bytes(spec, "paper", network, [plain_format(table.channels) for table in network.tables])
 
     def bounded_cost(sizes: Sizes) -> int:
-        return (
-            max(4 * math.prod(sizes.primary), budget + 1)
-            if 4 * math.prod(sizes.primary) > budget
-            else cost(sizes)
-        )
+        return max(4 * math.prod(sizes.primary), budget + 1) if 4 * math.prod(sizes.primary) > budget else cost(sizes)
 
     return _network(spec, solve_sizes(budget, 64 if spec.side <= 2048 else 96, bounded_cost, spec.size))
 
@@ -61,9 +53,7 @@ class FootprintSamples:
         self.spec, self.rng = material.spec, np.random.default_rng(options.seed)
         mips, channels = mip_chain(material.texels), material.texels.shape[-1]
         groups = range(0, channels, 4)
-        tables = [
-            Table(self.spec.size, min(4, channels - c), self.spec.wrap, "texel", len(mips)) for c in groups
-        ]
+        tables = [Table(self.spec.size, min(4, channels - c), self.spec.wrap, "texel", len(mips)) for c in groups]
         source = Network(tables, [Read(index) for index in range(len(tables))], [], channels)
         source.output()[:, 1:] = np.eye(channels)
         for index, first in enumerate(groups):
@@ -111,10 +101,7 @@ def train_paper(material: Material, budget: int, options: CompressOptions, progr
     _initialise(network, material.texels / peak)
     network.output()[...] *= peak[:, None]
     network.bounds[:] = material.texels.min((0, 1)), material.texels.max((0, 1))
-    backend, samples = (
-        make_backend(network, options.backend, options.device),
-        FootprintSamples(material, options),
-    )
+    backend, samples = (make_backend(network, options.backend, options.device), FootprintSamples(material, options))
     cells = slice(network.matrix_floats, None)
     optimiser = Adam(network.parameters[cells], triangle=True)
     steps = options.steps or _STEPS[options.preset]
@@ -127,6 +114,4 @@ def train_paper(material: Material, budget: int, options: CompressOptions, progr
         Array.from_cells([network.cells(index)], wrap=table.wrap, align=table.align)
         for index, table in enumerate(network.tables)
     ]
-    return to_sampler(
-        material.spec, "paper", network, arrays, np.ones(network.features), np.zeros(network.features)
-    )
+    return to_sampler(material.spec, "paper", network, arrays, np.ones(network.features), np.zeros(network.features))

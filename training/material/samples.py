@@ -58,9 +58,7 @@ class MipSamples:
                     batch.weight[span].reshape(-1)[: len(uv)] = 1 / self._counts[:, group].sum()
 
     def _span(self, band: int, group: int) -> slice:
-        return slice(
-            self._starts[band, group], self._starts[band, group] - (-self._counts[band, group] // PACKET)
-        )
+        return slice(self._starts[band, group], self._starts[band, group] - (-self._counts[band, group] // PACKET))
 
     def _band_samples(self, band: int, rng: np.random.Generator) -> Iterator[tuple[np.ndarray, ...]]:
         for level, mip in enumerate(self.mips):
@@ -79,7 +77,5 @@ class MipSamples:
 
     def image(self, packets: np.ndarray, level: int) -> np.ndarray:
         """One level's share of per-sample values [packets, K, PACKET], as [height, width, K]."""
-        parts = [
-            from_packets(packets[self._span(b, level)])[: self._counts[b, level]] for b in range(self.bands)
-        ]
+        parts = [from_packets(packets[self._span(b, level)])[: self._counts[b, level]] for b in range(self.bands)]
         return np.concatenate(parts).reshape(*self.mips[level].shape[:2], -1)

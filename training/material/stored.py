@@ -72,11 +72,7 @@ class StoredPrimary:
         """One step, as jobs that may run at once. `rate` is a fraction of a Newton step."""
 
         def step(level: int, rows: slice) -> None:
-            arrays = (
-                self.wanted[level],
-                self._level(self.network.parameters, level),
-                self._level(gradient, level),
-            )
+            arrays = (self.wanted[level], self._level(self.network.parameters, level), self._level(gradient, level))
             rates = self._rates[level][rows.start // 4 : rows.stop // 4] * np.float32(rate)
             pull(*(a.reshape(len(a), -1)[rows] for a in arrays), rates, np.float32(memory))
             self._project(level, rows, turn, tries=1)

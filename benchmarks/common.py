@@ -1,0 +1,57 @@
+"""What the benchmarks share. Run each from the checkout as `python -m benchmarks.NAME`."""
+
+import json
+import os
+import sys
+from pathlib import Path
+from typing import Any
+
+ROOT = Path(__file__).resolve().parents[1]
+OUT = ROOT / "out"
+MATERIALS = {
+    "Rock020": "Rock020_1K-JPG",
+    "MetalPlates008": "MetalPlates008_1K-PNG",
+    "Brick_Wall_017": "Brick_Wall_017",
+    "Fabric004": "Fabric004_1K-PNG",
+    "Grass001": "Grass001_1K-JPG",
+    "WoodFloor043": "WoodFloor043_1K-PNG",
+    "rosewood_veneer1": "rosewood_veneer1",
+    "rusty_metal_05": "rusty_metal_05",
+}
+SKIP = ("height",)  # the benchmark set leaves displacement out
+
+
+def data() -> Path:
+    if not os.environ.get("DIN_TEST_DATA"):
+        sys.exit("set DIN_TEST_DATA to the folder of real inputs: see docs/development.md")
+    return Path(os.environ["DIN_TEST_DATA"])
+
+
+def material_folder(name: str) -> Path:
+    return data() / "materials" / MATERIALS[name]
+
+
+def cached(name: str, make: Any) -> Any:
+    """`make()`'s JSON result, kept in out/ so that a stopped benchmark goes on. Delete out/ to measure anew."""
+    path = OUT / f"{name}.json"
+    if not path.exists():
+        OUT.mkdir(exist_ok=True)
+        path.write_text(json.dumps(make()))
+    return json.loads(path.read_text())
+
+
+def compressed(name: str, ratio: float, **options: Any) -> dict[str, Any]:
+    """A material of the benchmark set, compressed into out/."""
+    import din
+
+    label = "-".join([name, f"{ratio:g}", *(f"{key}={value}" for key, value in options.items())])
+    return cached(
+        label, lambda: din.compress(material_folder(name), OUT / f"{label}.din", ratio=ratio, skip=SKIP, **options)
+    )
+
+
+def row(*cells: object) -> None:
+    """One line of a Markdown table."""
+    print(
+        "| " + " | ".join(f"{cell:.2f}" if isinstance(cell, float) else str(cell) for cell in cells) + " |", flush=True
+    )

@@ -1,0 +1,60 @@
+"""Inputs and probes that several test files share."""
+
+import numpy as np
+from PIL import Image
+
+from din.builtin.materials import material
+from din.material import Material
+from din.model import Layer, Mesh, Model, Part, Surface
+
+
+def small_maps(width=128, height=96, name="brick"):
+    source = material(name)
+    maps = source.spec.split(source.texels[:height, :width])
+    return {role: values for role, values in maps.items() if None in source.spec.roles[role]}
+
+
+def small_material(width=128, height=96, wrap=("repeat", "repeat")):
+    return Material.from_maps("small", small_maps(width, height), wrap)
+
+
+def save_png(path, values):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    Image.fromarray(np.rint(np.squeeze(values) * 255).astype(np.uint8)).save(path)
+
+
+def read_png(path):
+    return np.atleast_3d(np.asarray(Image.open(path))) / 255
+
+
+def write_material(folder, width=128, height=96, stem="Wall"):
+    for role, values in small_maps(width, height).items():
+        save_png(folder / f"{stem}_{role}.png", values)
+    return folder
+
+
+def quad(uv_low=0.0, uv_high=1.0):
+    """The square [-1, 1]² in the plane z = 0, with the image upright on it."""
+    corners = np.array([(0, 0), (0, 1), (1, 0), (1, 1)], np.float32)
+    attributes = {
+        "position": np.column_stack([2 * corners[:, 0] - 1, 1 - 2 * corners[:, 1], np.zeros(4)]),
+        "normal": np.tile((0, 0, 1), (4, 1)),
+        "tangent": np.tile((1, 0, 0, 1), (4, 1)),
+        "uv": uv_low + corners * (uv_high - uv_low),
+    }
+    triangles = np.array([(0, 1, 2), (2, 1, 3)], np.uint32)
+    return Mesh({name: values.astype(np.float32) for name, values in attributes.items()}, triangles)
+
+
+def quad_model(texture_set, uv_low=0.0, uv_high=1.0):
+    return Model("quad", [quad(uv_low, uv_high)], [Part(0, 0)], [Surface("quad", (Layer(0),))], [texture_set])
+
+
+def facing(model):
+    """A scene in which `quad` exactly fills a square frame."""
+    from din.renderer.scene import Scene
+
+    scene = Scene.framing(model)
+    scene.camera.yaw = scene.camera.pitch = 0.0
+    scene.camera.distance = 1 / np.tan(scene.camera.field_of_view / 2)
+    return scene

@@ -1,0 +1,120 @@
+import json
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import din
+from din.builtin.gallery import gallery
+from din.images import read_image
+from din.material import Material
+from din.metrics import psnr
+from din.model import Model, Part, Surface, TextureSet
+from din.modes import AOVS, Mode
+from din.renderer.pipeline import Renderer
+from din.resample import box_resize
+from helpers import facing, quad, quad_model, read_png
+
+SIZE = (320, 180)
+
+
+def test_the_shipped_arrays_belong_to_the_procedural_materials():
+    for textures in gallery().texture_sets:
+        assert psnr(textures.compressed.decode(), textures.source.texels) > 35, textures.spec.name
+
+
+def test_texture_and_shading_switch_independently():
+    frames = {
+        (t, s): din.render(size=SIZE, texture=t, shading=s)
+        for t in ("din", "source")
+        for s in ("din", "reference", "diffuse")
+    }
+    assert len({frame.tobytes() for frame in frames.values()}) == 6
+    assert psnr(frames["din", "din"], frames["source", "reference"]) > 34
+
+
+def test_sixteen_samples_come_near_a_supersampled_frame(gl):
+    scene = facing(quad_model(gallery().texture_sets[1], 0, 2))
+    scene.camera.distance, scene.camera.pitch = 1.2, 0.9
+    large = box_resize(Renderer(gl, scene, (512, 512)).image(Mode("source", "reference"), linear=True), (128, 128))
+    one, sixteen = (
+        Renderer(gl, scene, (128, 128)).image(Mode("source", "reference", spp), linear=True) for spp in (1, 16)
+    )
+    assert psnr(sixteen, large) > max(42, psnr(one, large) + 8)
+
+
+def test_a_green_normal_faces_a_light_above(gl):
+    def brightness(green):
+        scene = facing(quad_model(TextureSet(Material.from_maps("m", {"normal": (0.5, green, 0.9)}))))
+        scene.environment_intensity, scene.lights[0].yaw, scene.lights[0].pitch = 0.0, 0.0, 1.0
+        return Renderer(gl, scene, (8, 8)).image(Mode(shading="diffuse", lights=1), linear=True).mean()
+
+    assert brightness(0.8) > 2 * brightness(0.2)
+
+
+def test_more_surfaces_than_stencil_values(gl):
+    matrices = [np.diag([1 / 300, 1, 1, 1]).astype(np.float32) for _ in range(300)]
+    for index, matrix in enumerate(matrices):
+        matrix[0, 3] = (2 * index + 1) / 300 - 1
+    surfaces = [Surface("s", factors={"base_color": (index % 2,) * 3}, unlit=True) for index in range(300)]
+    model = Model("strips", [quad()], [Part(0, index, m) for index, m in enumerate(matrices)], surfaces, [])
+    image = Renderer(gl, facing(model), (300, 300)).image(Mode(), linear=True)
+    assert image[150, :, 0].tolist() == [index % 2 for index in range(300)]
+
+
+def test_every_aov_is_finite_and_an_exr_holds_raw_values(gl, wall, tmp_path, cli):
+    renderer = Renderer(gl, facing(quad_model(gallery().texture_sets[3])), (16, 16))
+    for aov in AOVS:
+        assert np.isfinite(renderer.image(Mode(aov=aov), linear=True)).all(), aov
+    assert cli("render", "--material", wall[1], "--aov", "uv", "--size", "64x36", "-o", tmp_path / "uv.exr")[0] == 0
+    assert read_image(tmp_path / "uv.exr").color.max() > 2
+
+
+def test_a_file_finds_its_source_again_or_warns(wall, tmp_path, monkeypatch, caplog):
+    folder, file = wall
+    settings = {"size": SIZE, "texture": "source"}
+    expected = din.render(material=folder, **settings)
+    assert np.array_equal(din.render(material=file, **settings), expected)
+    monkeypatch.setenv("DIN_CACHE", str(tmp_path))
+    assert np.array_equal(din.render(material=file, source=folder, **settings), expected)
+    assert "stand in" not in caplog.text
+    assert not np.array_equal(din.render(material=file, **settings), expected)
+    assert "stand in" in caplog.text
+
+
+def test_bench_prints_both_tables_or_json(cli):
+    arguments = ("bench", "--size", "32x18", "--lights", "1,4", "--rounds", "1")
+    result = json.loads(cli(*arguments, "--json")[1])
+    assert result["size"] == [32, 18]
+    assert result["device"]
+    runs = {(run["texture"], run["shading"], run["spp"], run["lights"]): run for run in result["runs"]}
+    assert {("source", "reference", 16, 4), ("din", "din", 1, 4), ("din", "diffuse", 1, 1)} <= runs.keys()
+    assert all(0 < run["shade_ms"] < run["frame_ms"] for run in runs.values())
+    out = cli(*arguments)[1]
+    assert "Whole pipelines" in out
+    assert "by light count" in out
+
+
+def python(code, cwd, **variables):
+    environment = {key: value for key, value in os.environ.items() if key != "DISPLAY"} | variables
+    return subprocess.run([sys.executable, "-c", code], cwd=cwd, env=environment, capture_output=True, text=True)
+
+
+def test_the_demo_needs_no_display_and_no_torch(tmp_path):
+    code = "import sys; sys.modules['torch'] = sys.modules['numba'] = None; "
+    code += "from din.cli import main; main(['demo', '--size', '160x90'])"
+    result = python(code, tmp_path)
+    assert result.returncode == 0, result.stderr
+    assert "frame_ms" in result.stdout
+    assert read_png(tmp_path / "din-demo.png").std() > 0.1
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="hides GL through glvnd")
+def test_without_gl_the_error_names_the_packages(tmp_path):
+    code = "from din.cli import main; main(['render', '-o', 'a.png'])"
+    result = python(code, tmp_path, __EGL_VENDOR_LIBRARY_FILENAMES=str(tmp_path / "none.json"))
+    assert result.returncode == 1
+    assert "libegl1" in result.stderr
+    assert "Traceback" not in result.stderr

@@ -1,0 +1,72 @@
+import mitsuba as mi
+import numpy as np
+import pytest
+import torch
+
+import din
+from din import container
+from din.assets import FOLDER
+from din.metrics import psnr
+from din.training.brdf import load_tables
+from din.training.brdf.disney import disney
+from din.training.brdf.fit import displayed, random_cases
+from din.training.brdf.learned import LearnedDisney
+
+
+def cases(count):
+    color, controls, l, v = random_cases(count, torch.Generator().manual_seed(7))
+    return color.double(), {name: value.double() for name, value in controls.items()}, l.double(), v.double()
+
+
+def test_the_reference_agrees_with_mitsuba():
+    """Where the two models coincide: Mitsuba's untinted dielectric has the exact Fresnel, not Schlick's,
+    and its clearcoat lacks the division by 4 NoL NoV."""
+    mi.set_variant("scalar_rgb")
+    color, c, l, v = cases(300)
+    c |= {
+        "specular_tint": 0 * c["sheen"] + 1,
+        "specular": c["specular"].clamp(0.05),
+        "roughness": c["roughness"].clamp(0.15),
+    }
+    c["clearcoat_gloss"] = c["clearcoat_gloss"].clamp(max=0.8)  # beyond, Mitsuba's float32 cancels
+    expected = disney(color, c | {"clearcoat": c["clearcoat"] * 4 * l[:, 2:] * v[:, 2:]}, l, v)
+    names = {"specular_tint": "spec_tint", "subsurface": "flatness"}
+    for i in range(300):
+        settings = {names.get(name, name): value[i].item() for name, value in c.items()}
+        bsdf = mi.load_dict(
+            {"type": "principled", "base_color": {"type": "rgb", "value": color[i].tolist()}} | settings
+        )
+        point = mi.SurfaceInteraction3f()
+        point.wi = mi.Vector3f(v[i].tolist())
+        theirs = np.array(bsdf.eval(mi.BSDFContext(), point, mi.Vector3f(l[i].tolist())))
+        np.testing.assert_allclose(expected[i], theirs, rtol=2e-3, atol=1e-5, err_msg=f"{settings} {l[i]} {v[i]}")
+
+
+def test_the_reference_is_reciprocal_finite_and_never_negative():
+    color, c, l, v = cases(20_000)
+    color[:100] = 0
+    forward, backward = disney(color, c, l, v) / l[:, 2:], disney(color, c, v, l) / v[:, 2:]
+    assert forward.isfinite().all()
+    assert forward.min() >= 0
+    torch.testing.assert_close(forward, backward, rtol=1e-3, atol=1e-6)
+
+
+def learned_psnr(path):
+    model = LearnedDisney()
+    load_tables(model, container.load(path))
+    case = random_cases(50_000, torch.Generator().manual_seed(99))
+    return psnr(displayed(model(*case)).numpy(), displayed(disney(*case)).numpy())
+
+
+def test_the_shipped_tables_are_five_small_ones_that_match_the_reference():
+    tables = [array for name, array in container.load(FOLDER / "brdf.din").arrays.items() if "encode" not in name]
+    assert [max(table.size) for table in tables] == [16] * 5
+    assert learned_psnr(FOLDER / "brdf.din") > 38
+
+
+def test_a_seed_reproduces_the_tables(tmp_path, cli):
+    din.train_brdf(tmp_path / "a.din", steps=8)
+    assert cli("train", "brdf", "-o", tmp_path / "b.din", "--steps", 8)[0] == 0
+    assert (tmp_path / "a.din").read_bytes() == (tmp_path / "b.din").read_bytes()
+    with pytest.raises(din.InputError, match="holds a brdf"):
+        din.render(material=tmp_path / "a.din")

@@ -1,0 +1,107 @@
+import numpy as np
+import pytest
+
+from din import InputError, container
+from din.array import FORMATS
+from din.lookup import texel_centres
+from din.material import Material
+from din.metrics import psnr
+from din.options import CompressOptions
+from din.resample import mip_chain
+from din.training.material import compress_material
+from din.training.material.paper import FootprintSamples
+from din.training.material.stored import StoredPrimary
+from din.training.network import Network, Read, Table
+from helpers import small_maps, small_material
+
+
+def compress(material, **options):
+    return compress_material(material, CompressOptions(**{"preset": "fast"} | options))
+
+
+@pytest.mark.parametrize("layout", ["default", "paper"])
+@pytest.mark.parametrize(("size", "ratio"), [((256, 256), 12), ((301, 173), 6), ((512, 130), 24), ((128, 128), 2)])
+def test_the_ratio_is_met_within_three_percent_and_never_missed(layout, size, ratio):
+    material = small_material(*size)
+    sampler = compress(material, ratio=ratio, layout=layout, steps=3)
+    assert ratio <= material.texels.size / container.counted_bytes(sampler.to_asset()) <= 1.03 * ratio
+    assert sampler.fetches <= 8
+
+
+@pytest.mark.parametrize(("layout", "least"), [("default", 34), ("paper", 27)])
+def test_it_learns_the_material_and_its_mips(layout, least):
+    material = small_material(256, 256)
+    sampler, mips = compress(material, ratio=8, layout=layout), mip_chain(material.texels)
+    assert psnr(sampler.decode(), material.texels) > least
+    assert psnr(sampler.decode(3), mips[3]) > least - 4
+
+
+@pytest.mark.parametrize("layout", ["default", "paper"])
+def test_tiles_have_no_seam(layout):
+    material = small_material(192, 192)
+    sampler = compress(material, ratio=6, layout=layout)
+    edge = np.column_stack([np.zeros(192), (np.arange(192) + 0.5) / 192])
+    np.testing.assert_allclose(
+        sampler.sample(edge + np.array([1e-7, 0])), sampler.sample(edge + np.array([1 - 1e-7, 0])), atol=1e-3
+    )
+    assert psnr(sampler.sample(edge), (material.texels[:, 0] + material.texels[:, -1]) / 2) > 24
+
+
+@pytest.mark.parametrize("layout", ["default", "paper"])
+def test_a_seed_reproduces_the_file_on_any_number_of_threads(layout, monkeypatch):
+    files = []
+    for seed, threads in ((1, "1"), (1, "3"), (2, "3")):
+        monkeypatch.setenv("DIN_THREADS", threads)
+        files.append(
+            container.to_bytes(compress(small_material(), ratio=4, layout=layout, steps=4, seed=seed).to_asset())
+        )
+    assert files[0] == files[1] != files[2]
+
+
+@pytest.mark.parametrize("layout", ["default", "paper"])
+def test_the_torch_back_end_trains_as_well_as_the_fused_one(layout):
+    material = small_material(64, 64)
+    fused, twin = (compress(material, ratio=3, layout=layout, steps=6, backend=name) for name in ("fused", "torch"))
+    assert psnr(twin.decode(), material.texels) == pytest.approx(psnr(fused.decode(), material.texels), abs=0.5)
+
+
+def test_the_paper_layout_has_the_supplements_shape_and_sampling():
+    material = small_material(256, 256)
+    arrays = compress(material, ratio=6, layout="paper", steps=1).arrays
+    assert (len(arrays["primary0"].size), arrays["primary0"].channels, arrays["primary0"].levels) == (2, 3, 1)
+    assert (arrays["primary1"].size, arrays["cascade0"].size[3]) == ((32,), 8)
+    batch = FootprintSamples(material, CompressOptions()).draw()
+    assert np.mean(batch.lod == 0) == pytest.approx(0.5, abs=0.03)
+
+
+@pytest.mark.parametrize("format", ["bc1", "bc3", "bc4", "bc5", "rgba8"])
+def test_training_sees_exactly_the_cells_that_are_exported(format):
+    channels = FORMATS[format].channels
+    network = Network([Table((37, 22), channels, ("repeat", "repeat"), "texel", 6)], [Read(0)], [], 1)
+    primary = StoredPrimary(network, 0, format)
+    for wanted, mip in zip(primary.wanted, mip_chain(small_material(37, 22).texels), strict=True):
+        wanted[..., :channels] = mip[..., :channels] - 0.5
+    primary.store_wanted()
+    for level in range(6):
+        np.testing.assert_allclose(primary.export().cells(level), network.cells(0, level) + 0.5, atol=1e-6)
+    assert psnr(network.cells(0), primary.wanted[0][..., :channels]) > 33
+
+
+@pytest.mark.parametrize("size", [(1, 1), (1, 300), (2, 2), (7, 5), (60, 50)])
+def test_tiny_materials_work_without_a_ratio_and_refuse_an_impossible_one(size):
+    material = small_material(*size)
+    assert (
+        psnr(compress(material, steps=10).sample(texel_centres(size)), material.texels.reshape(size[0] * size[1], -1))
+        > 30
+    )
+    if material.spec.channels:
+        with pytest.raises(InputError, match="impossible"):
+            compress(material, ratio=100)
+
+
+def test_constant_channels_cost_nothing_and_come_back_exactly():
+    maps = small_maps() | {"metallic": np.full((96, 128), 0.25)}
+    material = Material.from_maps("m", maps)
+    sampler = compress(material, ratio=4, steps=2)
+    assert material.spec.source_bytes == 8 * 128 * 96
+    assert (sampler.spec.split(sampler.decode())["metallic"] == 0.25).all()
