@@ -4,6 +4,7 @@ The names in `__all__` are the public API; every module below this one is privat
 use, so importing `din` needs neither torch nor GL.
 """
 
+from contextlib import nullcontext
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,24 +16,28 @@ if (_root / "run_demo.py").exists():
 
 if TYPE_CHECKING:
     from .api.compressing import compress
+    from .api.evaluating import evaluate
     from .api.files import decompress, info
     from .api.rendering import bench, demo, render, view
     from .api.tasks import train_brdf
     from .errors import DinError, InputError
     from .training.array import DifferentiableArray
+    from .training.loop import fit
     from .training.sizes import Sizes, solve_sizes
 
 __all__ = [
     "DifferentiableArray", "DinError", "InputError", "Sizes", "bench", "compress", "decompress", "demo",
-    "info", "render", "solve_sizes", "train_brdf", "view",
+    "evaluate", "fit", "info", "render", "solve_sizes", "train_brdf", "view",
 ]  # fmt: skip
 _HOMES = {
     "api.compressing": "compress",
+    "api.evaluating": "evaluate",
     "api.files": "decompress info",
     "api.rendering": "bench demo render view",
     "api.tasks": "train_brdf",
     "errors": "DinError InputError",
     "training.array": "DifferentiableArray",
+    "training.loop": "fit",
     "training.sizes": "Sizes solve_sizes",
 }
 
@@ -42,8 +47,6 @@ def __getattr__(name: str) -> Any:
 
     for module, names in _HOMES.items():
         if name in names.split():
-            if module != "training.array":
-                return getattr(import_module(f".{module}", __name__), name)
-            with needs_extra("train"):
+            with needs_extra("train") if module.startswith("training") else nullcontext():
                 return getattr(import_module(f".{module}", __name__), name)
     raise AttributeError(f"module 'din' has no attribute {name!r}")

@@ -5,12 +5,13 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import get_args
 
 import numpy as np
 
 from .array import MAX_SIDE, Wrap
-from .lookup import lookup, texel_centres
+from .resample import bilinear_resize
 from .roles import ROLES
 
 
@@ -76,10 +77,20 @@ class MaterialSpec:
         }
 
 
+def channel_bounds(texels: np.ndarray) -> np.ndarray:
+    # One axis at a time, which NumPy vectorises.
+    return np.stack([texels.min(0).min(0), texels.max(0).max(0)])
+
+
 @dataclass(frozen=True)
 class Material:
     spec: MaterialSpec
     texels: np.ndarray  # float32 [height, width, C]: the varying channels; C may be 0
+
+    @cached_property
+    def bounds(self) -> np.ndarray:
+        """[2, C]: each channel's lowest and highest value."""
+        return channel_bounds(self.texels)
 
     @classmethod
     def from_maps(
@@ -103,9 +114,8 @@ class Material:
             if any(varies):
                 image = image[..., varies]
                 source_bytes += image.size
-                if image.shape[:2] != (height, width):
-                    image = lookup(image, texel_centres((width, height)), wrap, "texel")
-                planes.append(image.reshape(height, width, -1))
+                image = bilinear_resize(image, (width, height), wrap)
+                planes.append(image)
         texels = np.ascontiguousarray(np.concatenate(planes, -1))
         digest = hashlib.sha256(repr((texels.shape, roles)).encode())
         digest.update(texels.reshape(-1).data)

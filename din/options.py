@@ -1,10 +1,12 @@
 """The settings of material compression."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 from .errors import InputError
 from .modes import check_choice
+from .roles import ROLES
 
 PRESETS = ("fast", "default", "best")
 LAYOUTS = ("default", "paper")
@@ -15,18 +17,28 @@ DEFAULT_RATIO = 12.0
 @dataclass(frozen=True, kw_only=True)
 class CompressOptions:
     """
-    ratio    the source's bytes ÷ ours. Left out, it is 12, or as near as a tiny material can get.
-    preset   how long to search and train: "fast", "default" or "best"
-    layout   "default", or "paper" for the sampler of the paper's supplement
-    steps    passes over the material, in place of the preset's
-    backend  "fused" for the numba kernel or "torch"; left out, the one that suits `device`
-    device   a torch device
-    seed     the same seed gives the same file
+    ratio               the source's bytes ÷ ours. Left out, it is 12, or as near as a tiny material can get.
+    target_psnr         in place of a ratio: the PSNR that the smallest possible file must reach
+    preset              how long to search and train: "fast", "default" or "best"
+    layout              "default", or "paper" for the sampler of the paper's supplement
+    weights             how much an error in a role counts, such as {"normal": 2}; 1 for the others
+    mips                False for an image that is never minified: it then has no levels of detail
+    cascade_dimensions  2, 3 or 4; left out, 3, or the paper's own
+    shading_loss        from 0 to below 1: the share of the loss that compares shaded samples
+    steps               passes over the material, in place of the preset's
+    backend             "fused" for the numba kernel or "torch"; left out, the one that suits `device`
+    device              a torch device
+    seed                the same seed gives the same file
     """
 
     ratio: float | None = None
+    target_psnr: float | None = None
     preset: str = "default"
     layout: str = "default"
+    weights: Mapping[str, float] = field(default_factory=dict)
+    mips: bool = True
+    cascade_dimensions: int | None = None
+    shading_loss: float = 0.0
     steps: int | None = None
     backend: str | None = None
     device: str = "cpu"
@@ -38,6 +50,22 @@ class CompressOptions:
         check_choice("backend", self.backend or "fused", BACKENDS)
         if self.ratio is not None and not (math.isfinite(self.ratio) and self.ratio >= 1):
             raise InputError(f"the ratio must be at least 1, not {self.ratio}")
+        if self.target_psnr is not None and self.ratio is not None:
+            raise InputError("give a ratio or a target PSNR, not both")
+        if self.target_psnr is not None and not 0 < self.target_psnr < 100:
+            raise InputError(f"the target PSNR must be between 0 and 100 dB, not {self.target_psnr}")
+        for role, weight in self.weights.items():
+            check_choice("a weight's role", role, tuple(ROLES))
+            if not 1e-3 <= weight <= 1e3:
+                raise InputError(f"the weight of {role} must be from 0.001 to 1000, not {weight}")
+        if self.cascade_dimensions is not None:
+            check_choice("cascade_dimensions", self.cascade_dimensions, (2, 3, 4))
+        if not 0 <= self.shading_loss < 1:
+            raise InputError(f"the shading loss must be at least 0 and below 1, not {self.shading_loss}")
+        if self.layout == "paper" and (self.weights or self.shading_loss):
+            raise InputError("weights and the shading loss need the default layout")
+        if self.layout == "paper" and self.mips and self.cascade_dimensions not in (None, 4):
+            raise InputError("the paper's sampler has a 4D cascade; its image task, without mips, can have fewer")
         if self.steps is not None and self.steps < 1:
             raise InputError(f"steps must be at least 1, not {self.steps}")
         if self.seed < 0:

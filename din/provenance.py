@@ -41,10 +41,10 @@ def remember(spec: MaterialSpec, inputs: list[Path], settings: dict[str, Any]) -
         atomic.write_bytes(_record(spec), json.dumps(call).encode())
 
 
-def recall(spec: MaterialSpec) -> Material | None:
-    """The source, if it is still where it was and unchanged."""
+def recall(spec: MaterialSpec, inputs: list[Path] | None = None) -> Material | None:
+    """The source, if it is unchanged, and still where it was or else at `inputs`."""
     with suppress(OSError, ValueError, TypeError):
-        material = load_material(**json.loads(_record(spec).read_bytes()))
+        material = load_material(**json.loads(_record(spec).read_bytes()) | ({"inputs": inputs} if inputs else {}))
         if material.spec.digest == spec.digest:
             return material
     return None

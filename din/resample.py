@@ -1,10 +1,11 @@
-"""Box filtering of images [height, width, channel]."""
+"""Resizing of images [height, width, channel]."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from .array import mip_sizes
+from .array import Wrap, mip_sizes
+from .lookup import wrap_index
 
 
 def _box_axis(image: np.ndarray, axis: int, count: int) -> np.ndarray:
@@ -33,3 +34,16 @@ def mip_chain(image: np.ndarray, levels: int | None = None) -> list[np.ndarray]:
     for size in mip_sizes(image.shape[1::-1], levels)[1:]:
         chain.append(box_resize(chain[-1], size))
     return chain
+
+
+def bilinear_resize(image: np.ndarray, size: Sequence[int], wrap: Sequence[Wrap] = ("clamp", "clamp")) -> np.ndarray:
+    """What a bilinear fetch returns at each texel centre of a (width, height) image."""
+    for axis, count, mode in zip((1, 0), size, wrap, strict=True):
+        if (side := image.shape[axis]) != count:
+            position = (np.arange(count) + 0.5) * side / count - 0.5
+            low = np.floor(position).astype(np.int64)
+            near, far = (image.take(wrap_index(low + step, side, mode), axis) for step in (0, 1))
+            far -= near
+            far *= (position - low).astype(np.float32).reshape(-1, *[1] * (2 - axis))
+            image = np.add(near, far, out=near)
+    return image

@@ -19,7 +19,7 @@ from . import container
 from .array import Array, mip_sizes
 from .asset import Asset
 from .lookup import lookup, texel_centres, trilinear
-from .material import Material, MaterialSpec
+from .material import Material, MaterialSpec, channel_bounds
 from .resample import mip_chain
 
 _BATCH = 1 << 16  # samples decoded at once; bounds the temporaries
@@ -83,6 +83,11 @@ class Sampler:
     def fetches(self) -> int:
         """Filtered fetches per sample on a GPU, where a 4D array takes two."""
         return len(self.primaries) + sum(1 + (len(self.arrays[c.array].size) == 4) for c in self.cascades)
+
+    @property
+    def has_levels(self) -> bool:
+        """Whether it heeds the footprint. An image stored without mips does not."""
+        return any(array.levels > 1 or len(array.size) == 1 for array in self.arrays.values())
 
     @cached_property
     def _cells(self) -> dict[str, list[np.ndarray]]:
@@ -168,8 +173,7 @@ def plain_sampler(spec: MaterialSpec, mips: Sequence[np.ndarray], depth: str) ->
         for first in range(0, channels, 4)
     }
     output = np.eye(channels, channels + 1, dtype=np.float32)
-    bounds = np.stack([mips[0].min((0, 1)), mips[0].max((0, 1))])
-    return Sampler(spec, "plain", arrays, tuple(map(Primary, arrays)), (), output, bounds)
+    return Sampler(spec, "plain", arrays, tuple(map(Primary, arrays)), (), output, channel_bounds(mips[0]))
 
 
 def source_sampler(material: Material) -> Sampler:

@@ -52,6 +52,13 @@ class DifferentiableArray(nn.Module):
                   The default is "corner" when every axis clamps, which is all that "corner" can do.
     quantize      rounds the cells to 8 bits in the forward pass, as `export` will, with a
                   straight-through gradient. It is an attribute: switch it on for the last steps.
+
+    Against kinks in a primary, which show as seams and floaters, `din.fit` also heeds these:
+
+    clip_gradient     a bound on each cell's gradient. The paper suggests 1 / (2 · side · learning rate).
+    monotonic         keeps channel c rising along axis c, as the ramp does: "soft" by a penalty, and
+                      "strict" by limiting each step and pinning the outer cells
+    monotonic_weight  the weight of the soft penalty
     """
 
     def __init__(
@@ -64,6 +71,9 @@ class DifferentiableArray(nn.Module):
         wrap: Wrap | Sequence[Wrap] = "clamp",
         align: Align | None = None,
         quantize: bool = False,
+        clip_gradient: float | None = None,
+        monotonic: Literal["soft", "strict"] | None = None,
+        monotonic_weight: float = 1.0,
     ) -> None:
         super().__init__()
         self.size = tuple(size)
@@ -71,7 +81,12 @@ class DifferentiableArray(nn.Module):
         clamps = set(self.wrap) == {"clamp"}
         self.align: Align = align or ("corner" if clamps else "texel")
         self.nonlinearity = nonlinearity
-        self.quantize = quantize
+        self.quantize, self.clip_gradient = quantize, clip_gradient
+        self.monotonic, self.monotonic_weight = monotonic, monotonic_weight
+        if monotonic not in (None, "soft", "strict") or (monotonic == "strict" and not isinstance(init, str)):
+            raise ValueError(f'monotonic must be None, "soft", or "strict" with the ramp, not {monotonic!r}')
+        if clip_gradient is not None and not clip_gradient > 0:
+            raise ValueError(f"clip_gradient must be positive, not {clip_gradient}")
         if not 1 <= len(size) <= 4 or min(size) < 1 or channels < 1:
             raise ValueError(f"need 1 to 4 positive sides and a channel, not {self.size} and {channels}")
         if len(self.wrap) != len(size) or not set(self.wrap) <= set(get_args(Wrap)):

@@ -72,9 +72,8 @@ class Network:
         if cursor >= 2**30:
             raise ValueError("the network is too large for 32-bit indices")
         self.parameters = np.zeros(cursor, np.float32)
-        # A result beyond a bound counts as that bound if its target lies on it: the decoder clamps.
+        # The decoder clamps to these, so a target on or past a bound costs nothing once the result passes it.
         self.bounds = np.repeat(np.array([[-1e30], [1e30]], np.float32), channels, 1)
-        self.channel_weights = np.ones(channels, np.float32)
 
     def cells(self, table: int, level: int = 0, of: np.ndarray | None = None) -> np.ndarray:
         """[..., y, x, channels]"""
@@ -115,21 +114,30 @@ class Batch:
     def bands(self) -> int:
         return len(self.band_starts) - 1
 
-    def subset(self, packets: int, rng: np.random.Generator) -> "Batch":
-        """About that many packets, drawn evenly, whose gradient estimates the whole batch's.
+    @classmethod
+    def of_inputs(cls, inputs: np.ndarray, lod: np.ndarray | None = None) -> "Batch":
+        """Packets for a forward pass alone."""
+        lod = np.zeros((len(inputs), PACKET), np.float32) if lod is None else lod
+        return cls(inputs, lod, lod, inputs, np.zeros(len(lod), np.int32), _quarters(len(lod)), 0)
 
-        Its four bands only divide the work, so its gradient to the primaries may not be used.
-        """
-        stride = max(1, len(self.lod) // packets)
-        chosen = np.arange(0, len(self.lod) - stride + 1, stride)
-        chosen += rng.integers(0, stride, len(chosen))
+    def packets(self, chosen: np.ndarray) -> "Batch":
+        """Its four bands only divide the work, so its gradient to the primaries may not be used."""
         inputs, lod, weight, target, group = (
             array.take(chosen, 0) for array in (self.inputs, self.lod, self.weight, self.target, self.group)
         )
-        starts = np.arange(5) * len(chosen) // 4
-        return Batch(
-            inputs, lod, weight * np.float32(stride), target, group, starts, self.band_input, self.group_weights
-        )
+        return Batch(inputs, lod, weight, target, group, _quarters(len(chosen)), self.band_input, self.group_weights)
+
+    def subset(self, count: int, rng: np.random.Generator) -> "Batch":
+        """About that many `packets`, drawn evenly, whose gradient estimates the whole batch's."""
+        stride = max(1, len(self.lod) // count)
+        chosen = np.arange(0, len(self.lod) - stride + 1, stride)
+        subset = self.packets(chosen + rng.integers(0, stride, len(chosen)))
+        subset.weight *= stride
+        return subset
+
+
+def _quarters(count: int) -> np.ndarray:
+    return np.arange(5) * count // 4
 
 
 def to_packets(values: np.ndarray) -> np.ndarray:
@@ -165,10 +173,10 @@ def make_batch(
 
 
 class Backend(Protocol):
-    """Evaluates one network. The loss is Σ group weight · weight · channel weight · (½ e², |e| or t · y)."""
+    """Evaluates one network. The loss is Σ group weight · weight · (½ e², |e| or t · y)."""
 
     def gradient(self, batch: Batch, loss: Loss = "mse", primaries: bool = True) -> tuple[np.ndarray, np.ndarray]:
-        """The loss's gradient, valid until the next call, and Σ weight · e² as [groups, channels].
+        """The loss's gradient, valid until the next call, and the clamped Σ weight · e² as [groups, channels].
 
         Without `primaries`, their part of the gradient is undefined.
         """

@@ -83,8 +83,9 @@ class TorchBackend:
             error = error * ~((target >= high) & (error > 0) | (target <= low) & (error < 0))
             terms = error.square() / 2 if loss == "mse" else error.abs() if loss == "mae" else result * target
             weight = self._tensor(batch.weight[chunk] * batch.group_weights[batch.group[chunk], None]).flatten()
-            (weight @ terms @ self._tensor(self.network.channel_weights)).backward()
-            squares = error.detach().square() * self._tensor(batch.weight[chunk]).reshape(-1, 1)
+            (weight @ terms).sum().backward()
+            seen = result.detach().clamp(low, high) - target.clamp(low, high)
+            squares = seen.square() * self._tensor(batch.weight[chunk]).reshape(-1, 1)
             np.add.at(errors, batch.group[chunk], squares.unflatten(0, (-1, PACKET)).sum(1).cpu().numpy())
         gradient = np.zeros_like(self.network.parameters)
         for key, view in self._views(gradient).items():

@@ -1,12 +1,13 @@
 """From the SCENE and --material of a command to a scene."""
 
 import logging
+from collections.abc import Sequence
 from pathlib import Path
 
 from .. import provenance
 from ..builtin.gallery import gallery, shapes_only
 from ..errors import InputError
-from ..inputs.materials import load_material
+from ..inputs.materials import as_paths, load_material
 from ..material import Material
 from ..metrics import psnr
 from ..model import TextureSet
@@ -46,11 +47,11 @@ def load_texture_set(material: PathLike, source: PathLike | None, textures: set[
     return TextureSet(original, sampler)
 
 
-def load_matching_source(source: PathLike, sampler: Sampler, file: PathLike) -> Material:
+def load_matching_source(source: PathLike | Sequence[PathLike], sampler: Sampler, file: PathLike) -> Material:
     """The source as it was read for compression: the same roles, wrap and sign of the normals' green."""
     spec = sampler.spec
     skip = [role for role in ROLES if role not in spec.roles]
-    material = load_material(source, wrap=",".join(spec.wrap), skip=skip)
+    material = provenance.recall(spec, as_paths(source)) or load_material(source, wrap=",".join(spec.wrap), skip=skip)
     if material.spec.size != spec.size or material.spec.channels != spec.channels:
         describe = "{0.size[0]}x{0.size[1]} with {1} varying channels".format
         raise InputError(

@@ -37,9 +37,8 @@ def random_problem(wiring, bands=4):
     network.pointer()[:, 0] = 0.5
     network.output()[...] = rng.normal(0, 0.5, network.output().shape)
     network.bounds[:, :2] = [[0], [1]]
-    network.channel_weights[:] = [1, 2, 0.5, 1, 3]
     inputs = rng.random((3001, 3)) * [1.6, 1, 1] - [0.3, 0, 0]
-    target = rng.normal(0.5, 0.5, (3001, 5)).clip(0, 1)
+    target = rng.normal(0.5, 0.5, (3001, 5)).clip(-0.2, 1)
     return network, make_batch(inputs, target, rng.uniform(0, 7, 3001), bands=bands, band_input=1)
 
 

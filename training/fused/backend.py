@@ -48,7 +48,7 @@ class FusedBackend:
             self._describe(batch)
         return kernel.Wiring(
             self._levels, self._reads, self._cascades, network.latents, network.features,
-            network.pointer_rows, network.channels, network.bounds, network.channel_weights,
+            network.pointer_rows, network.channels, network.bounds,
         )  # fmt: skip
 
     def _describe(self, batch: Batch) -> None:

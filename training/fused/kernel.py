@@ -18,7 +18,7 @@ READ = np.dtype(
     align=True,
 )  # fmt: skip
 
-Wiring = namedtuple("Wiring", "levels reads cascades latents features axes channels bounds channel_weights")
+Wiring = namedtuple("Wiring", "levels reads cascades latents features axes channels bounds")
 Samples = namedtuple("Samples", "inputs input_count lod weight target group group_weights")
 # Rows for one packet, and sums that one thread owns.
 Scratch = namedtuple("Scratch", "f df x dx y weights indices matrix_sums errors private")
@@ -77,18 +77,18 @@ def _loss(net: Any, samples: Any, packet: int, s: Any, mode: int) -> None:
     group, weight = samples.group[packet], load(samples.weight, packet * L)
     for channel in range(net.channels):
         target = load(samples.target, (packet * net.channels + channel) * L)
-        error = load(s.y, channel * L) - target
-        above = greater(error, 0.0)
-        error *= above * greater(net.bounds[1, channel], target) + (1.0 - above) * greater(
-            target, net.bounds[0, channel]
-        )
+        result, low, high = load(s.y, channel * L), net.bounds[0, channel], net.bounds[1, channel]
+        seen = clamp(result, low, high) - clamp(target, low, high)
         at = (group * net.channels + channel) * L
-        store(s.errors, at, load(s.errors, at) + weight * error * error)
+        store(s.errors, at, load(s.errors, at) + weight * seen * seen)
+        error = result - target
+        above = greater(error, 0.0)
+        error *= above * greater(high, target) + (1.0 - above) * greater(target, low)
         if mode == 1:
             error = greater(error, 0.0) - greater(0.0, error)
         elif mode == 2:
             error = target
-        store(s.y, channel * L, error * weight * (samples.group_weights[group] * net.channel_weights[channel]))
+        store(s.y, channel * L, error * weight * samples.group_weights[group])
 
 
 @kernel

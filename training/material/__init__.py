@@ -13,6 +13,7 @@ from ...sampler import Sampler, plain_sampler
 from ..sizes import BudgetError
 from .default import train_default
 from .paper import train_paper
+from .target import reach_psnr
 
 log = logging.getLogger("din")
 
@@ -27,6 +28,8 @@ def compress_material(material: Material, options: CompressOptions, progress: Pr
     if not spec.channels:
         log.warning("%s: every map is constant, so there is nothing to train", spec.name)
         return _store_plainly(material)
+    if options.target_psnr is not None:
+        return reach_psnr(train, material, options, progress)
     ratio = options.ratio or DEFAULT_RATIO
     # A few kilobytes go to the header and the decoder whatever the size, so a tiny material gets more room.
     floor = 0 if options.ratio else 8192

@@ -16,6 +16,7 @@ from ..fused.threads import parallel_map
 from ..network import Network, make_backend
 from .export import to_sampler
 from .initialise import initialise
+from .masks import Masks
 from .samples import MipSamples
 from .stored import StoredPrimary
 
@@ -24,6 +25,7 @@ PRIMARY_RATE, OUTPUT_RATE, POINTER_RATE, CASCADE_RATE = 0.12, 0.01, 0.02, 0.01
 REACH = (2.5, 0.8)  # in Newton steps, how far a primary's memory adds up: at the start and at the end
 DECODER_STEPS, DECODER_PACKETS = 6, 512
 PROBE_EVERY = 8
+_LEVEL_MARGIN = 1.08
 
 
 class Fit:
@@ -34,7 +36,9 @@ class Fit:
         samples: MipSamples,
         spec: MaterialSpec,
         options: CompressOptions,
+        trial: bool = False,
     ) -> None:
+        """A `trial` shares its samples with others, so it leaves their targets alone."""
         self.network, self.spec = network, spec
         self.rng = np.random.default_rng(options.seed)
         self.batch = replace(samples.batch, group_weights=samples.batch.group_weights.copy())
@@ -50,16 +54,25 @@ class Fit:
         self._cascades = slice(network.spans[count][0].start if network.cascades else len(network.parameters), None)
         self._cascade_adam = Adam(network.parameters[self._cascades], epsilon=1e-8)
         self._output_adam, self._pointer_adam = MatrixAdam(network.output()), MatrixAdam(network.pointer())
+        self._masks = None if trial else Masks(self.batch, samples.bounds, spec)
         self.turn = 0
+
+    def _level_weights(self, primary: StoredPrimary) -> np.ndarray:
+        """How much of the loss rests on each of a primary's levels."""
+        read = next(read for read in self.network.reads if read.table == primary.index)
+        lods = np.append(np.arange(len(self.batch.group_weights) - 1), 0.5)
+        mips = np.clip(lods + read.level_bias, 0, primary.table.levels - 1)
+        gain = np.clip((read.fade[1] - lods) / (read.fade[1] - read.fade[0]), 0, 1) if read.fade else 1
+        share = np.maximum(1 - np.abs(mips - np.arange(primary.table.levels)[:, None]), 0) * gain
+        return np.square(share) @ self.batch.group_weights + 1e-9
 
     def _probe(self) -> None:
         batch = self.batch
         bits = np.frombuffer(self.rng.bytes(batch.target.size // 8), np.uint8)
         signs = (np.unpackbits(bits).view(np.int8) * 2 - 1).astype(np.float32).reshape(batch.target.shape)
-        signs /= np.sqrt(self.network.channel_weights)[:, None]
         probe = replace(batch, weight=np.sqrt(batch.weight), group_weights=np.sqrt(batch.group_weights), target=signs)
         gradient, _ = self._backend.gradient(probe, "linear")
-        parallel_map(lambda primary: primary.observe(gradient), self.primaries)
+        parallel_map(lambda primary: primary.observe(gradient, self._level_weights(primary)), self.primaries)
 
     def _step_decoder(self, rate: float) -> None:
         network = self.network
@@ -73,18 +86,36 @@ class Fit:
             self._pointer_adam.step(network.pointer(gradient), POINTER_RATE * rate * scales)
             self._cascade_adam.step(gradient[self._cascades], CASCADE_RATE * rate)
 
+    def _balance_levels(self, errors: np.ndarray) -> None:
+        """Dual ascent on the promise that no LOD from 2 to 6 is worse than LOD 0."""
+        held = slice(2, min(7, len(errors) - 1))
+        weights = self.batch.group_weights[held]
+        excess = np.clip(_LEVEL_MARGIN * errors[held] / (errors[0] + 1e-12), 0.5, 2)
+        ceilings = 0.5 ** np.arange(len(weights))
+        weights[:] = np.clip(weights * excess**0.3, 0.03 * ceilings, 2 * ceilings)
+
     def step(self, done: float) -> np.ndarray:
         """One step, with `done` of the schedule behind it. Returns the errors before it: [groups, channels]."""
         if self.turn % PROBE_EVERY == 0:
             self._probe()
+        if self._masks and self._masks.channels and done > 0.2 and self.turn % 3 == 0:
+            self._masks.push(self.results())
         gradient, errors = self._backend.gradient(self.batch)
         memory = 1 - PRIMARY_RATE / (REACH[0] * (REACH[1] / REACH[0]) ** done)
-        jobs = [job for p in self.primaries for job in p.jobs(gradient, PRIMARY_RATE, memory, self.turn)]
+        jobs = [
+            job
+            for p in self.primaries
+            for job in p.jobs(gradient, PRIMARY_RATE / self._level_weights(p), memory, self.turn)
+        ]
         parallel_map(lambda job: job(), jobs)
+        self._balance_levels(errors.mean(1))
         self.turn += 1
         for _ in range(DECODER_STEPS):
             self._step_decoder(min(1, self.turn / 5, 2 * (1 - done)))
         return errors
+
+    def results(self) -> np.ndarray:
+        return self._backend.forward(self.batch)
 
     def export(self) -> Sampler:
         """Each channel of a cascade is stretched over its 8 bits, and the output matrix undoes that."""

@@ -26,6 +26,7 @@ class Slot:
     format: str
     scale: float  # of its sides against the material's; for details, only relative until `fit_layout`
     base: bool = False
+    mips: bool = False
     tripod: bool = False
 
     @property
@@ -35,7 +36,7 @@ class Slot:
     @property
     def bits(self) -> float:
         """For each texel of the material."""
-        return FORMATS[self.format].nbytes((4, 4), padded=True) / 2 * self.scale**2 * (4 / 3 if self.base else 1)
+        return FORMATS[self.format].nbytes((4, 4), padded=True) / 2 * self.scale**2 * (4 / 3 if self.mips else 1)
 
     def size(self, spec: MaterialSpec) -> Size:
         """A detail's sides are whole blocks. A base's follow the source's mips, to line up with them."""
@@ -44,7 +45,7 @@ class Slot:
         return tuple(4 * max(1, int(side * self.scale / 4)) for side in spec.size)
 
     def nbytes(self, size: Size) -> int:
-        return sum(FORMATS[self.format].nbytes(s, padded=True) for s in mip_sizes(size, None if self.base else 1))
+        return sum(FORMATS[self.format].nbytes(s, padded=True) for s in mip_sizes(size, None if self.mips else 1))
 
 
 @dataclass(frozen=True)
@@ -58,22 +59,30 @@ class Layout:
         return sum(slot.fetches for slot in self.slots) + self.cascades * (2 if len(self.cascade_size) == 4 else 1)
 
     @property
+    def bases(self) -> tuple[Slot, ...]:
+        return tuple(slot for slot in self.slots if slot.base)
+
+    @property
+    def details(self) -> tuple[Slot, ...]:
+        return tuple(slot for slot in self.slots if not slot.base)
+
+    @property
     def formats(self) -> list[str]:
         return [slot.format for slot in self.slots] + ["rgba8"] * self.cascades
 
     def __str__(self) -> str:
-        slots = (f"{s.format}@{s.scale:.2f}{'m' * s.base}{'t' * s.tripod}" for s in self.slots)
+        slots = (f"{s.format}@{s.scale:.2f}{'m' * s.mips}{'t' * s.tripod}" for s in self.slots)
         return f"{' '.join(slots)} → {self.cascades} × {self.cascade_size}"
 
     def network(self, spec: MaterialSpec, sizes: list[Size] | None = None) -> Network:
         tables, reads = [], []
         for index, (slot, size) in enumerate(zip(self.slots, sizes or [s.size(spec) for s in self.slots], strict=True)):
-            levels = max(size).bit_length() if slot.base else 1
+            levels = max(size).bit_length() if slot.mips else 1
             tables.append(Table(size, FORMATS[slot.format].channels, spec.wrap, "texel", levels))
             bias = math.log2(math.sqrt(size[0] * size[1]) / spec.side)
             # Half a level past its own resolution a detail starts to alias.
             end = max(2.0, round(1 - bias, 2))
-            fade = None if slot.base else (round(min(0.5 - bias, end - 0.5), 2), end)
+            fade = None if slot.base or not self.bases[0].mips else (round(min(0.5 - bias, end - 0.5), 2), end)
             for x, y in _TRIPOD if slot.tripod else [(0, 0)]:
                 reads.append(Read(index, 0, (round(x / size[0], 8), round(y / size[1], 8)), bias, fade))
         cascades = range(len(tables), len(tables) + self.cascades)

@@ -1,4 +1,7 @@
-"""The paper's sampler: a 2D primary for the uv, a 1D primary for the footprint, and a 4D cascade."""
+"""The paper's sampler: a 2D primary for the uv, a 1D primary for the footprint, and a 4D cascade.
+
+Without mips it is the paper's image task: one 2D primary, and a cascade with an axis for each of its channels.
+"""
 
 import math
 
@@ -9,7 +12,7 @@ from ...material import Material, MaterialSpec
 from ...metrics import mse_to_psnr
 from ...options import CompressOptions
 from ...progress import Progress
-from ...resample import box_resize, mip_chain
+from ...resample import box_resize
 from ...sampler import Sampler
 from ..fused.adam import Adam
 from ..linear import principal_axes, thinned
@@ -17,49 +20,45 @@ from ..network import PACKET, Batch, Network, Read, Table, make_backend, make_ba
 from ..sizes import Sizes, solve_sizes
 from .export import counted_bytes, to_sampler
 from .samples import band_count
+from .source import SourceSampler
 
 _STEPS = {"fast": 60, "default": 400, "best": 2000}
 
 
-def _network(spec: MaterialSpec, sizes: Sizes) -> Network:
+def _network(spec: MaterialSpec, sizes: Sizes, options: CompressOptions) -> Network:
     """One cascade of C channels is several of four, all with the same pointer."""
     channels, lods = len(spec.channels), 8 if spec.side <= 1024 else 12
-    tables = [Table(sizes.primary, 3, spec.wrap, "texel"), Table.corner((4 * lods,), 1)]
-    tables += [Table.corner((*[sizes.cascade] * 3, lods), min(4, channels - c)) for c in range(0, channels, 4)]
-    network = Network(tables, [Read(0), Read(1, first_input=2)], range(2, len(tables)), channels)
-    network.pointer()[:, 1:] = np.tile(np.eye(4), (len(tables) - 2, 1))
+    latents = 3 if options.mips else options.cascade_dimensions or 4
+    tables, reads, shape = [Table(sizes.primary, latents, spec.wrap, "texel")], [Read(0)], [sizes.cascade] * latents
+    if options.mips:
+        tables.append(Table.corner((4 * lods,), 1))
+        reads.append(Read(1, first_input=2))
+        shape.append(lods)
+    cascades = [Table.corner(shape, min(4, channels - first)) for first in range(0, channels, 4)]
+    network = Network(tables + cascades, reads, range(len(tables), len(tables) + len(cascades)), channels)
+    network.pointer()[:, 1:] = np.tile(np.eye(len(shape)), (len(cascades), 1))
     network.output()[:, network.latents :] = np.eye(channels)
     return network
 
 
-def _solve(spec: MaterialSpec, budget: int) -> Network:
+def _solve(spec: MaterialSpec, budget: int, options: CompressOptions) -> Network:
     def cost(sizes: Sizes) -> int:
-        network = _network(spec, sizes)
+        if math.prod(sizes.primary) > budget:
+            return math.prod(sizes.primary)  # plainly too large, so not worth building
+        network = _network(spec, sizes, options)
         return counted_bytes(spec, "paper", network, [plain_format(table.channels) for table in network.tables])
 
-    def bounded_cost(sizes: Sizes) -> int:
-        return max(4 * math.prod(sizes.primary), budget + 1) if 4 * math.prod(sizes.primary) > budget else cost(sizes)
-
-    return _network(spec, solve_sizes(budget, 64 if spec.side <= 2048 else 96, bounded_cost, spec.size))
+    # The supplement's values of ρ: 4 and 32 for the 2D and 3D cascades of its figure, and its safe defaults.
+    rho = {2: 4, 3: 32}.get(options.cascade_dimensions or 4, 64 if spec.side <= 2048 else 96)
+    return _network(spec, solve_sizes(budget, rho, cost, spec.size), options)
 
 
 class FootprintSamples:
-    """The supplement's samples: a jittered uv in each texel, and a footprint uⁿ that puts half in LOD 0.
-
-    Their targets come from an emulated trilinear sampler: a network that only reads the source's mips.
-    """
+    """The supplement's samples: a jittered uv in each texel, and a footprint uⁿ that puts half in LOD 0."""
 
     def __init__(self, material: Material, options: CompressOptions) -> None:
         self.spec, self.rng = material.spec, np.random.default_rng(options.seed)
-        mips, channels = mip_chain(material.texels), material.texels.shape[-1]
-        groups = range(0, channels, 4)
-        tables = [Table(self.spec.size, min(4, channels - c), self.spec.wrap, "texel", len(mips)) for c in groups]
-        source = Network(tables, [Read(index) for index in range(len(tables))], [], channels)
-        source.output()[:, 1:] = np.eye(channels)
-        for index, first in enumerate(groups):
-            for level, mip in enumerate(mips):
-                source.cells(index, level)[...] = mip[..., first : first + 4]
-        self._source = make_backend(source, options.backend, options.device)
+        self._source = SourceSampler(material, options)
         width, height = self.spec.size
         # A packet shares one footprint, so its texels are spread along their row.
         columns = np.argsort(np.arange(width) % max(1, width // PACKET), kind="stable")
@@ -73,7 +72,7 @@ class FootprintSamples:
         footprint = self.rng.random((len(batch.lod), 1)) ** math.log2(max(2, self.spec.side))
         batch.lod[:] = np.log2(np.maximum(footprint * self.spec.side, 1))
         batch.inputs[:, 2] = np.maximum(footprint, 1 / self.spec.side)
-        batch.target = self._source.forward(batch)
+        batch.target = self._source(batch.inputs, batch.lod)
         return batch
 
 
@@ -81,26 +80,28 @@ def _initialise(network: Network, texels: np.ndarray) -> None:
     """Principal components in the primary and their inverse in the cascade, which beats the uv ramp."""
     mean = thinned(texels).mean(0)
     centred = box_resize(texels, network.tables[0].size) - mean
-    axes = principal_axes(centred, 3)
+    latents = network.tables[0].channels
+    axes = principal_axes(centred, latents)
     low, high = np.percentile(thinned(centred) @ axes, [0.1, 99.9], axis=0) + [[-1e-4], [1e-4]]
     network.cells(0)[...] = ((centred @ axes - low) / (high - low)).clip(0, 1)
-    footprints = np.linspace(0, 1, network.tables[1].size[0])
-    network.cells(1)[:, 0] = footprints**0.25
-    side, *_, lods = network.tables[2].size
-    grid = np.stack(np.meshgrid(*[np.linspace(0, 1, side)] * 3, indexing="ij")[::-1], -1)
-    contrast = np.linspace(1, 0, lods)[:, None, None, None, None]
-    cells = (mean + contrast * ((low + grid * (high - low)) @ np.linalg.pinv(axes))).clip(0, 1)
+    shape = network.tables[-1].size
+    grid = np.stack(np.meshgrid(*[np.linspace(0, 1, shape[0])] * latents, indexing="ij")[::-1], -1)
+    cells = (low + grid * (high - low)) @ np.linalg.pinv(axes)
+    if len(shape) > latents:
+        network.cells(1)[:, 0] = np.linspace(0, 1, network.tables[1].size[0]) ** 0.25
+        cells = np.linspace(1, 0, shape[3])[:, None, None, None, None] * cells
+    cells = (mean + cells).clip(0, 1)
     for index, cascade in enumerate(network.cascades):
         network.cells(cascade)[...] = cells[..., 4 * index : 4 * index + 4]
 
 
 def train_paper(material: Material, budget: int, options: CompressOptions, progress: Progress) -> Sampler:
-    network = _solve(material.spec, budget)
+    network = _solve(material.spec, budget, options)
     # The arrays hold [0, 1], and the output matrix stretches that over HDR values.
-    peak = np.maximum(material.texels.max((0, 1)), 1)
+    peak = np.maximum(material.bounds[1], 1)
     _initialise(network, material.texels / peak)
     network.output()[...] *= peak[:, None]
-    network.bounds[:] = material.texels.min((0, 1)), material.texels.max((0, 1))
+    network.bounds[:] = material.bounds
     backend, samples = (make_backend(network, options.backend, options.device), FootprintSamples(material, options))
     cells = slice(network.matrix_floats, None)
     optimiser = Adam(network.parameters[cells], triangle=True)

@@ -1,11 +1,13 @@
 """The fixed set of samples that the default layout is fitted to: every texel of every mip level."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
-from ...array import Wrap
 from ...lookup import trilinear
+from ...material import MaterialSpec, channel_bounds
+from ...options import CompressOptions
+from ...resample import mip_chain
 from ..network import PACKET, Batch, from_packets, to_packets
 
 # Between texels and between levels the decoder must interpolate as a texture would. This many samples
@@ -25,9 +27,9 @@ def _band_rows(height: int, band: int, bands: int) -> range:
 class MipSamples:
     """Group l is the texels of level l, and the last group is the samples in between."""
 
-    def __init__(self, mips: Sequence[np.ndarray], wrap: tuple[Wrap, Wrap], rng: np.random.Generator) -> None:
-        self.mips, self.wrap = mips, wrap
-        self.bounds = np.stack([extreme(extreme(mips[0], 0), 0) for extreme in (np.min, np.max)])
+    def __init__(self, texels: np.ndarray, spec: MaterialSpec, options: CompressOptions) -> None:
+        self.mips = mips = mip_chain(texels, None if options.mips else 1)
+        self.wrap, self.bounds, rng = spec.wrap, channel_bounds(texels), np.random.default_rng(options.seed)
         height, width, channels = mips[0].shape
         self.bands = bands = band_count(height)
         self._between = max(16 * PACKET, int(width * height * _BETWEEN / bands))
@@ -69,7 +71,7 @@ class MipSamples:
             yield np.stack([u.ravel(), v.ravel()], 1), np.full(len(target), level), target
         uv = rng.random((self._between, 2))
         uv[:, 1] = (band + np.sort(uv[:, 1])) / self.bands
-        lod = np.sort(np.maximum(rng.exponential(1.5, len(uv)) - 1, 0))
+        lod = np.sort(np.maximum(rng.exponential(1.5, len(uv)) - 1, 0)) * (len(self.mips) > 1)
         # Sorted by level, so that a packet reads few mips, and then by row, to stay in the cache.
         level = np.ceil(lod[rng.permutation(len(uv))])
         uv = uv[np.argsort(level, kind="stable")]

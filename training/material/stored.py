@@ -38,10 +38,15 @@ class StoredPrimary:
     def _level(self, flat: np.ndarray, level: int) -> np.ndarray:
         return flat[self.network.spans[self.index][level]].reshape(self.wanted[level].shape)
 
-    def observe(self, probe: np.ndarray) -> None:
-        """Updates each block's curvature from the gradient of random signs, whose square estimates it."""
+    def observe(self, probe: np.ndarray, weights: np.ndarray) -> None:
+        """Updates each block's curvature from the gradient of random signs, whose square estimates it.
+
+        It is kept for a weight of 1 on each level, since the levels' `weights` change at every step.
+        """
         for level, curvature in enumerate(self._curvature):
-            blocks = box_resize(np.square(self._level(probe, level)), curvature.shape[1::-1])
+            blocks = box_resize(np.square(self._level(probe, level)), curvature.shape[1::-1]) / np.float32(
+                weights[level]
+            )
             curvature += (0.5 if curvature.any() else 1) * (blocks - curvature)
             mean = np.maximum(curvature.mean((0, 1)), 1e-3 * curvature.mean()) + 1e-20
             # One estimate is noisy, so it is drawn towards the level's mean.
@@ -68,13 +73,13 @@ class StoredPrimary:
     def store_wanted(self) -> None:
         parallel_map(lambda piece: self._project(*piece, turn=0, tries=3), self._pieces())
 
-    def jobs(self, gradient: np.ndarray, rate: float, memory: float, turn: int) -> list[Callable[[], None]]:
-        """One step, as jobs that may run at once. `rate` is a fraction of a Newton step."""
+    def jobs(self, gradient: np.ndarray, rates: np.ndarray, memory: float, turn: int) -> list[Callable[[], None]]:
+        """One step, as jobs that may run at once. `rates` is each level's share of a Newton step, over its weight."""
 
         def step(level: int, rows: slice) -> None:
             arrays = (self.wanted[level], self._level(self.network.parameters, level), self._level(gradient, level))
-            rates = self._rates[level][rows.start // 4 : rows.stop // 4] * np.float32(rate)
-            pull(*(a.reshape(len(a), -1)[rows] for a in arrays), rates, np.float32(memory))
+            scaled = self._rates[level][rows.start // 4 : rows.stop // 4] * np.float32(rates[level])
+            pull(*(a.reshape(len(a), -1)[rows] for a in arrays), scaled, np.float32(memory))
             self._project(level, rows, turn, tries=1)
 
         return [partial(step, *piece) for piece in self._pieces()]

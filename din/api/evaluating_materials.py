@@ -1,0 +1,96 @@
+"""`din eval` for a material or an image."""
+
+import logging
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..builtin.gallery import shapes_only
+from ..errors import InputError, needs_extra
+from ..evaluation.packing import Packer
+from ..evaluation.report import Evidence, material_sections
+from ..evaluation.scores import flip_map, map_scores
+from ..material import Material
+from ..metrics import psnr
+from ..model import TextureSet
+from ..modes import GROUND_TRUTH, OURS, Mode
+from ..renderer.scene import Scene
+from ..resample import mip_chain
+from ..sampler import Sampler, plain_sampler
+from .files import PathLike
+from .rendering import FULL_HD, headless_renderer
+from .scenes import load_matching_source
+
+log = logging.getLogger("din")
+_CURVE = (0.5, 2**-0.5, 2**0.5, 2)  # times the file's bytes
+
+
+def draw_material(textures: TextureSet, mode: Mode) -> np.ndarray:
+    with headless_renderer(Scene.gallery(shapes_only().with_texture_set(textures)), FULL_HD) as renderer:
+        return renderer.image(mode)
+
+
+def _baseline(
+    name: str, material: Material, mips: bool, budget: int, seconds: float, curve: list[tuple[float, float]] | None
+) -> tuple[list[np.ndarray], dict[str, Any]] | None:
+    """Its decoded levels and what it is made of. A hardware format also adds its neighbours to `curve`."""
+    log.info("encoding with %s", name)
+    if name == "mrhe":
+        with needs_extra("train"):
+            from ..training.mrhe import mrhe_texels
+            from ..training.sizes import BudgetError
+        try:
+            texels, nbytes = mrhe_texels(material.texels, budget, seconds)
+        except BudgetError:
+            return None
+        return [texels], {"bytes": nbytes, "packing": f"LOD 0 alone, trained for {seconds:g} s"}
+    packer = Packer(material, name, mips)
+    if (packed := packer.pack(budget)) is None:
+        return None
+    if curve is not None:
+        others = (packer.pack(int(budget * factor), first_level_only=True) for factor in _CURVE)
+        points = [point for point in (packed, *others) if point]
+        curve += sorted({(material.spec.source_bytes / p.nbytes, psnr(p.mips[0], material.texels)) for p in points})
+    return packed.mips, {"bytes": packed.nbytes, "packing": packed.description}
+
+
+def evaluate_material(
+    result: dict[str, Any],
+    path: Path,
+    source: PathLike | Sequence[PathLike],
+    against: list[str],
+    seconds: float,
+    report: bool,
+) -> list[Any]:
+    """Fills in `result`, and with `report` returns the sections of the page."""
+    sampler = Sampler.load(path)
+    spec, material = sampler.spec, load_matching_source(source, sampler, path)
+    if not spec.channels:
+        raise InputError(f"{path}: every map is constant and stored exactly, so there is nothing to score")
+    truth = mip_chain(material.texels, None if sampler.has_levels else 1)
+    is_image = spec.roles.keys() <= {"base_color", "opacity"}
+    reference = None if is_image else draw_material(TextureSet(material), GROUND_TRUTH)
+    evidence: dict[str, Evidence] = {}
+
+    def score(name: str, levels: list[np.ndarray], drawn: Sampler | None, mode: Mode) -> dict[str, Any]:
+        scores, shown = map_scores(spec, levels, truth), evidence.setdefault(name, Evidence(levels[0]))
+        if reference is not None and drawn is not None:
+            shown.frame = draw_material(TextureSet(None, drawn), mode)
+            shown.flip = flip_map(shown.frame, reference)
+            scores |= {"shaded_psnr": psnr(shown.frame, reference), "shaded_flip": float(shown.flip.mean())}
+        return scores
+
+    result |= score("din", [sampler.decode(lod) for lod in range(len(truth))], sampler, OURS)
+    for name in against:
+        curve: list[tuple[float, float]] | None = [] if report else None
+        result["baselines"][name] = None
+        if (encoded := _baseline(name, material, sampler.has_levels, result["bytes"], seconds, curve)) is None:
+            log.warning("%s cannot fit %d bytes", name, result["bytes"])
+            continue
+        levels, facts = encoded
+        drawn = plain_sampler(spec, levels, "16f") if len(levels) == len(truth) else None
+        result["baselines"][name] = facts | score(name, levels, drawn, Mode("din", "reference"))
+        evidence[name].curve = curve
+    return material_sections(result, sampler, material, evidence, reference) if report else []

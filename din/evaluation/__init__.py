@@ -1,0 +1,1 @@
+"""Baselines, scores and the HTML report. It needs the `eval` extra, but neither torch nor GL."""
