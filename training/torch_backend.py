@@ -70,11 +70,11 @@ class TorchBackend:
             result = torch.cat([self._evaluate(leaves, batch, slice(s, s + _CHUNK)) for s in starts])
         return result.reshape(-1, PACKET, self.network.channels).transpose(1, 2).contiguous().cpu().numpy()
 
-    def gradient(self, batch: Batch, loss: Loss = "mse", primaries: bool = True) -> tuple[np.ndarray, np.ndarray]:
+    def gradient(self, batch: Batch, loss: Loss = "mse", primaries: bool = True, decoder: bool = True) -> tuple[np.ndarray, np.ndarray]:
         leaves, (low, high) = self._leaves(), self._tensor(self.network.bounds)
-        for read in () if primaries else self.network.reads:
-            for level in range(self.network.tables[read.table].levels):
-                leaves[read.table, level].requires_grad_(False)
+        read = {read.table for read in self.network.reads}
+        for key, leaf in leaves.items():
+            leaf.requires_grad_(primaries if isinstance(key, tuple) and key[0] in read else decoder)
         errors = np.zeros((len(batch.group_weights), self.network.channels))
         for start in range(0, len(batch.lod), _CHUNK):
             chunk = slice(start, start + _CHUNK)

@@ -11,6 +11,7 @@ import texture2ddecoder
 
 from ..array import FORMATS, Array
 
+_MEDIUM, _FAST = astc.ASTCQualityPreset.MEDIUM, astc.ASTCQualityPreset.FAST
 _ASTC_BLOCKS = (
     (4, 4), (5, 4), (5, 5), (6, 5), (6, 6), (8, 5), (8, 6),
     (10, 5), (10, 6), (8, 8), (10, 8), (10, 10), (12, 10), (12, 12),
@@ -24,15 +25,16 @@ class Codec:
     block_bytes: int
     channels: tuple[int, ...]  # the counts that it can hold
     round_trip: Callable[[np.ndarray], np.ndarray]  # uint8 [height, width, channels], whole blocks → float
+    quick_trip: Callable[[np.ndarray], np.ndarray] | None = None  # the same at less effort, for estimates
 
     def nbytes(self, size: tuple[int, ...]) -> int:
         return -(-size[0] // self.block[0]) * -(-size[1] // self.block[1]) * self.block_bytes
 
-    def __call__(self, image: np.ndarray) -> np.ndarray:
+    def __call__(self, image: np.ndarray, *, quick: bool = False) -> np.ndarray:
         height, width, channels = image.shape
         padding = ((0, -height % self.block[1]), (0, -width % self.block[0]), (0, 0))
         padded = np.pad(np.rint(image.clip(0, 1) * 255).astype(np.uint8), padding, "edge")
-        return self.round_trip(padded)[:height, :width, :channels].astype(np.float32)
+        return (self.quick_trip if quick and self.quick_trip else self.round_trip)(padded)[:height, :width, :channels].astype(np.float32)
 
 
 def _rgba(image: np.ndarray, layout: list[int]) -> bytes:
@@ -41,11 +43,11 @@ def _rgba(image: np.ndarray, layout: list[int]) -> bytes:
     return rgba.tobytes()
 
 
-def _astc(block: tuple[int, int], image: np.ndarray) -> np.ndarray:
+def _astc(block: tuple[int, int], effort: float, image: np.ndarray) -> np.ndarray:
     """One and two channels go in as luminance and luminance-alpha, for which ASTC has cheaper endpoints."""
     height, width, channels = image.shape
     layout = {1: [0, 0, 0], 2: [0, 0, 0, 1]}.get(channels, list(range(channels)))
-    config = astc.ASTCConfig(astc.ASTCProfile.LDR, *block, 1, astc.ASTCQualityPreset.MEDIUM)
+    config = astc.ASTCConfig(astc.ASTCProfile.LDR, *block, 1, effort)
     if channels == 2:
         config.cw_r_weight = config.cw_g_weight = config.cw_b_weight = 1 / 3  # type: ignore[assignment]
     context, swizzle = astc.ASTCContext(config), astc.ASTCSwizzle.from_str("RGBA")
@@ -79,7 +81,7 @@ def _through_decoder(name: str, decoder: str, image: np.ndarray) -> np.ndarray:
 
 
 FAMILIES = {
-    "astc": [Codec(f"ASTC {x}x{y}", (x, y), 16, (1, 2, 3, 4), partial(_astc, (x, y))) for x, y in _ASTC_BLOCKS],
+    "astc": [Codec(f"ASTC {x}x{y}", (x, y), 16, (1, 2, 3, 4), partial(_astc, (x, y), _MEDIUM), partial(_astc, (x, y), _FAST)) for x, y in _ASTC_BLOCKS],
     "bc": [
         *(
             Codec(name.upper(), (4, 4), FORMATS[name].block_bytes, counts, partial(_bc, name))

@@ -2,9 +2,11 @@
 
 import itertools
 import math
+import os
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -14,9 +16,9 @@ from ..material import Material
 from ..resample import bilinear_resize, box_resize, mip_chain
 from .codecs import FAMILIES, Codec
 
-_TILE, _TILES = 120, 8  # 120 is a multiple of every block's side
+_TILE, _TILES = 120, 5  # 120 is a multiple of every block's side
 _SCALES = (1, 26 / 30, 22 / 30, 18 / 30, 0.5, 0.4, 1 / 3, 8 / 30, 0.2, 4 / 30, 2 / 30)
-_FINALISTS = 4
+_FINALISTS = 3
 
 
 @dataclass(frozen=True)
@@ -65,10 +67,11 @@ class Packer:
             np.ptp([*material.bounds, *np.outer((0, 1), np.ones(material.texels.shape[2]))], axis=0),
         )
         self.texels = ((material.texels - self.low) / self.span).astype(np.float32)
+        self._first_level = cache(lambda texture: self._encode(texture, self.texels))
         sample = self._sample()
         options = list(self._options())
-        with ThreadPoolExecutor() as pool:
-            errors = pool.map(lambda option: self._error(option, sample), options)
+        with ThreadPoolExecutor(os.cpu_count()) as pool:
+            errors = pool.map(lambda option: self._error(option, sample, self._encode(option, sample, quick=True)), options)
         self._options_by_outputs: dict[frozenset[int], list[tuple[int, float, Texture]]] = {}
         for option, error in zip(options, errors, strict=True):
             entry = (self._nbytes(option), error, option)
@@ -110,8 +113,10 @@ class Packer:
     def _nbytes(self, texture: Texture) -> int:
         return sum(map(texture.codec.nbytes, mip_sizes(texture.size(self.material.spec.size), self.levels)))
 
-    def _error(self, texture: Texture, texels: np.ndarray) -> float:
-        stored = texture.codec(_shrink(texels[..., texture.channels], texture.size(texels.shape[1::-1])))
+    def _encode(self, texture: Texture, texels: np.ndarray, quick: bool = False) -> np.ndarray:
+        return texture.codec(_shrink(texels[..., texture.channels], texture.size(texels.shape[1::-1])), quick=quick)
+
+    def _error(self, texture: Texture, texels: np.ndarray, stored: np.ndarray) -> float:
         error = texture.finish(bilinear_resize(stored, texels.shape[1::-1])) - texels[..., texture.outputs]
         return float(np.square(error * self.span[texture.outputs]).sum())
 
@@ -138,8 +143,7 @@ class Packer:
     def _decode(self, texture: Texture, levels: int | None) -> list[np.ndarray]:
         spec, source = self.material.spec, self.texels[..., texture.channels]
         size = texture.size(spec.size)
-        chain = [_shrink(source, size), *mip_chain(box_resize(source, size), levels)[1:]]
-        chain = [texture.codec(image) for image in chain]
+        chain = [self._first_level(texture), *map(texture.codec, mip_chain(box_resize(source, size), levels)[1:])]
         if texture.scale == 1:
             return [texture.finish(image) for image in chain]
         images = []
@@ -154,9 +158,9 @@ class Packer:
             return None
         textures = list(dict.fromkeys(itertools.chain(*plans)))
         levels = 1 if first_level_only else self.levels
-        with ThreadPoolExecutor() as pool:
+        with ThreadPoolExecutor(os.cpu_count()) as pool:
             errors = dict(
-                zip(textures, pool.map(lambda texture: self._error(texture, self.texels), textures), strict=True)
+                zip(textures, pool.map(lambda texture: self._error(texture, self.texels, self._first_level(texture)), textures), strict=True)
             )
             plan = min(plans, key=lambda plan: sum(errors[texture] for texture in plan))
             decoded = list(pool.map(lambda texture: self._decode(texture, levels), plan))

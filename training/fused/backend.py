@@ -79,17 +79,17 @@ class FusedBackend:
             )  # fmt: skip
             row += network.tables[read.table].channels
         self._cascades = first_level[network.cascades].astype(np.int64)
-        features, axes = network.features + 1, max(4, network.pointer_rows)
+        features, axes, sets = network.features + 1, max(4, network.pointer_rows), max(1, len(network.cascades))
         self._scratch = [
             kernel.Scratch(
                 _rows(features), _rows(features), _rows(axes), _rows(axes), _rows(network.channels),
-                _rows(WEIGHT_ROWS), _rows(INDEX_ROWS, np.int32), _rows(network.matrix_floats),
+                _rows(WEIGHT_ROWS * sets), _rows(INDEX_ROWS * sets, np.int32), _rows(network.matrix_floats),
                 _rows(len(batch.group_weights) * network.channels), np.zeros(private, np.float32),
             )
             for _ in range((batch.bands + 1) // 2)
         ]  # fmt: skip
 
-    def _run(self, batch: Batch, mode: str, out: np.ndarray, primaries: bool = True) -> None:
+    def _run(self, batch: Batch, mode: str, out: np.ndarray, primaries: bool = True, decoder: bool = True) -> None:
         step = partial(kernel.run, self._prepare(batch), self.network.parameters, _samples(batch))
 
         def run_band(band: int) -> None:
@@ -98,7 +98,7 @@ class FusedBackend:
                 scratch.private.fill(0)
                 scratch.errors.fill(0)
             start, stop = map(int, batch.band_starts[band : band + 2])
-            step(start, stop, kernel.MODES.index(mode), primaries, scratch, out)
+            step(start, stop, kernel.MODES.index(mode), primaries, decoder, scratch, out)
 
         for parity in (0, 1):
             parallel_map(run_band, range(parity, batch.bands, 2))
@@ -108,10 +108,10 @@ class FusedBackend:
         self._run(batch, "forward", result.reshape(-1))
         return result
 
-    def gradient(self, batch: Batch, loss: Loss = "mse", primaries: bool = True) -> tuple[np.ndarray, np.ndarray]:
+    def gradient(self, batch: Batch, loss: Loss = "mse", primaries: bool = True, decoder: bool = True) -> tuple[np.ndarray, np.ndarray]:
         if primaries:
             self._gradient.fill(0)
-        self._run(batch, loss, self._gradient, primaries)
+        self._run(batch, loss, self._gradient, primaries, decoder)
         private = self._scratch[0].private
         for scratch in self._scratch[1:]:
             private += scratch.private

@@ -38,7 +38,8 @@ LEVEL = np.dtype(
     align=True,
 )  # fmt: skip
 # Corners are built one axis at a time: the 2ⁿ weights after n axes are rows 2ⁿ to 2ⁿ⁺¹ − 1 of `weights`.
-FRACTIONS, SLOPES, WEIGHT_ROWS, INDEX_ROWS = 32, 36, 52, 16
+# After them come each axis's fraction, room for `steer`, and the cells that `read` gathered.
+FRACTIONS, SLOPES, CELLS, WEIGHT_ROWS, INDEX_ROWS = 32, 36, 52, 116, 16
 
 
 @inlined
@@ -76,23 +77,26 @@ def locate(level: Any, x: Any, first: int, gain: Any, weights: Any, indices: Any
 
 
 @inlined
-def _read(zero: Any, cells: Any, corners: int, weights: Any, indices: Any, rows: Any, first: int) -> None:
+def _read(zero: Any, cells: Any, corners: int, weights: Any, indices: Any, rows: Any, first: int, keep: bool) -> None:
     value = zero
     for corner in range(corners):
-        value += gather(cells, indices, corner * L, zero) * per_channel(load(weights, (corners + corner) * L), zero)
+        gathered = gather(cells, indices, corner * L, zero)
+        value += gathered * per_channel(load(weights, (corners + corner) * L), zero)
+        if keep:
+            store(weights, (CELLS + 4 * corner) * L, gathered)
     store(rows, first, load_like(rows, first, zero) + to_rows(value))
 
 
 @inlined
-def read(level: Any, parameters: Any, weights: Any, indices: Any, rows: Any, first: int) -> None:
-    """Adds the located cells' channels to the rows from `rows[first]` on."""
+def read(level: Any, parameters: Any, weights: Any, indices: Any, rows: Any, first: int, keep: bool) -> None:
+    """Adds the located cells' channels to the rows from `rows[first]` on, and may `keep` them for `steer`."""
     cells, corners = parameters[level.start :], 1 << level.dimensions
     if level.width == 1:
-        _read(zero_cells(1), cells, corners, weights, indices, rows, first)
+        _read(zero_cells(1), cells, corners, weights, indices, rows, first, keep)
     elif level.width == 2:
-        _read(zero_cells(2), cells, corners, weights, indices, rows, first)
+        _read(zero_cells(2), cells, corners, weights, indices, rows, first, keep)
     else:
-        _read(zero_cells(4), cells, corners, weights, indices, rows, first)
+        _read(zero_cells(4), cells, corners, weights, indices, rows, first, keep)
 
 
 @inlined
@@ -116,22 +120,23 @@ def spread(level: Any, gradient: Any, private: Any, weights: Any, indices: Any, 
 
 
 @inlined
-def _slopes(zero: Any, cells: Any, corners: int, weights: Any, indices: Any, rows: Any, first: int) -> None:
+def _slopes(zero: Any, corners: int, weights: Any, rows: Any, first: int) -> None:
     value = to_cells(load_like(rows, first, zero))
     for corner in range(corners):
-        store(weights, (SLOPES + corner) * L, channel_sum(gather(cells, indices, corner * L, zero) * value))
+        cells = load_like(weights, (CELLS + 4 * corner) * L, zero)
+        store(weights, (SLOPES + corner) * L, channel_sum(cells * value))
 
 
 @inlined
-def steer(level: Any, parameters: Any, weights: Any, indices: Any, rows: Any, first: int, dx: Any, at: int) -> None:
+def steer(level: Any, weights: Any, rows: Any, first: int, dx: Any, at: int) -> None:
     """The gradient to the coordinates, into the rows from `dx[at]` on: `locate` in reverse."""
-    cells, corners = parameters[level.start :], 1 << level.dimensions
+    corners = 1 << level.dimensions
     if level.width == 1:
-        _slopes(zero_cells(1), cells, corners, weights, indices, rows, first)
+        _slopes(zero_cells(1), corners, weights, rows, first)
     elif level.width == 2:
-        _slopes(zero_cells(2), cells, corners, weights, indices, rows, first)
+        _slopes(zero_cells(2), corners, weights, rows, first)
     else:
-        _slopes(zero_cells(4), cells, corners, weights, indices, rows, first)
+        _slopes(zero_cells(4), corners, weights, rows, first)
     for axis in range(level.dimensions - 1, -1, -1):
         t, count, slope = load(weights, (FRACTIONS + axis) * L), 1 << axis, splat(0.0)
         for corner in range(count):

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .interpolate import locate, read, spread, steer
+from .interpolate import INDEX_ROWS, WEIGHT_ROWS, locate, read, spread, steer
 from .simd import LANES as L
 from .simd import absolute, clamp, greater, highest, inlined, kernel, load, lowest, maximum, splat, store, total
 
@@ -39,14 +39,21 @@ def _multiply(matrix: Any, first: int, rows: int, columns: int, x: Any, y: Any) 
 
 
 @inlined
-def _multiply_back(matrix: Any, sums: Any, first: int, rows: int, columns: int, x: Any, dy: Any, dx: Any) -> None:
-    for column in range(columns):
-        value, slope = load(x, column * L), load(dx, column * L)
+def _multiply_back(matrix: Any, first: int, rows: int, columns: int, dy: Any, dx: Any) -> None:
+    """dx += matrixᵀ · dy, but for the constant in row 0."""
+    for column in range(1, columns):
+        slope = load(dx, column * L)
         for row in range(rows):
-            entry, upstream = first + row * columns + column, load(dy, row * L)
-            slope += upstream * matrix[np.uint64(entry)]
-            store(sums, entry * L, load(sums, entry * L) + upstream * value)
+            slope += load(dy, row * L) * matrix[np.uint64(first + row * columns + column)]
         store(dx, column * L, slope)
+
+
+@inlined
+def _add_outer(sums: Any, first: int, rows: int, columns: int, x: Any, dy: Any) -> None:
+    for row in range(rows):
+        for column in range(columns):
+            at = (first + row * columns + column) * L
+            store(sums, at, load(sums, at) + load(dy, row * L) * load(x, column * L))
 
 
 @inlined
@@ -68,7 +75,7 @@ def _primaries(net: Any, samples: Any, packet: int, s: Any, array: Any, backward
             if backward:
                 spread(level, array, s.private, s.weights, s.indices, s.df, fetch.row * L)
             else:
-                read(level, array, s.weights, s.indices, s.f, fetch.row * L)
+                read(level, array, s.weights, s.indices, s.f, fetch.row * L, False)
 
 
 @inlined
@@ -93,7 +100,7 @@ def _loss(net: Any, samples: Any, packet: int, s: Any, mode: int) -> None:
 
 @kernel
 def run(
-    net: Any, parameters: Any, samples: Any, start: int, stop: int, mode: int, primaries: bool, s: Any, out: Any
+    net: Any, parameters: Any, samples: Any, start: int, stop: int, mode: int, primaries: bool, decoder: bool, s: Any, out: Any
 ) -> None:
     """Packets `start` to `stop`. `out` receives the results in "forward" mode, and else the gradient."""
     output = net.axes * net.latents
@@ -107,8 +114,9 @@ def run(
         axis, row = 0, net.latents
         for index in range(len(net.cascades)):
             level = net.levels[net.cascades[index]]
-            locate(level, s.x, axis * L, splat(1.0), s.weights, s.indices)
-            read(level, parameters, s.weights, s.indices, s.f, row * L)
+            weights, indices = s.weights[index * WEIGHT_ROWS * L :], s.indices[index * INDEX_ROWS * L :]
+            locate(level, s.x, axis * L, splat(1.0), weights, indices)
+            read(level, parameters, weights, indices, s.f, row * L, True)
             axis, row = axis + level.dimensions, row + level.channels
         _multiply(parameters, output, net.channels, net.features, s.f, s.y)
         if mode == 3:
@@ -117,17 +125,20 @@ def run(
             continue
 
         _loss(net, samples, packet, s, mode)
-        store(s.df, 0, splat(0.0))
-        _multiply_back(parameters, s.matrix_sums, output, net.channels, net.features, s.f, s.y, s.df)
-        for index in range(len(net.cascades) - 1, -1, -1):
+        _multiply_back(parameters, output, net.channels, net.features, s.y, s.df)
+        axis, row = 0, net.latents
+        for index in range(len(net.cascades)):
             level = net.levels[net.cascades[index]]
-            axis, row = axis - level.dimensions, row - level.channels
-            if index < len(net.cascades) - 1:  # the last one is still located
-                locate(level, s.x, axis * L, splat(1.0), s.weights, s.indices)
-            steer(level, parameters, s.weights, s.indices, s.df, row * L, s.dx, axis * L)
-            spread(level, out, s.private, s.weights, s.indices, s.df, row * L)
-        _multiply_back(parameters, s.matrix_sums, 0, net.axes, net.latents, s.f, s.dx, s.df)
+            weights, indices = s.weights[index * WEIGHT_ROWS * L :], s.indices[index * INDEX_ROWS * L :]
+            steer(level, weights, s.df, row * L, s.dx, axis * L)
+            if decoder:
+                spread(level, out, s.private, weights, indices, s.df, row * L)
+            axis, row = axis + level.dimensions, row + level.channels
+        if decoder:
+            _add_outer(s.matrix_sums, 0, net.axes, net.latents, s.f, s.dx)
+            _add_outer(s.matrix_sums, output, net.channels, net.features, s.f, s.y)
         if primaries:
+            _multiply_back(parameters, 0, net.axes, net.latents, s.dx, s.df)
             _primaries(net, samples, packet, s, out, True)
 
     for entry in range(len(s.matrix_sums) // L):

@@ -18,7 +18,7 @@ from .search import choose_layout
 
 log = logging.getLogger("din")
 
-_STEPS = {"fast": 28, "default": 200, "best": 1000}
+_STEPS = {"fast": 28, "default": 130, "best": 1000}
 _SEARCH_SHARE = 0.35
 _RELINEARISE = (0.15, 0.3, 0.45, 0.6)
 

@@ -43,7 +43,9 @@ class Fit:
         self.rng = np.random.default_rng(options.seed)
         self.batch = replace(samples.batch, group_weights=samples.batch.group_weights.copy())
         weights = self.batch.group_weights
-        weights[:], weights[7:], weights[0], weights[1], weights[-1] = 0.03, 0.003, 1, 0.05, 0.05
+        weights[:], weights[7:], weights[0], weights[1], weights[-1] = 0.03, 0.003, 1, 0.04, 0.12
+        # The shading loss is about frames, whose pixels fall between texels and between levels.
+        weights[-1] += 3 * options.shading_loss
         network.bounds[:] = samples.bounds
         self._backend, self._decoder_backend = (
             make_backend(network, options.backend, options.device) for _ in range(2)
@@ -71,7 +73,7 @@ class Fit:
         bits = np.frombuffer(self.rng.bytes(batch.target.size // 8), np.uint8)
         signs = (np.unpackbits(bits).view(np.int8) * 2 - 1).astype(np.float32).reshape(batch.target.shape)
         probe = replace(batch, weight=np.sqrt(batch.weight), group_weights=np.sqrt(batch.group_weights), target=signs)
-        gradient, _ = self._backend.gradient(probe, "linear")
+        gradient, _ = self._backend.gradient(probe, "linear", decoder=False)
         parallel_map(lambda primary: primary.observe(gradient, self._level_weights(primary)), self.primaries)
 
     def _step_decoder(self, rate: float) -> None:
@@ -100,7 +102,7 @@ class Fit:
             self._probe()
         if self._masks and self._masks.channels and done > 0.2 and self.turn % 3 == 0:
             self._masks.push(self.results())
-        gradient, errors = self._backend.gradient(self.batch)
+        gradient, errors = self._backend.gradient(self.batch, decoder=False)
         memory = 1 - PRIMARY_RATE / (REACH[0] * (REACH[1] / REACH[0]) ** done)
         jobs = [
             job

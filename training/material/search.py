@@ -24,8 +24,8 @@ log = logging.getLogger("din")
 _TILE, _TILES = 96, 3
 # For each preset: a trial's steps, and the stages as (the kind of change, how many of it to try).
 _PLANS = {
-    "fast": (12, [("details", 4), ("bases", 3), ("sizes", 1)]),
-    "default": (30, [("details", 10), ("bases", 10), ("sizes", 4), ("details", 4), ("cascades", 2)]),
+    "fast": (10, [("details", 4), ("bases", 3), ("sizes", 1)]),
+    "default": (26, [("details", 10), ("bases", 10), ("sizes", 3), ("details", 2), ("cascades", 2)]),
     "best": (80, [*[("details", 20), ("bases", 12), ("sizes", 6), ("sizes", 6)] * 2, ("cascades", 3)]),
 }
 _LEVEL_PENALTY = 0.7  # dB of LOD 0 that a layout may give up to mend one dB by which a distant LOD is worse

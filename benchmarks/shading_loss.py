@@ -1,0 +1,27 @@
+"""What the shading loss gains in frames and costs in texels, at 12x with the fast preset."""
+
+from pathlib import Path
+
+from din.api.evaluating_materials import draw_material
+from din.inputs.materials import load_material
+from din.metrics import psnr
+from din.model import TextureSet
+from din.modes import GROUND_TRUTH, OURS
+from din.sampler import Sampler
+
+from .common import SKIP, compressed, material_folder, row
+
+SHARES = (0.0, 0.25, 0.5, 0.9)
+
+
+def main() -> None:
+    row("Shaded PSNR (texel PSNR)", *(f"λ = {share}" for share in SHARES))
+    for name in ("Rock020", "Brick_Wall_017"):
+        truth = draw_material(TextureSet(load_material(material_folder(name), skip=SKIP)), GROUND_TRUTH)
+        results = [compressed(name, 12, preset="fast", **({"shading_loss": share} if share else {})) for share in SHARES]
+        frames = [draw_material(TextureSet(None, Sampler.load(Path(result["file"]))), OURS) for result in results]
+        row(name, *(f"{psnr(f, truth):.2f} ({r['psnr']:.2f})" for f, r in zip(frames, results, strict=True)))
+
+
+if __name__ == "__main__":
+    main()
