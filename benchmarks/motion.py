@@ -27,7 +27,10 @@ def rms(values: np.ndarray) -> float:
 def main() -> None:
     row("Material", "shimmer of din", "of trilinear", "seams", "blocks")
     for name in MATERIALS:
-        source, sampler = load_material(material_folder(name), skip=SKIP), Sampler.load(Path(compressed(name, 12)["file"]))
+        source, sampler = (
+            load_material(material_folder(name), skip=SKIP),
+            Sampler.load(Path(compressed(name, 12)["file"])),
+        )
         scene, errors = Scene.gallery(shapes_only().with_texture_set(TextureSet(source, sampler))), []
         with headless_renderer(scene, (1280, 720)) as renderer:
             for _ in range(3):

@@ -38,16 +38,24 @@ def measure(path: Path) -> dict[str, Any]:
 
 
 def main() -> None:
-    for label, paths in (("kodak", sorted((data() / "photos/kodak").glob("*.png"))), ("large", [data() / "photos/large/canyon.jpg"])):
+    for label, paths in (
+        ("kodak", sorted((data() / "photos/kodak").glob("*.png"))),
+        ("large", [data() / "photos/large/canyon.jpg"]),
+    ):
         results = [cached(f"photo-{path.stem}", partial(measure, path)) for path in paths]
-        means = {key: [statistics.mean(column) for column in zip(*(r[key] for r in results), strict=True)] for key in results[0]}
+        means = {
+            key: [statistics.mean(column) for column in zip(*(r[key] for r in results), strict=True)]
+            for key in results[0]
+        }
         paper = means.pop("paper")
         row(label, *(f"{ratio}x" for ratio in RATIOS))
         for method, values in means.items():
             row(method, *(f"{value:.1f}" for value in values))
         row(f"paper layout at {PAPER_RATIO}x with 2D, 3D and 4D cascades", *(f"{value:.1f}" for value in paper))
         lines = {method: list(zip(RATIOS, values, strict=True)) for method, values in means.items()}
-        line_plot(lines, "ratio", "PSNR (dB)", log=True).savefig(ROOT / f"docs/images/{label}.svg", metadata={"Date": None})
+        line_plot(lines, "ratio", "PSNR (dB)", log=True).savefig(
+            ROOT / f"docs/images/{label}.svg", metadata={"Date": None}
+        )
 
 
 if __name__ == "__main__":

@@ -50,7 +50,9 @@ def main() -> None:
     }
     for method, points in means.items():
         row(f"mean of {method}", *(value for _, value in points))
-    line_plot(means, "ratio", "mean PSNR at LOD 0 (dB)", log=True).savefig(ROOT / "docs/images/materials.svg", metadata={"Date": None})
+    line_plot(means, "ratio", "mean PSNR at LOD 0 (dB)", log=True).savefig(
+        ROOT / "docs/images/materials.svg", metadata={"Date": None}
+    )
 
 
 if __name__ == "__main__":

@@ -18,7 +18,9 @@ def main() -> None:
     row("Shaded PSNR (texel PSNR)", *(f"λ = {share}" for share in SHARES))
     for name in ("Rock020", "Brick_Wall_017"):
         truth = draw_material(TextureSet(load_material(material_folder(name), skip=SKIP)), GROUND_TRUTH)
-        results = [compressed(name, 12, preset="fast", **({"shading_loss": share} if share else {})) for share in SHARES]
+        results = [
+            compressed(name, 12, preset="fast", **({"shading_loss": share} if share else {})) for share in SHARES
+        ]
         frames = [draw_material(TextureSet(None, Sampler.load(Path(result["file"]))), OURS) for result in results]
         row(name, *(f"{psnr(f, truth):.2f} ({r['psnr']:.2f})" for f, r in zip(frames, results, strict=True)))
 

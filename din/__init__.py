@@ -18,8 +18,9 @@ if TYPE_CHECKING:
     from .api.compressing import compress
     from .api.evaluating import evaluate
     from .api.files import decompress, info
-    from .api.rendering import bench, demo, render, view
+    from .api.rendering import bench, demo, render
     from .api.tasks import train_brdf
+    from .api.viewing import view
     from .errors import DinError, InputError
     from .training.array import DifferentiableArray
     from .training.loop import fit
@@ -33,7 +34,8 @@ _HOMES = {
     "api.compressing": "compress",
     "api.evaluating": "evaluate",
     "api.files": "decompress info",
-    "api.rendering": "bench demo render view",
+    "api.rendering": "bench demo render",
+    "api.viewing": "view",
     "api.tasks": "train_brdf",
     "errors": "DinError InputError",
     "training.array": "DifferentiableArray",

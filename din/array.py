@@ -8,11 +8,11 @@ from typing import Literal, get_args
 import numpy as np
 
 from .blocks import DECODERS
+from .limits import MAX_SIDE
 
 Wrap = Literal["clamp", "repeat", "mirror"]
 # "texel": cell i is centred at (i + ½) / N, as in a texture. "corner": it lies at i / (N − 1).
 Align = Literal["texel", "corner"]
-MAX_SIDE = 16384
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ from . import atomic
 from .array import Array
 from .asset import Asset
 from .errors import InputError
+from .limits import MAX_FILE_BYTES
 
 VERSION = 1
 _MAX_HEADER_BYTES = 16 << 20
@@ -67,6 +68,8 @@ def validating(path: Path) -> Iterator[None]:
 def _read_record(path: Path) -> dict[str, Any]:
     """The JSON record, once the header shows that the file is ours, whole and of a known version."""
     actual = path.stat().st_size
+    if actual > MAX_FILE_BYTES:
+        raise InputError(f"{path}: its {actual:,} bytes are beyond the limit of {MAX_FILE_BYTES:,}")
     if actual == 0:
         raise InputError(f"{path}: the file is empty")
     with path.open("rb") as file:

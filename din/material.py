@@ -10,7 +10,8 @@ from typing import get_args
 
 import numpy as np
 
-from .array import MAX_SIDE, Wrap
+from .array import Wrap
+from .limits import MAX_SIDE, check_memory
 from .resample import bilinear_resize
 from .roles import ROLES
 
@@ -104,7 +105,12 @@ class Material:
         for role in sorted(maps, key=list(ROLES).index):
             image = np.asarray(maps[role], np.float32)
             images[role] = image.reshape(1, 1, -1) if image.ndim < 2 else np.atleast_3d(image)
-        height, width = (max((image.shape[axis] for image in images.values()), default=1) for axis in (0, 1))
+        # A constant map, however large, does not set the size, unless all are constant.
+        sizing = [image for image in images.values() if (image != image[0, 0]).any()] or list(images.values())
+        height, width = (max((image.shape[axis] for image in sizing), default=1) for axis in (0, 1))
+        check_memory(
+            8 * width * height * sum(image.shape[2] for image in images.values()), f"{name}, at {width}x{height},"
+        )
         roles: dict[str, tuple[float | None, ...]] = {}
         planes = [np.zeros((height, width, 0), np.float32)]
         source_bytes = 0

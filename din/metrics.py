@@ -12,9 +12,17 @@ def mse_to_psnr(mse: float) -> float:
     return min(MAX_PSNR, -10 * math.log10(mse)) if mse != 0 else MAX_PSNR
 
 
+def squared_error(a: np.ndarray, b: np.ndarray) -> float:
+    """The sum, a few rows at a time so that a large image needs no copy."""
+    step = max(1, len(a) // 64)
+    return sum(
+        float(np.square(a[i : i + step] - b[i : i + step]).sum(dtype=np.float64)) for i in range(0, len(a), step)
+    )
+
+
 def psnr(a: np.ndarray, b: np.ndarray) -> float:
     """Over all channels together, with a peak of 1."""
     if a.size == 0:
         return MAX_PSNR
-    mse = float(np.mean(np.square(a - b), dtype=np.float64))
+    mse = squared_error(a, b) / a.size
     return math.nan if math.isnan(mse) else mse_to_psnr(mse)

@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from .material import Material, MaterialSpec
+from .roles import ROLES
 from .sampler import Sampler
 
 # A mesh's vertex attributes, and the width of each.
@@ -18,6 +19,7 @@ class Mesh:
 
     attributes: dict[str, np.ndarray]  # float32 [vertices, width]; "uv1" and linear "color" are optional
     triangles: np.ndarray  # uint32 [triangles, 3]
+    has_uvs: bool = True  # without, "uv" is all zeros
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,7 @@ class TextureSet:
 
     source: Material | None = None
     compressed: Sampler | None = None
+    baselines: dict[str, Sampler] = field(default_factory=dict)  # other codecs' results, by texture mode
 
     @property
     def spec(self) -> MaterialSpec:
@@ -69,11 +72,41 @@ class Model:
     surfaces: list[Surface]
     texture_sets: list[TextureSet]
 
-    def part_bounds(self, part: Part) -> np.ndarray:
-        """The corners [8, 3] of a part's bounding box, in the world."""
-        positions = self.meshes[part.mesh].attributes["position"]
-        box = np.stack(np.meshgrid(*zip(positions.min(0), positions.max(0), strict=True)), -1).reshape(8, 3)
-        return box @ part.matrix[:3, :3].T + part.matrix[:3, 3]
+    def validate(self) -> None:
+        """Raises ValueError unless every index and number is safe to hand to a GPU."""
+        for mesh in self.meshes:
+            count = len(mesh.attributes["position"])
+            for name in {"normal", "tangent", "uv"} | mesh.attributes.keys():
+                values = mesh.attributes[name]
+                if (
+                    values.shape != (count, ATTRIBUTES[name])
+                    or values.dtype != np.float32
+                    or not np.isfinite(values).all()
+                ):
+                    raise ValueError(f"a mesh's {name} values are not {count} rows of {ATTRIBUTES[name]} finite floats")
+            if mesh.triangles.dtype != np.uint32 or mesh.triangles.shape[1:] != (3,) or mesh.triangles.max() >= count:
+                raise ValueError("a mesh's triangles are invalid")
+        if not self.parts:
+            raise ValueError("there is nothing to draw")
+        for part in self.parts:
+            known = part.mesh in range(len(self.meshes)) and part.surface in range(len(self.surfaces))
+            if not known or part.matrix.shape != (4, 4) or not np.isfinite(part.matrix).all():
+                raise ValueError("a part's mesh, surface or transform is invalid")
+        for surface in self.surfaces:
+            sizes = [(values, ROLES[role].channels) for role, values in surface.factors.items()]
+            sizes += [(layer.transform, 6) for layer in surface.layers] + [((surface.alpha_cutoff,), 1)]
+            numbers = all(len(values) == size and all(abs(value) < 1e30 for value in values) for values, size in sizes)
+            layers = all(
+                type(l.texture_set) is int and 0 <= l.texture_set < len(self.texture_sets) for l in surface.layers
+            )
+            if not (numbers and layers and surface.alpha in ("opaque", "mask", "blend")):
+                raise ValueError(f"the material {surface.name!r} has an invalid value")
+
+    def part_bounds(self) -> np.ndarray:
+        """The corners of each part's bounding box, in the world: [parts, 8, 3]."""
+        positions = [mesh.attributes["position"] for mesh in self.meshes]
+        boxes = [np.stack(np.meshgrid(*zip(p.min(0), p.max(0), strict=True)), -1).reshape(8, 3) for p in positions]
+        return np.array([boxes[part.mesh] @ part.matrix[:3, :3].T + part.matrix[:3, 3] for part in self.parts])
 
     def with_texture_set(self, textures: TextureSet) -> "Model":
         """The same shapes, all covered by one material."""

@@ -7,7 +7,7 @@ from pathlib import Path
 from .errors import InputError
 from .roles import ROLES
 
-TEXTURES = ("din", "source")
+TEXTURES = ("din", "source", "astc")
 # Adding a file to shaders/shading/ adds a shading model.
 _SHADERS = next(p for p in (Path(__file__).parent, Path(__file__).parents[1]) if (p / "shaders").is_dir()) / "shaders"
 SHADINGS = tuple(sorted(path.stem for path in (_SHADERS / "shading").glob("*.glsl")))

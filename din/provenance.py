@@ -48,3 +48,9 @@ def recall(spec: MaterialSpec, inputs: list[Path] | None = None) -> Material | N
         if material.spec.digest == spec.digest:
             return material
     return None
+
+
+def inputs_of(spec: MaterialSpec) -> list[Path] | None:
+    with suppress(OSError, ValueError, TypeError, KeyError):
+        return [Path(path) for path in json.loads(_record(spec).read_bytes())["inputs"]] or None
+    return None

@@ -21,6 +21,7 @@ _SIGNATURES = {
     "glFramebufferRenderbuffer": (c_uint, c_uint, c_uint, c_uint),
     "glBindRenderbuffer": (c_uint, c_uint),
     "glRenderbufferStorage": (c_uint, c_uint, c_int, c_int),
+    "glReadPixels": (c_int, c_int, c_int, c_int, c_uint, c_uint, c_void_p),
     "glStencilFunc": (c_uint, c_int, c_uint),
     "glStencilOp": (c_uint, c_uint, c_uint),
     "glDepthMask": (ctypes.c_ubyte,),

@@ -1,5 +1,7 @@
 """The G-buffer and the images that are drawn from it."""
 
+import ctypes
+
 import moderngl
 import numpy as np
 
@@ -17,6 +19,7 @@ PLANES = {
     "view": "f2",  # ToV, BoV, NoV
 }
 _IMAGES = {"display": "f1", "radiance": "f4"}
+_STENCIL_INDEX, _UNSIGNED_INT = 0x1901, 0x1405
 _FRAMEBUFFER, _RENDERBUFFER, _DEPTH_STENCIL_ATTACHMENT, _DEPTH24_STENCIL8 = 0x8D40, 0x8D41, 0x821A, 0x88F0
 
 
@@ -54,6 +57,12 @@ class Targets:
         framebuffer.use()
         framebuffer.scissor = region or (0, 0, *self.size)
         return framebuffer
+
+    def covered(self, x: int, y: int) -> bool:
+        """Whether a surface was drawn at a pixel. One of the framebuffers must be in use."""
+        value = ctypes.c_uint()
+        call(self.context, "glReadPixels", x, y, 1, 1, _STENCIL_INDEX, _UNSIGNED_INT, ctypes.byref(value))
+        return value.value > 0
 
     def read(self, name: str) -> np.ndarray:
         """One of the images, as float32 [height, width, 3] with the top row first."""

@@ -20,7 +20,12 @@ class Meshes:
         ]
         self._indices = [context.buffer(np.ascontiguousarray(mesh.triangles, np.uint32)) for mesh in model.meshes]
         self._arrays: dict[tuple[int, moderngl.Program], moderngl.VertexArray] = {}
-        self.bounds = np.array([model.part_bounds(part) for part in model.parts]).reshape(-1, 8, 3)
+        self.bounds = model.part_bounds()
+
+    def forget_programs(self, model: Model) -> None:
+        """For a model with the same geometry and other materials."""
+        self.model = model
+        self._arrays.clear()
 
     def optional_attributes(self, part: Part) -> tuple[str, ...]:
         return tuple(name for name in ("uv1", "color") if name in self._buffers[part.mesh])

@@ -11,6 +11,7 @@ from typing import Any
 import moderngl
 import numpy as np
 
+from ..model import Surface
 from ..modes import Mode
 from .context import call
 from .gbuffer import PLANES, Targets
@@ -22,6 +23,7 @@ from .surfaces import surface_code
 from .textures import Texture
 
 Region = tuple[int, int, int, int]  # x, y, width and height, from the bottom left
+_BAKED_SURFACES = 12  # with more, compiling a shader for each would take longer than constants save
 _DEPTH_BIT = 0x100
 _STENCIL_TEST, _STENCIL_BIT, _ALWAYS, _EQUAL, _KEEP, _REPLACE = 0x0B90, 0x400, 0x207, 0x202, 0x1E00, 0x1E01
 
@@ -36,17 +38,45 @@ class Renderer:
     def __init__(
         self, context: moderngl.Context, scene: Scene, size: tuple[int, int], resources: Resources | None = None
     ):
-        self.context, self.scene, self.model = context, scene, scene.model
-        self.targets = Targets(context, size)
+        self.context, self.targets = context, Targets(context, size)
         self.resources = resources or Resources(context)
         self.overrides: dict[str, float] = {}  # controls that replace every surface's own
-        self._meshes = Meshes(context, self.model)
-        self._compiler = Compiler(context)
+        self.version = self.programs_built = 0  # how often the model or environment changed, and programs were built
+        self.scene, self.model = scene, scene.model
+        self._load(scene, new_geometry=True)
+
+    def _load(self, scene: Scene, new_geometry: bool) -> None:
+        self.model = scene.model
+        if new_geometry:
+            self._meshes = Meshes(self.context, self.model)
+        self._meshes.forget_programs(self.model)
+        self.resources.keep_only(self.model.texture_sets, scene.environment)
+        self._compiler = Compiler(self.context)
         self._program = cache(self._build_program)
         blends = [self.model.surfaces[part.surface].alpha == "blend" for part in self.model.parts]
         self._blended = [index for index, blend in enumerate(blends) if blend]
         self._opaque = [part for part, blend in zip(self.model.parts, blends, strict=True) if not blend]
         self._colored = {p.surface for p in self.model.parts if "color" in self._meshes.optional_attributes(p)}
+
+    def set_scene(self, scene: Scene) -> None:
+        """Cheap when only the camera or the lights differ."""
+        self.version += scene.model is not self.model or scene.environment is not self.scene.environment
+        if scene.model is not self.model:
+            self._load(scene, scene.model.meshes is not self.model.meshes)
+        self.scene = scene
+
+    def texture_bytes(self, texture: str) -> int:
+        """What a GPU holds for the materials in one texture mode."""
+        return sum(self.resources.gpu_bytes(textures, texture) for textures in self.model.texture_sets)
+
+    def probe(self, x: int, y: int) -> tuple[Surface, list[float]] | None:
+        """The surface, uv and footprint that the last G-buffer pass left at a pixel."""
+        framebuffer = self.targets.use(("uv", "normal"))
+        if not self.targets.covered(x, y):
+            return None
+        uv = np.frombuffer(framebuffer.read((x, y, 1, 1), 3, dtype="f4"), np.float32)
+        number = round(np.frombuffer(framebuffer.read((x, y, 1, 1), 4, 1, dtype="f4"), np.float32)[3] * 65535)
+        return self.model.surfaces[min(number, len(self.model.surfaces)) - 1], uv.tolist()
 
     def resize(self, size: tuple[int, int]) -> None:
         if size != self.targets.size:
@@ -78,21 +108,26 @@ class Renderer:
         }
         textures |= {f"g_{name}": partial(lambda plane: self.targets.texture(plane), name) for name in PLANES}
         code = None
+        self.programs_built += 1
         if surface is not None:
             described = self.model.surfaces[surface]
             sets = [self.model.texture_sets[layer.texture_set] for layer in described.layers]
             samplers = [self.resources.sampler(texture_set, mode.texture) for texture_set in sets]
-            code = surface_code(described, samplers, overrides, surface in self._colored)
+            code = surface_code(
+                described, samplers, overrides, surface in self._colored, len(self.model.surfaces) <= _BAKED_SURFACES
+            )
             for layer in code.layers:
                 textures |= {
                     name: partial(self.resources.texture, array) for name, array in layer.plan.textures.items()
                 }
-        return self._compiler.program(
+        program = self._compiler.program(
             vertex, fragment, textures,
             surface=code, planes=self._planes(mode), shading=mode.shading, lights=mode.lights, grid=mode.grid,
             aov=mode.aov, hdri=hdri, horizon=self.scene.horizon, brdf_tables=self.resources.brdf_places,
             shares_stencil=len(self.model.surfaces) > 255, **flags,
         )  # fmt: skip
+        program.own_uniforms = code.uniforms if code else {}
+        return program
 
     def program(self, vertex: str, fragment: str, mode: Mode, surface: int | None = None, **flags: Any) -> Program:
         hdri = self.scene.environment is not None

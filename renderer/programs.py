@@ -14,9 +14,12 @@ from .textures import Texture
 class Program:
     def __init__(self, compiled: moderngl.Program, source: str, textures: Mapping[str, Callable[[], Texture]]) -> None:
         self.compiled, self.source = compiled, source
+        self.own_uniforms: Mapping[str, Any] = {}
         members = ((name, compiled[name]) for name in compiled)
         self._uniforms = {name.removesuffix("[0]"): m for name, m in members if isinstance(m, moderngl.Uniform)}
         self._textures = [(uniform, textures[name]) for name, uniform in self._uniforms.items() if name in textures]
+        if len(self._textures) > (limit := compiled.ctx.info["GL_MAX_TEXTURE_IMAGE_UNITS"]):
+            raise DinError(f"a material needs {len(self._textures)} texture units, and this GL driver has {limit}")
         self._screen: moderngl.VertexArray | None = None
 
     def bind(self, uniforms: Mapping[str, Any]) -> None:
@@ -24,6 +27,7 @@ class Program:
         for unit, (uniform, texture) in enumerate(self._textures):
             texture().use(unit)
             uniform.value = unit
+        uniforms = {**uniforms, **self.own_uniforms}
         for name in uniforms.keys() & self._uniforms.keys():
             value = uniforms[name]
             if isinstance(value, int | float | tuple):

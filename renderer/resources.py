@@ -41,9 +41,28 @@ class Resources:
         return self.texture(self._once("environment", image, prefilter))
 
     def sampler(self, textures: TextureSet, mode: str) -> Sampler:
-        """Where a set lacks one form, the other stands in: callers warn about that."""
+        """Where a set lacks one form, another stands in: callers warn about that."""
+        if mode in textures.baselines:
+            return textures.baselines[mode]
         if textures.compressed is not None and mode == "din":
             return textures.compressed
         if textures.source is not None:
             return self._once("source", textures.source, source_sampler)
         return self._once("decoded", textures.compressed, decoded_sampler)
+
+    def gpu_bytes(self, textures: TextureSet, mode: str) -> int:
+        """A baseline is drawn from its decoded texels, but counts as the bytes that it was given: ours."""
+        sampler = self.sampler(textures, "din" if mode in textures.baselines else mode)
+        return sum(array.gpu_bytes for array in sampler.arrays.values())
+
+    def keep_only(self, sets: list[TextureSet], environment: np.ndarray | None) -> None:
+        """Lets go of whatever was made from anything else."""
+        alive: list[Any] = [self.brdf_atlas, environment]
+        alive += [form for s in sets for form in (s.source, s.compressed, *s.baselines.values())]
+        kept = {}
+        for original in alive:  # the list grows as it is walked
+            alive += original.arrays.values() if isinstance(original, Sampler) else ()
+            for key in [key for key in self._made if key[1] == id(original)]:
+                kept[key] = self._made[key]
+                alive.append(kept[key][1])
+        self._made = kept

@@ -92,7 +92,7 @@ class Scene:
 
     @classmethod
     def framing(cls, model: Model) -> "Scene":
-        corners = np.concatenate([model.part_bounds(part) for part in model.parts])
+        corners = model.part_bounds().reshape(-1, 3)
         low, high = corners.min(0), corners.max(0)
         centre, radius = glm.vec3(*(low + high) / 2), float(np.linalg.norm(high - low)) / 2 or 1.0
         # A flat model is seen from the front; a solid one from a little to the side and above.

@@ -32,6 +32,11 @@ class SurfaceCode:
     vertex_color: bool
     alpha_cutoff: str
     unlit: bool
+    baked: bool  # whether the factors are constants of the code; else they are uniforms
+
+    @property
+    def uniforms(self) -> dict[str, np.ndarray]:
+        return {} if self.baked else {f"u_factor_{role}": np.array(x, np.float32) for role, x in self.factors.items()}
 
 
 def _default(role: str) -> np.ndarray:
@@ -40,7 +45,7 @@ def _default(role: str) -> np.ndarray:
 
 
 def surface_code(
-    surface: Surface, samplers: Sequence[Sampler], overrides: tuple[str, ...], vertex_color: bool
+    surface: Surface, samplers: Sequence[Sampler], overrides: tuple[str, ...], vertex_color: bool, baked: bool
 ) -> SurfaceCode:
     """`samplers` has one entry for each layer."""
     layers = []
@@ -63,4 +68,5 @@ def surface_code(
         vertex_color,
         literals(surface.alpha_cutoff)[0],
         surface.unlit,
+        baked,
     )

@@ -17,11 +17,14 @@ void sample_layer{{ loop.index0 }}(vec2 uv, float footprint, inout DinMaterial m
 {% for role in surface.overrides %}
 uniform float u_{{ role }};
 {% endfor %}
+{% for role, values in surface.factors.items() if not surface.baked %}
+uniform {{ sampler.type(values | length) }} u_factor_{{ role }};
+{% endfor %}
 
 DinMaterial surface_material(Fragment f) {
     DinMaterial m;
 {% for role, values in surface.factors.items() %}
-    m.{{ role }} = {{ sampler.vector(values) }};
+    m.{{ role }} = {{ sampler.vector(values) if surface.baked else "u_factor_" ~ role }};
 {% endfor %}
 {% for layer in surface.layers %}
 {% set at = "f.uv1" if layer.uv_set else "f.uv" %}

@@ -50,15 +50,21 @@ def fit(
     It heeds each array's `clip_gradient` and `monotonic`. `rate` may be a function of a parameter's name.
     """
     if schedule not in _SCHEDULES or steps < 1:
-        raise ValueError(f"need at least one step and a schedule from {tuple(_SCHEDULES)}, not {steps} and {schedule!r}")
+        raise ValueError(
+            f"need at least one step and a schedule from {tuple(_SCHEDULES)}, not {steps} and {schedule!r}"
+        )
     arrays = [module for module in model.modules() if isinstance(module, DifferentiableArray)]
-    groups = [{"params": [value], "lr": rate(name) if callable(rate) else rate} for name, value in model.named_parameters()]
+    groups = [
+        {"params": [value], "lr": rate(name) if callable(rate) else rate} for name, value in model.named_parameters()
+    ]
     optimiser = torch.optim.Adam(groups, betas=(0.9, 0.99), eps=1e-12)
     scheduler = torch.optim.lr_scheduler.LambdaLR(optimiser, lambda step: _SCHEDULES[schedule](step / steps))
     for step in range(steps):
         value = loss()
         optimiser.zero_grad()
-        penalties = [array.monotonic_weight * monotonicity_penalty(array) for array in arrays if array.monotonic == "soft"]
+        penalties = [
+            array.monotonic_weight * monotonicity_penalty(array) for array in arrays if array.monotonic == "soft"
+        ]
         sum(penalties, value).backward()
         for array in arrays:
             if array.clip_gradient is not None:

@@ -175,7 +175,9 @@ def make_batch(
 class Backend(Protocol):
     """Evaluates one network. The loss is Σ group weight · weight · (½ e², |e| or t · y)."""
 
-    def gradient(self, batch: Batch, loss: Loss = "mse", primaries: bool = True, decoder: bool = True) -> tuple[np.ndarray, np.ndarray]:
+    def gradient(
+        self, batch: Batch, loss: Loss = "mse", primaries: bool = True, decoder: bool = True
+    ) -> tuple[np.ndarray, np.ndarray]:
         """The loss's gradient, valid until the next call, and the clamped Σ weight · e² as [groups, channels].
 
         Without `primaries` or `decoder` (the matrices and cascades), that part of the gradient is undefined.

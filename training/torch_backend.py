@@ -70,7 +70,9 @@ class TorchBackend:
             result = torch.cat([self._evaluate(leaves, batch, slice(s, s + _CHUNK)) for s in starts])
         return result.reshape(-1, PACKET, self.network.channels).transpose(1, 2).contiguous().cpu().numpy()
 
-    def gradient(self, batch: Batch, loss: Loss = "mse", primaries: bool = True, decoder: bool = True) -> tuple[np.ndarray, np.ndarray]:
+    def gradient(
+        self, batch: Batch, loss: Loss = "mse", primaries: bool = True, decoder: bool = True
+    ) -> tuple[np.ndarray, np.ndarray]:
         leaves, (low, high) = self._leaves(), self._tensor(self.network.bounds)
         read = {read.table for read in self.network.reads}
         for key, leaf in leaves.items():

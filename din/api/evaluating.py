@@ -10,7 +10,7 @@ from ..evaluation.table import score_table
 from ..modes import check_choice
 from .files import PathLike, info
 
-BASELINES = {"material": ("astc", "bc", "etc2", "mrhe")}
+BASELINES = {"material": ("astc", "bc", "etc2", "mrhe"), "model": ()}
 
 
 def evaluate(
@@ -31,6 +31,8 @@ def evaluate(
     if summary["kind"] not in BASELINES:
         raise InputError(f"{path}: holds a {summary['kind']}, which has no source to be compared with")
     for name in against:
+        if not BASELINES[summary["kind"]]:
+            raise InputError(f"{path}: holds a {summary['kind']}, and there are no baselines for that")
         check_choice(f"a baseline for a {summary['kind']}", name, BASELINES[summary["kind"]])
     if not mrhe_seconds > 0:
         raise InputError(f"MRHE needs some time to train, not {mrhe_seconds} seconds")
@@ -40,11 +42,10 @@ def evaluate(
     result |= {"source": str(source), "bytes": max(summary["file_bytes"], summary["gpu_bytes"]), "baselines": {}}
     with needs_extra("eval"):
         from ..evaluation.report import write_page
-        from .evaluating_materials import evaluate_material
+        from .evaluating_materials import evaluate_material, evaluate_model
 
-        sections = evaluate_material(
-            result, path, source, list(dict.fromkeys(against)), mrhe_seconds, report is not None
-        )
+        score = {"material": evaluate_material, "model": evaluate_model}[summary["kind"]]
+        sections = score(result, path, source, list(dict.fromkeys(against)), mrhe_seconds, report is not None)
     if report is not None:
         result["report"] = str(write_page(Path(report), result, *score_table(result), sections))
     return result

@@ -1,4 +1,4 @@
-"""`din eval` for a material or an image."""
+"""`din eval` for a material, an image or a model."""
 
 import logging
 from collections.abc import Sequence
@@ -10,8 +10,9 @@ import numpy as np
 from ..builtin.gallery import shapes_only
 from ..errors import InputError, needs_extra
 from ..evaluation.packing import Packer
-from ..evaluation.report import Evidence, material_sections
+from ..evaluation.report import Evidence, frames_section, material_sections
 from ..evaluation.scores import flip_map, map_scores
+from ..inputs.materials import as_paths
 from ..material import Material
 from ..metrics import psnr
 from ..model import TextureSet
@@ -19,9 +20,10 @@ from ..modes import GROUND_TRUTH, OURS, Mode
 from ..renderer.scene import Scene
 from ..resample import mip_chain
 from ..sampler import Sampler, plain_sampler
+from .compressing import texture_psnr
 from .files import PathLike
 from .rendering import FULL_HD, headless_renderer
-from .scenes import load_matching_source
+from .scenes import load_matching_source, load_scene
 
 log = logging.getLogger("din")
 _CURVE = (0.5, 2**-0.5, 2**0.5, 2)  # times the file's bytes
@@ -94,3 +96,26 @@ def evaluate_material(
         result["baselines"][name] = facts | score(name, levels, drawn, Mode("din", "reference"))
         evidence[name].curve = curve
     return material_sections(result, sampler, material, evidence, reference) if report else []
+
+
+def evaluate_model(
+    result: dict[str, Any],
+    path: Path,
+    source: PathLike | Sequence[PathLike],
+    against: list[str],
+    seconds: float,
+    report: bool,
+) -> list[Any]:
+    """Its textures, set by set, and its own frame."""
+    scene = load_scene(path, source=as_paths(source)[0])
+    sets = scene.model.texture_sets
+    if any(textures.source is None for textures in sets):
+        raise InputError(f"{source}: is not the source of {path}: their textures differ")
+    with headless_renderer(scene, FULL_HD) as renderer:
+        frame, reference = renderer.image(OURS), renderer.image(GROUND_TRUTH)
+    flip = flip_map(frame, reference)
+    result |= {"psnr": texture_psnr(sets), "shaded_psnr": psnr(frame, reference), "shaded_flip": float(flip.mean())}
+    result["maps"] = {
+        f"{textures.spec.name} ({index})": texture_psnr([textures]) for index, textures in enumerate(sets)
+    }
+    return [frames_section([(frame, reference, flip)])] if report else []

@@ -6,8 +6,10 @@ from typing import Any
 
 from .. import container
 from ..array import mip_sizes
+from ..bundle import model_from_asset
 from ..color import srgb_to_linear
 from ..errors import InputError
+from ..names import safe_name
 from ..roles import ROLES
 from ..sampler import Sampler
 
@@ -37,7 +39,31 @@ def info(file: PathLike) -> dict[str, Any]:
             "channels": len(spec.channels), "layout": sampler.layout, "fetches": sampler.fetches,
             "source_bytes": spec.source_bytes, "ratio": spec.source_bytes / max(file_bytes, asset.gpu_bytes),
         }  # fmt: skip
+    elif asset.kind == "model":
+        with container.validating(path):
+            model = model_from_asset(asset)
+        samplers = [textures.compressed for textures in model.texture_sets if textures.compressed]
+        source_bytes = sum(sampler.spec.source_bytes for sampler in samplers)
+        texture_bytes = sum(container.counted_bytes(sampler.to_asset()) for sampler in samplers)
+        result |= {
+            "name": model.name, "roles": [role for role in ROLES if any(role in s.spec.roles for s in samplers)],
+            "triangles": sum(len(model.meshes[part.mesh].triangles) for part in model.parts),
+            "materials": [surface.name for surface in model.surfaces], "source_bytes": source_bytes,
+            "texture_bytes": texture_bytes, "ratio": source_bytes / texture_bytes if samplers else None,
+        }  # fmt: skip
     return result
+
+
+def load_samplers(path: Path) -> dict[str, Sampler]:
+    """A material under the name "", or each texture set of a model under a name that is safe for a folder."""
+    asset = container.load(path)
+    if asset.kind not in ("material", "model"):
+        raise InputError(f"{path}: holds a {asset.kind}, which has no maps")
+    with container.validating(path):
+        if asset.kind == "material":
+            return {"": Sampler.from_asset(asset)}
+        sets = model_from_asset(asset).texture_sets
+    return {f"{safe_name(s.spec.name)}_{index}": s.compressed for index, s in enumerate(sets) if s.compressed}
 
 
 def _write_maps(sampler: Sampler, folder: Path, lod: int, bits: int) -> list[Path]:
@@ -59,12 +85,16 @@ def _write_maps(sampler: Sampler, folder: Path, lod: int, bits: int) -> list[Pat
 def decompress(file: PathLike, output: PathLike, *, lod: int = 0, bits: int = 8) -> list[Path]:
     """Writes a material's maps at one mip level as `output`/<role>.png, or .exr where values pass [0, 1].
 
-    Normals are OpenGL-style. `bits` is the PNGs' depth, 8 or 16. Returns the files written.
+    Normals are OpenGL-style. `bits` is the PNGs' depth, 8 or 16. A model gets a folder for each
+    of its texture sets. Returns the files written.
     """
-    path = Path(file)
-    sampler = Sampler.load(path)
-    if not 0 <= lod < (levels := len(mip_sizes(sampler.spec.size))):
-        raise InputError(f"{path}: has LODs 0 to {levels - 1}, not {lod}")
+    path, written = Path(file), []
     if bits not in (8, 16):
         raise InputError(f"bits must be 8 or 16, not {bits}")
-    return _write_maps(sampler, Path(output), lod, bits)
+    samplers = load_samplers(path)
+    levels = max((len(mip_sizes(sampler.spec.size)) for sampler in samplers.values()), default=1)
+    if not 0 <= lod < levels:
+        raise InputError(f"{path}: has LODs 0 to {levels - 1}, not {lod}")
+    for folder, sampler in samplers.items():
+        written += _write_maps(sampler, Path(output) / folder, min(lod, len(mip_sizes(sampler.spec.size)) - 1), bits)
+    return written

@@ -1,4 +1,4 @@
-"""`din render`, `din bench`, `din view` and `din demo`."""
+"""`din render`, `din bench` and `din demo`."""
 
 import os
 import sys
@@ -13,7 +13,7 @@ import numpy as np
 from ..errors import InputError
 from ..images import check_image_output, write_image
 from ..metrics import psnr
-from ..modes import GROUND_TRUTH, OURS, SHADINGS, TEXTURES, Mode
+from ..modes import GROUND_TRUTH, OURS, SHADINGS, Mode
 from ..pictures import split_picture
 from ..progress import Progress, silent
 from ..renderer.context import device_name, headless_context
@@ -21,7 +21,8 @@ from ..renderer.pipeline import Renderer
 from ..renderer.scene import Scene
 from ..renderer.timing import time_modes
 from .files import PathLike
-from .scenes import load_scene
+from .scenes import load_environment, load_scene, with_forms
+from .viewing import view
 
 FULL_HD = (1920, 1080)
 
@@ -41,7 +42,8 @@ def render(
     material: PathLike | None = None,
     source: PathLike | None = None,
     size: tuple[int, int] = FULL_HD,
-    texture: str = "din",
+    environment: PathLike | None = None,
+    texture: str | None = None,
     shading: str = "din",
     spp: int = 1,
     lights: int = 4,
@@ -52,10 +54,13 @@ def render(
 
     The frame is tone-mapped sRGB, unless `output` is an EXR file: then it is linear, and an AOV is raw.
     """
-    mode = Mode(texture, shading, spp, lights, aov)
+    mode = Mode(texture or "din", shading, spp, lights, aov)
     if output is not None:
         check_image_output(Path(output))
-    with headless_renderer(load_scene(scene, material, source, {texture}, progress), size) as renderer:
+    loaded = load_scene(scene, material, source, sources=mode.texture != "din")
+    loaded.environment = load_environment(environment) if environment else None
+    # Unasked, nothing is compressed: a source that has no compressed form is drawn as it is.
+    with headless_renderer(with_forms(loaded, [texture] if texture else [], progress), size) as renderer:
         image = renderer.image(mode, linear=output is not None and Path(output).suffix.lower() == ".exr")
     if output is not None:
         write_image(Path(output), image)
@@ -83,26 +88,12 @@ def bench(
     usual = 4 if 4 in lights else lights[0]
     modes = [replace(mode, lights=usual) for mode in (GROUND_TRUTH, Mode("source", "reference"))]
     modes += [Mode("din", shading, lights=count) for count in lights for shading in SHADINGS]
-    with headless_renderer(load_scene(scene, material, source, set(TEXTURES), progress), size) as renderer:
+    with headless_renderer(with_forms(load_scene(scene, material, source), ["din"], progress), size) as renderer:
         return _timings(renderer, modes, rounds, progress)
 
 
 def has_display() -> bool:
     return sys.platform in ("win32", "darwin") or bool(os.environ.get("DISPLAY"))
-
-
-def view(
-    scene: PathLike | None = None,
-    *,
-    material: PathLike | None = None,
-    source: PathLike | None = None,
-    size: tuple[int, int] = (1280, 720),
-    progress: Progress = silent,
-) -> None:
-    """Opens the viewer, and returns when it is closed."""
-    from ..renderer.viewer import Viewer
-
-    Viewer(load_scene(scene, material, source, set(TEXTURES), progress), OURS, GROUND_TRUTH, size).run()
 
 
 def demo(
@@ -116,7 +107,7 @@ def demo(
         return None
     path = Path(output or "din-demo.png")
     check_image_output(path)
-    with headless_renderer(load_scene(None, None, None, set(TEXTURES), silent), size) as renderer:
+    with headless_renderer(load_scene(None), size) as renderer:
         ours, truth = renderer.image(OURS), renderer.image(GROUND_TRUTH)
         write_image(path, split_picture(ours, truth, str(OURS), str(GROUND_TRUTH)))
         timings = _timings(renderer, [GROUND_TRUTH, Mode("source", "reference"), OURS], 3, silent)

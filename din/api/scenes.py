@@ -1,21 +1,29 @@
-"""From the SCENE and --material of a command to a scene."""
+"""From the SCENE and --material of a command to a scene, with the forms of its textures that will be drawn."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from dataclasses import replace
 from pathlib import Path
 
-from .. import provenance
+import numpy as np
+
+from .. import container, provenance
 from ..builtin.gallery import gallery, shapes_only
-from ..errors import InputError
+from ..bundle import model_from_asset
+from ..checkpoint import Run
+from ..color import srgb_to_linear
+from ..errors import InputError, needs_extra
+from ..images import read_image
 from ..inputs.materials import as_paths, load_material
+from ..inputs.models import is_model, load_model
 from ..material import Material
 from ..metrics import psnr
-from ..model import TextureSet
-from ..options import CompressOptions
+from ..model import Model, TextureSet
+from ..options import DEFAULT_RATIO, CompressOptions
 from ..progress import Progress
 from ..renderer.scene import Scene
 from ..roles import ROLES
-from ..sampler import Sampler
+from ..sampler import Sampler, plain_sampler, source_sampler
 from .compressing import train_sampler
 from .files import PathLike
 
@@ -26,54 +34,125 @@ def is_din(path: PathLike) -> bool:
     return Path(path).suffix.lower() == ".din"
 
 
-def load_texture_set(material: PathLike, source: PathLike | None, textures: set[str], progress: Progress) -> TextureSet:
-    """With each of the forms in `textures`, as far as they can be had."""
-    if not is_din(material):
-        if source is not None:
-            raise InputError(f"{material}: is a source itself; a separate source goes with a .din file")
-        loaded = load_material(material)
-        if "din" not in textures:
-            return TextureSet(loaded)
-        log.info("compressing with the fast preset; `din compress` makes a better file, once")
-        return TextureSet(loaded, train_sampler(loaded, CompressOptions(preset="fast"), progress))
-    sampler = Sampler.load(Path(material))
-    if source is not None:
-        return TextureSet(load_matching_source(source, sampler, material), sampler)
-    original = provenance.recall(sampler.spec) if "source" in textures else None
-    if original is None and "source" in textures:
-        log.warning(
-            "%s: its source is not known here, so its decoded maps stand in; pass --source for the real one", material
-        )
-    return TextureSet(original, sampler)
-
-
 def load_matching_source(source: PathLike | Sequence[PathLike], sampler: Sampler, file: PathLike) -> Material:
     """The source as it was read for compression: the same roles, wrap and sign of the normals' green."""
     spec = sampler.spec
     skip = [role for role in ROLES if role not in spec.roles]
     material = provenance.recall(spec, as_paths(source)) or load_material(source, wrap=",".join(spec.wrap), skip=skip)
     if material.spec.size != spec.size or material.spec.channels != spec.channels:
-        describe = "{0.size[0]}x{0.size[1]} with {1} varying channels".format
-        raise InputError(
-            f"{source}: is not the source of {file}: it is {describe(material.spec, len(material.spec.channels))}, "
-            f"and the file is {describe(spec, len(spec.channels))}"
+        theirs, ours = (
+            f"{s.size[0]}x{s.size[1]} with {len(s.channels)} varying channels" for s in (material.spec, spec)
         )
+        raise InputError(f"{source}: is not the source of {file}: it is {theirs}, and the file is {ours}")
     if material.spec.digest != spec.digest and ("normal", 1) in spec.channels:
         green = spec.channels.index(("normal", 1))
-        ours, theirs = sampler.decode()[..., green], material.texels[..., green]
-        if psnr(ours, 1 - theirs) > psnr(ours, theirs):
+        decoded, given = sampler.decode()[..., green], material.texels[..., green]
+        if psnr(decoded, 1 - given) > psnr(decoded, given):
             log.info("  the normal's green is flipped, as it was when the file was made")
-            theirs[:] = 1 - theirs
+            given[:] = 1 - given
     return material
 
 
+def with_sources(model: Model, source: PathLike | None) -> Model:
+    """A compressed model with the sources of its textures, from `source` or from where they were last seen."""
+    if not model.texture_sets:
+        return model
+    if source is None and (remembered := provenance.inputs_of(model.texture_sets[0].spec)) is not None:
+        source = remembered[0] if is_model(remembered[0]) and remembered[0].is_file() else None
+    found = {s.spec.digest: s.source for s in load_model(Path(source)).texture_sets} if source else {}
+    return replace(model, texture_sets=[replace(s, source=found.get(s.spec.digest)) for s in model.texture_sets])
+
+
+def load_texture_set(
+    material: PathLike | list[Path], source: PathLike | None = None, sources: bool = True
+) -> TextureSet:
+    if isinstance(material, list) or not is_din(material):
+        if source is not None:
+            raise InputError(f"{material}: is a source itself; a separate source goes with a .din file")
+        return TextureSet(load_material(material))
+    sampler = Sampler.load(Path(material))
+    if source is not None:
+        return TextureSet(load_matching_source(source, sampler, material), sampler)
+    return TextureSet(provenance.recall(sampler.spec) if sources else None, sampler)
+
+
+def _model(path: Path, source: PathLike | None, sources: bool) -> Model | None:
+    """None if the path is a material."""
+    if not is_din(path):
+        return load_model(path) if is_model(path) else None
+    asset = container.load(path)
+    if asset.kind == "material":
+        return None
+    if asset.kind != "model":
+        raise InputError(f"{path}: holds a {asset.kind}, which is not something to draw")
+    with container.validating(path):
+        model = model_from_asset(asset)
+    return with_sources(model, source) if sources else model
+
+
+def covered(scene: Scene, textures: TextureSet) -> Scene:
+    if not all(mesh.has_uvs for mesh in scene.model.meshes):
+        raise InputError(f"{scene.model.name}: has a mesh without uvs, so a material cannot be put on it")
+    return replace(scene, model=scene.model.with_texture_set(textures))
+
+
+def load_environment(path: PathLike) -> np.ndarray:
+    image = read_image(Path(path))
+    height, width, _ = image.color.shape
+    if not 1.5 <= width / height <= 2.5:
+        raise InputError(f"{path}: is {width}x{height}, but an environment is equirectangular: twice as wide as high")
+    return image.pick("rgb") if image.is_float else srgb_to_linear(image.pick("rgb"))
+
+
 def load_scene(
-    scene: PathLike | None, material: PathLike | None, source: PathLike | None, textures: set[str], progress: Progress
+    scene: PathLike | None, material: PathLike | None = None, source: PathLike | None = None, *, sources: bool = True
 ) -> Scene:
+    """Without `sources`, a compressed file's source is not looked for."""
+    model = None
     if scene is not None and str(scene) != "gallery":
-        if material is not None:
+        model = _model(as_paths(scene)[0], None if material else source, sources and material is None)
+        if model is None and material is not None:
             raise InputError(f"{scene}: is a material, not a scene, and a material is already given")
-        material = scene
-    if material is None:
-        return Scene.gallery(gallery(sources="source" in textures))
-    return Scene.gallery(shapes_only().with_texture_set(load_texture_set(material, source, textures, progress)))
+        material = material if model else scene
+    if model is None and material is None:
+        return Scene.gallery(gallery(sources=sources))
+    result = Scene.framing(model) if model else Scene.gallery(shapes_only())
+    if material is not None:
+        result = covered(result, load_texture_set(material, source, sources))
+    if sources and any(textures.source is None for textures in result.model.texture_sets):
+        log.warning(
+            "%s: its source is not known here, so its decoded maps stand in; --source gives it", material or scene
+        )
+    return result
+
+
+def with_form(textures: TextureSet, form: str, run: Run) -> TextureSet:
+    """The set with what the texture mode `form` draws."""
+    source = textures.source
+    if form == "din" and textures.compressed is None and source:
+        return replace(textures, compressed=train_sampler(source, CompressOptions(preset="fast"), run))
+    if form != "astc" or form in textures.baselines:
+        return textures
+    if source is None:
+        raise InputError(f"{textures.spec.name}: ASTC needs the source, which is not known here; --source gives it")
+    with needs_extra("eval"):
+        from ..evaluation.packing import Packer
+
+    ours = textures.compressed
+    budget = (
+        container.counted_bytes(ours.to_asset()) if ours else max(8192, int(source.spec.source_bytes / DEFAULT_RATIO))
+    )
+    packed = Packer(source, "astc", mips=True).pack(budget) if source.spec.channels else None
+    sampler = plain_sampler(source.spec, packed.mips, "16f") if packed else source_sampler(source)
+    return replace(textures, baselines=textures.baselines | {form: sampler})
+
+
+def with_forms(scene: Scene, forms: Collection[str], progress: Progress) -> Scene:
+    sets = scene.model.texture_sets
+    if "din" in forms and any(textures.compressed is None for textures in sets):
+        log.info("compressing with the fast preset; `din compress` makes a better file, once")
+    for form in sorted(forms, key=lambda form: form != "din"):
+        sets = [
+            with_form(s, form, Run(progress).stage("", i / len(sets), (i + 1) / len(sets))) for i, s in enumerate(sets)
+        ]
+    return replace(scene, model=replace(scene.model, texture_sets=sets))

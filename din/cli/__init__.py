@@ -9,6 +9,8 @@ import typer
 from ..errors import DinError, InputError
 from . import files, rendering, train
 
+_INTERRUPTED = 130
+
 app = typer.Typer(
     help="Differentiable indirection: learned lookup tables in place of textures and BRDFs.",
     epilog="Add --debug to any command to see tracebacks.",
@@ -35,9 +37,14 @@ def main(arguments: Sequence[str] | None = None) -> None:
     log.setLevel(logging.INFO)
     try:
         app([argument for argument in arguments if argument != "--debug"], prog_name="din")
+    except SystemExit as stop:
+        if stop.code == _INTERRUPTED:
+            print("interrupted: no output was changed, and the same command goes on from here", file=sys.stderr)
+        raise
     except Exception as error:
         if "--debug" in arguments:
             raise
+        error = DinError("out of memory") if isinstance(error, MemoryError) else error
         known = isinstance(error, DinError)
         message = error if known else f"{type(error).__name__}: {error} (--debug shows the traceback)"
         print(f"error: {message}", file=sys.stderr)

@@ -28,7 +28,10 @@ app = typer.Typer()
 
 @app.command()
 def compress(
-    inputs: Annotated[list[Path], Argument(metavar="INPUT...", help="A material's folder or map files, or an image.")],
+    inputs: Annotated[
+        list[Path],
+        Argument(metavar="INPUT...", help="A material's folder, zip, manifest or map files; an image; a model."),
+    ],
     output: DinOutput,
     ratio: Annotated[float | None, Option(help="The source's bytes over ours, mips included.  [default: 12]")] = None,
     target_psnr: Annotated[float | None, Option(metavar="DB", help="Make the smallest file that reaches it.")] = None,
@@ -56,7 +59,7 @@ def compress(
     seed: Seed = 0,
     json: Json = False,
 ) -> None:
-    """Compress a material or an image."""
+    """Compress a material, an image or a model."""
     try:
         numbers = {role: float(weight) for role, weight in parse_pairs("--weight", weights).items()}
     except ValueError as error:

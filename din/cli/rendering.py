@@ -15,9 +15,10 @@ from .progress import progress_bar
 
 app = typer.Typer()
 
-Scene = Annotated[Path | None, Argument(help="A .din file or a material; by default, the built-in scene.")]
+Scene = Annotated[Path | None, Argument(help="A model, a .din file or a material; by default, the built-in scene.")]
 Material = Annotated[Path | None, Option(help="A material's folder or .din file, to put on every shape.")]
 Source = Annotated[Path | None, Option(help="What the .din file was made from, if din cannot find it.")]
+Environment = Annotated[Path | None, Option(metavar="HDRI", help="An equirectangular image, in place of the sky.")]
 Size = Annotated[str, Option(metavar="WxH", help="In pixels.")]
 
 
@@ -52,9 +53,18 @@ def demo(
 
 
 @app.command()
-def view(scene: Scene = None, material: Material = None, source: Source = None, size: Size = "1280x720") -> None:
+def view(
+    scene: Scene = None,
+    material: Material = None,
+    source: Source = None,
+    environment: Environment = None,
+    size: Size = "1280x720",
+    fullscreen: Annotated[bool, Option("--fullscreen", help="Start in fullscreen.")] = False,
+) -> None:
     """Open the viewer."""
-    din.view(scene, material=material, source=source, size=parse_size(size))
+    din.view(
+        scene, material=material, source=source, environment=environment, size=parse_size(size), fullscreen=fullscreen
+    )
 
 
 @app.command()
@@ -64,7 +74,10 @@ def render(
     material: Material = None,
     source: Source = None,
     size: Size = "1920x1080",
-    texture: Annotated[str, Option(metavar="din|source")] = "din",
+    environment: Environment = None,
+    texture: Annotated[
+        str | None, Option(metavar="din|source|astc", help="By default, the form that is given.")
+    ] = None,
     shading: Annotated[str, Option(metavar="|".join(SHADINGS))] = "din",
     spp: Annotated[int, Option(help="Shaded samples across each pixel's footprint: 1, 4, 9, 16, ... 64.")] = 1,
     lights: Annotated[int, Option(help="Point lights, 1 to 16.")] = 4,
@@ -74,7 +87,7 @@ def render(
     with progress_bar("compressing") as progress:
         din.render(
             scene, output, material=material, source=source, size=parse_size(size), texture=texture, shading=shading,
-            spp=spp, lights=lights, aov=aov, progress=progress,
+            environment=environment, spp=spp, lights=lights, aov=aov, progress=progress,
         )  # fmt: skip
     print(output)
 

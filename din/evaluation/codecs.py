@@ -34,7 +34,9 @@ class Codec:
         height, width, channels = image.shape
         padding = ((0, -height % self.block[1]), (0, -width % self.block[0]), (0, 0))
         padded = np.pad(np.rint(image.clip(0, 1) * 255).astype(np.uint8), padding, "edge")
-        return (self.quick_trip if quick and self.quick_trip else self.round_trip)(padded)[:height, :width, :channels].astype(np.float32)
+        return (self.quick_trip if quick and self.quick_trip else self.round_trip)(padded)[
+            :height, :width, :channels
+        ].astype(np.float32)
 
 
 def _rgba(image: np.ndarray, layout: list[int]) -> bytes:
@@ -55,7 +57,9 @@ def _astc(block: tuple[int, int], effort: float, image: np.ndarray) -> np.ndarra
     decoded = astc.ASTCImage(astc.ASTCType.U8, width, height, 1)
     context.decompress(blocks, decoded, swizzle)
     return (
-        np.frombuffer(decoded.data or b"", np.uint8).reshape(height, width, 4)[..., [layout.index(c) for c in range(channels)]]
+        np.frombuffer(decoded.data or b"", np.uint8).reshape(height, width, 4)[
+            ..., [layout.index(c) for c in range(channels)]
+        ]
         / 255
     )
 
@@ -81,7 +85,10 @@ def _through_decoder(name: str, decoder: str, image: np.ndarray) -> np.ndarray:
 
 
 FAMILIES = {
-    "astc": [Codec(f"ASTC {x}x{y}", (x, y), 16, (1, 2, 3, 4), partial(_astc, (x, y), _MEDIUM), partial(_astc, (x, y), _FAST)) for x, y in _ASTC_BLOCKS],
+    "astc": [
+        Codec(f"ASTC {x}x{y}", (x, y), 16, (1, 2, 3, 4), partial(_astc, (x, y), _MEDIUM), partial(_astc, (x, y), _FAST))
+        for x, y in _ASTC_BLOCKS
+    ],
     "bc": [
         *(
             Codec(name.upper(), (4, 4), FORMATS[name].block_bytes, counts, partial(_bc, name))

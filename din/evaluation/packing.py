@@ -71,7 +71,9 @@ class Packer:
         sample = self._sample()
         options = list(self._options())
         with ThreadPoolExecutor(os.cpu_count()) as pool:
-            errors = pool.map(lambda option: self._error(option, sample, self._encode(option, sample, quick=True)), options)
+            errors = pool.map(
+                lambda option: self._error(option, sample, self._encode(option, sample, quick=True)), options
+            )
         self._options_by_outputs: dict[frozenset[int], list[tuple[int, float, Texture]]] = {}
         for option, error in zip(options, errors, strict=True):
             entry = (self._nbytes(option), error, option)
@@ -160,7 +162,11 @@ class Packer:
         levels = 1 if first_level_only else self.levels
         with ThreadPoolExecutor(os.cpu_count()) as pool:
             errors = dict(
-                zip(textures, pool.map(lambda texture: self._error(texture, self.texels, self._first_level(texture)), textures), strict=True)
+                zip(
+                    textures,
+                    pool.map(lambda texture: self._error(texture, self.texels, self._first_level(texture)), textures),
+                    strict=True,
+                )
             )
             plan = min(plans, key=lambda plan: sum(errors[texture] for texture in plan))
             decoded = list(pool.map(lambda texture: self._decode(texture, levels), plan))

@@ -50,7 +50,9 @@ def heat(error: np.ndarray, longest: int = _PREVIEW) -> str:
     return picture(colormaps["magma"](error.clip(0, 1))[..., :3].astype(np.float32), longest)
 
 
-def line_plot(lines: Mapping[str, Sequence[tuple[float, float]]], x_label: str, y_label: str, *, log: bool = False) -> Figure:
+def line_plot(
+    lines: Mapping[str, Sequence[tuple[float, float]]], x_label: str, y_label: str, *, log: bool = False
+) -> Figure:
     figure = Figure((5.2, 3.4), layout="constrained")
     axes = figure.subplots()
     for name, points in lines.items():
@@ -139,3 +141,11 @@ def material_sections(
         *sections,
         ("Learned arrays", "Volumes are shown slice by slice, and a fourth channel beside the rest.", [arrays]),
     ]
+
+
+def frames_section(frames: list[tuple[np.ndarray, np.ndarray, np.ndarray]]) -> Any:
+    """From (ours, the reference, their FLIP map) for each view."""
+    rows = [
+        [("din", picture(a, 640)), ("reference", picture(b, 640)), ("FLIP", heat(flip, 640))] for a, b, flip in frames
+    ]
+    return ("Frames", "", rows)

@@ -1,6 +1,7 @@
 """Finds a material's maps among the files of a folder."""
 
 import logging
+import os
 from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
@@ -14,6 +15,7 @@ log = logging.getLogger("din")
 
 # In order of preference, where one map comes in several formats.
 IMAGE_SUFFIXES = (".exr", ".png", ".tif", ".tiff", ".tga", ".bmp", ".hdr", ".webp", ".jpg", ".jpeg")
+_PASSED_FOLDERS = {"macosx", "preview", "previews", "thumbs", "thumbnails", "screenshot", "renders"}
 # The kinds of map that are not simply a role: (role, channel, inverted).
 _KINDS = {
     "gloss": [("roughness", "", True)],
@@ -36,6 +38,16 @@ def image_files(folder: Path) -> list[Path]:
         return sorted(path for path in folder.iterdir() if is_image(path) and not path.is_dir())
     except OSError as error:
         raise InputError(f"{folder}: cannot read: {error.strerror}") from error
+
+
+def material_folders(root: Path) -> list[Path]:
+    """The folders at or below `root` whose images are named as maps. Previews have folders of their own."""
+    found = []
+    for folder, below, _ in os.walk(root):
+        below[:] = sorted(name for name in below if not name.startswith(".") and not _PASSED_FOLDERS & set(words(name)))
+        if group_materials(image_files(Path(folder))):
+            found.append(Path(folder))
+    return found
 
 
 def group_materials(files: Sequence[Path]) -> dict[str, dict[Path, MapName]]:

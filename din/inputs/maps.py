@@ -8,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ..color import linear_to_srgb
+from ..color import linear_to_srgb, srgb_to_linear
 from ..errors import InputError
 from ..images import Image, read_image
 from ..roles import ROLES
-from .naming import NormalConvention
+from .naming import NormalConvention, named_convention
 from .normals import detect_convention
 
 log = logging.getLogger("din")
@@ -27,6 +27,7 @@ class MapSource:
     convention: NormalConvention | None = None
     srgb: bool | None = None  # whether the file's values are sRGB-encoded; by default, as the role and file type imply
     optional: bool = False  # whether to pass over it if the image lacks the channel
+    flip: bool = False  # whether the file is upside down
 
     def __str__(self) -> str:
         return self.path.name + (f" ({self.channels.upper()})" if self.channels else "") + (", inverted" * self.invert)
@@ -39,11 +40,7 @@ def _select(image: Image, source: MapSource) -> np.ndarray | None:
             return None
         raise InputError(f"{source.path}: {source.role} is to come from its alpha, but it has none")
     if source.channels:
-        planes = [
-            image.alpha if c == "a" else image.color[..., min("rgb".index(c), image.color.shape[2] - 1)]
-            for c in source.channels
-        ]
-        return np.stack(planes, -1)  # type: ignore[arg-type]
+        return image.pick(source.channels)
     if source.role == "opacity" and image.alpha is not None and np.ptp(image.color) == 0:
         return image.alpha[..., None]
     if wanted == 1:
@@ -56,7 +53,9 @@ def _select(image: Image, source: MapSource) -> np.ndarray | None:
 
 def _normal(values: np.ndarray, source: MapSource, flag: NormalConvention | None) -> tuple[np.ndarray, str]:
     if values.shape[2] == 1:
-        raise InputError(f"{source.path}: a normal map needs x and y, but this image is grey")
+        raise InputError(
+            f"{source.path}: a normal map needs x and y, but this image is grey: pass it as --map height=FILE"
+        )
     if values[..., :2].min() < -0.25:
         values = values / 2 + 0.5  # signed floats
     if values.shape[2] == 2 or not values[..., 2].any():
@@ -64,7 +63,7 @@ def _normal(values: np.ndarray, source: MapSource, flag: NormalConvention | None
         values = np.dstack([values[..., :2], z / 2 + 0.5])
     convention, reason = flag, "as asked"
     if convention is None:
-        convention, reason = source.convention, "by its name"
+        convention, reason = source.convention or named_convention(source.path.stem), "by its name or manifest"
     if convention is None:
         convention, reason = detect_convention(values), "by its data"
     if convention is None:
@@ -82,11 +81,13 @@ def read_maps(sources: Sequence[MapSource], convention: NormalConvention | None)
         for source in of_file:
             if (values := _select(image, source)) is None:
                 continue
-            role, note = ROLES[source.role], ""
+            role, note, values = ROLES[source.role], "", values[::-1] if source.flip else values
+            if source.srgb and role.encoding != "srgb":
+                values = srgb_to_linear(values)
             if role.encoding == "srgb":
                 # Float files hold linear light; all others hold sRGB, whatever profile they embed.
                 is_srgb = not image.is_float if source.srgb is None else source.srgb
-                values = values if is_srgb else linear_to_srgb(np.maximum(values, 0))
+                values = np.maximum(values, 0) if is_srgb else linear_to_srgb(np.maximum(values, 0))
                 values = np.broadcast_to(values, (*values.shape[:2], 3)) if values.shape[2] == 1 else values
             elif role.encoding == "normal":
                 values, note = _normal(values, source, convention)

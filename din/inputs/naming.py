@@ -139,3 +139,8 @@ def match_names(stems: Sequence[str]) -> list[MapName | None]:
         preview = _PREVIEWS & set(tokens[shared:]) or (prefix and tokens == prefix[: len(tokens)])
         result.append(None if name is None or name.kind == "ignore" or preview else name)
     return result
+
+
+def named_convention(stem: str) -> NormalConvention | None:
+    name = match_names([stem])[0]
+    return name.convention if name else None

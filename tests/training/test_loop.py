@@ -11,7 +11,9 @@ def fitted(schedule="cosine", steps=300, **options):
     primary = din.DifferentiableArray((12, 5), 2, nonlinearity="triangle", **options)
     model = torch.nn.Sequential(primary, din.DifferentiableArray((3, 3), 1))
     x = torch.rand(512, 2)
-    loss = din.fit(model, lambda: (model(x) - (12 * x[:, :1]).sin()).square().mean(), steps=steps, rate=0.03, schedule=schedule)
+    loss = din.fit(
+        model, lambda: (model(x) - (12 * x[:, :1]).sin()).square().mean(), steps=steps, rate=0.03, schedule=schedule
+    )
     return primary, loss
 
 

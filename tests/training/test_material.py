@@ -70,7 +70,7 @@ def test_the_paper_layout_has_the_supplements_shape_and_sampling():
     arrays = compress(material, ratio=6, layout="paper", steps=1).arrays
     assert (len(arrays["primary0"].size), arrays["primary0"].channels, arrays["primary0"].levels) == (2, 3, 1)
     assert (arrays["primary1"].size, arrays["cascade0"].size[3]) == ((32,), 8)
-    batch = FootprintSamples(material, CompressOptions()).draw()
+    batch = FootprintSamples(material, CompressOptions()).draw(0)
     assert np.mean(batch.lod == 0) == pytest.approx(0.5, abs=0.03)
 
 

@@ -36,11 +36,14 @@ class Adam:
     def __init__(self, values: np.ndarray, *, triangle: bool = False, epsilon: float = 1e-15) -> None:
         self.values, self.triangle, self.epsilon = values, triangle, epsilon
         self.cells, self.mean, self.square = values.copy(), np.zeros_like(values), np.zeros_like(values)
-        self.steps = 0
+        self.steps = np.zeros((), np.int64)
+
+    def state(self, prefix: str) -> dict[str, np.ndarray]:
+        return {f"{prefix}.{name}": getattr(self, name) for name in ("values", "cells", "mean", "square", "steps")}
 
     def step(self, gradient: np.ndarray, rate: float, *, quantize: bool = False) -> None:
         self.steps += 1
-        first, second = (1 / (1 - beta**self.steps) for beta in _BETAS)
+        first, second = (1 / (1 - beta ** int(self.steps)) for beta in _BETAS)
         arrays = (self.cells, self.values, gradient, self.mean, self.square)
         settings = (F(rate * first), F(second), F(self.epsilon), self.triangle, quantize)
         parallel_map(lambda i: _step(*(a[i : i + _JOB] for a in arrays), *settings), range(0, len(gradient), _JOB))
@@ -52,6 +55,7 @@ class MatrixAdam:
     def __init__(self, matrix: np.ndarray) -> None:
         self.matrix = matrix
         self._direction = Adam(np.zeros(matrix.size, F))
+        self.state = self._direction.state
 
     def step(self, gradient: np.ndarray, rates: np.ndarray) -> None:
         self._direction.cells[:] = 0

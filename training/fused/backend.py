@@ -108,7 +108,9 @@ class FusedBackend:
         self._run(batch, "forward", result.reshape(-1))
         return result
 
-    def gradient(self, batch: Batch, loss: Loss = "mse", primaries: bool = True, decoder: bool = True) -> tuple[np.ndarray, np.ndarray]:
+    def gradient(
+        self, batch: Batch, loss: Loss = "mse", primaries: bool = True, decoder: bool = True
+    ) -> tuple[np.ndarray, np.ndarray]:
         if primaries:
             self._gradient.fill(0)
         self._run(batch, loss, self._gradient, primaries, decoder)

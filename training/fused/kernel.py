@@ -100,7 +100,16 @@ def _loss(net: Any, samples: Any, packet: int, s: Any, mode: int) -> None:
 
 @kernel
 def run(
-    net: Any, parameters: Any, samples: Any, start: int, stop: int, mode: int, primaries: bool, decoder: bool, s: Any, out: Any
+    net: Any,
+    parameters: Any,
+    samples: Any,
+    start: int,
+    stop: int,
+    mode: int,
+    primaries: bool,
+    decoder: bool,
+    s: Any,
+    out: Any,
 ) -> None:
     """Packets `start` to `stop`. `out` receives the results in "forward" mode, and else the gradient."""
     output = net.axes * net.latents

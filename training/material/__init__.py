@@ -4,10 +4,11 @@ import logging
 import math
 
 from ... import container
+from ...checkpoint import Run
 from ...errors import InputError
+from ...limits import check_memory
 from ...material import Material
 from ...options import DEFAULT_RATIO, CompressOptions
-from ...progress import Progress, silent
 from ...resample import mip_chain
 from ...sampler import Sampler, plain_sampler
 from ..sizes import BudgetError
@@ -23,24 +24,33 @@ def _store_plainly(material: Material) -> Sampler:
     return plain_sampler(material.spec, mip_chain(material.texels), depth)
 
 
-def compress_material(material: Material, options: CompressOptions, progress: Progress = silent) -> Sampler:
+def compress_material(
+    material: Material, options: CompressOptions, run: Run | None = None, *, lenient: bool = False
+) -> Sampler:
+    """If `lenient`, or with no ratio given, a material too small for its ratio is stored larger, with a warning."""
+    run, lenient = run or Run(), lenient or options.ratio is None
     spec, train = material.spec, train_paper if options.layout == "paper" else train_default
     if not spec.channels:
         log.warning("%s: every map is constant, so there is nothing to train", spec.name)
         return _store_plainly(material)
+    width, height = spec.size
+    check_memory(width * height * (60 + 18 * len(spec.channels)), f"{spec.name}: training at {width}x{height}")
+    if options.target_psnr is not None and spec.source_bytes > 16384:
+        return reach_psnr(train, material, options, run)
     if options.target_psnr is not None:
-        return reach_psnr(train, material, options, progress)
+        log.warning("%s: %dx%d texels are too few to compress, so they are stored as they are", spec.name, *spec.size)
+        return _store_plainly(material)
     ratio = options.ratio or DEFAULT_RATIO
     # A few kilobytes go to the header and the decoder whatever the size, so a tiny material gets more room.
-    floor = 0 if options.ratio else 8192
+    floor = 8192 if lenient else 0
     if floor > spec.source_bytes / ratio:
         log.warning("%s: %dx%d texels are too few for a ratio of %g", spec.name, *spec.size, ratio)
         if container.counted_bytes((plain := _store_plainly(material)).to_asset()) < 2 * floor:
             return plain
     try:
-        return train(material, max(floor, math.floor(spec.source_bytes / ratio)), options, progress)
+        return train(material, max(floor, math.floor(spec.source_bytes / ratio)), options, run)
     except BudgetError as error:
-        if options.ratio is None:
+        if lenient:
             log.warning("%s: no layout suits %dx%d texels, so they are stored uncompressed", spec.name, *spec.size)
             return _store_plainly(material)
         raise InputError(

@@ -1,18 +1,19 @@
 """The default sampler: choose a layout, then train it."""
 
 import logging
-from dataclasses import replace
+from dataclasses import asdict, replace
 
 import numpy as np
 
+from ...asset import Asset
+from ...checkpoint import Run
 from ...material import Material
 from ...metrics import mse_to_psnr
 from ...options import CompressOptions
-from ...progress import Progress, part
 from ...sampler import Sampler
 from .candidates import Space
 from .fit import Fit
-from .layout import fit_layout
+from .layout import Layout, Slot, fit_layout
 from .samples import MipSamples
 from .search import choose_layout
 
@@ -23,7 +24,7 @@ _SEARCH_SHARE = 0.35
 _RELINEARISE = (0.15, 0.3, 0.45, 0.6)
 
 
-def train_default(material: Material, budget: int, options: CompressOptions, progress: Progress) -> Sampler:
+def train_default(material: Material, budget: int, options: CompressOptions, run: Run) -> Sampler:
     spec, shading = material.spec, None
     weights = np.array([options.weights.get(role, 1.0) for role, _ in spec.channels], np.float32)
     weights /= weights.mean()
@@ -37,7 +38,11 @@ def train_default(material: Material, budget: int, options: CompressOptions, pro
     weighted = material if (scales == 1).all() else replace(material, texels=material.texels * scales)
 
     space = Space(spec, budget, options.mips, options.cascade_dimensions or 3)
-    layout = choose_layout(weighted, space, options, part(progress, 0, _SEARCH_SHARE))
+    search, run = run.stage("search", 0, _SEARCH_SHARE), run.stage("fit", _SEARCH_SHARE, 1)
+    chosen = search.result(
+        lambda: Asset("layout", {}, meta=asdict(choose_layout(weighted, space, options, search.progress)))
+    ).meta
+    layout = Layout(tuple(Slot(**slot) for slot in chosen["slots"]), chosen["cascades"], tuple(chosen["cascade_size"]))
     log.debug("chose %s", layout)
     network = fit_layout(layout, spec, budget)
     assert network is not None  # the search tries no layout that does not fit
@@ -47,10 +52,16 @@ def train_default(material: Material, budget: int, options: CompressOptions, pro
     plain = fit.batch.target[filtered]
     steps = options.steps or _STEPS[options.preset]
     relinearise = [int(steps * done) for done in _RELINEARISE]
-    for step in range(steps):
+
+    def export() -> Sampler:
+        sampler = fit.export()
+        return replace(sampler, output=sampler.output / scales[:, None], bounds=material.bounds)
+
+    for step in run.steps(steps, fit.state() | ({"target": fit.batch.target} if shading else {})):
         if shading and step in relinearise:
-            shading.retarget(fit.batch, fit.results(), plain, filtered, scales, 1 / (1 + relinearise.index(step) / 2))
-        errors = fit.step(step / steps)
-        part(progress, _SEARCH_SHARE, 1)((step + 1) / steps, mse_to_psnr(np.mean(errors[0] / weights)))
-    sampler = fit.export()
-    return replace(sampler, output=sampler.output / scales[:, None], bounds=material.bounds)
+            shading.retarget(fit.batch, fit.results(), plain, filtered, scales, relinearise.index(step))
+        errors = fit.step(step, steps)
+        run.progress((step + 1) / steps, mse_to_psnr(np.mean(errors[0] / weights)))
+        if run.preview:
+            run.preview(lambda: export().to_asset())
+    return export()

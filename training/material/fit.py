@@ -40,7 +40,7 @@ class Fit:
     ) -> None:
         """A `trial` shares its samples with others, so it leaves their targets alone."""
         self.network, self.spec = network, spec
-        self.rng = np.random.default_rng(options.seed)
+        self.seed, self.rng = options.seed, np.random.default_rng(options.seed)
         self.batch = replace(samples.batch, group_weights=samples.batch.group_weights.copy())
         weights = self.batch.group_weights
         weights[:], weights[7:], weights[0], weights[1], weights[-1] = 0.03, 0.003, 1, 0.04, 0.12
@@ -57,7 +57,17 @@ class Fit:
         self._cascade_adam = Adam(network.parameters[self._cascades], epsilon=1e-8)
         self._output_adam, self._pointer_adam = MatrixAdam(network.output()), MatrixAdam(network.pointer())
         self._masks = None if trial else Masks(self.batch, samples.bounds, spec)
-        self.turn = 0
+
+    def state(self) -> dict[str, np.ndarray]:
+        state = {"parameters": self.network.parameters, "group_weights": self.batch.group_weights}
+        state |= (
+            self._cascade_adam.state("cascades")
+            | self._output_adam.state("output")
+            | self._pointer_adam.state("pointer")
+        )
+        for primary in self.primaries:
+            state |= primary.state()
+        return state | ({"target": self.batch.target} if self._masks and self._masks.channels else {})
 
     def _level_weights(self, primary: StoredPrimary) -> np.ndarray:
         """How much of the loss rests on each of a primary's levels."""
@@ -96,24 +106,22 @@ class Fit:
         ceilings = 0.5 ** np.arange(len(weights))
         weights[:] = np.clip(weights * excess**0.3, 0.03 * ceilings, 2 * ceilings)
 
-    def step(self, done: float) -> np.ndarray:
-        """One step, with `done` of the schedule behind it. Returns the errors before it: [groups, channels]."""
-        if self.turn % PROBE_EVERY == 0:
+    def step(self, turn: int, turns: int) -> np.ndarray:
+        """One step of `turns`. Returns the errors before it: [groups, channels]."""
+        done, self.rng = turn / turns, np.random.default_rng([self.seed, turn])
+        if turn % PROBE_EVERY == 0:
             self._probe()
-        if self._masks and self._masks.channels and done > 0.2 and self.turn % 3 == 0:
+        if self._masks and self._masks.channels and done > 0.2 and turn % 3 == 0:
             self._masks.push(self.results())
         gradient, errors = self._backend.gradient(self.batch, decoder=False)
         memory = 1 - PRIMARY_RATE / (REACH[0] * (REACH[1] / REACH[0]) ** done)
         jobs = [
-            job
-            for p in self.primaries
-            for job in p.jobs(gradient, PRIMARY_RATE / self._level_weights(p), memory, self.turn)
+            job for p in self.primaries for job in p.jobs(gradient, PRIMARY_RATE / self._level_weights(p), memory, turn)
         ]
         parallel_map(lambda job: job(), jobs)
         self._balance_levels(errors.mean(1))
-        self.turn += 1
         for _ in range(DECODER_STEPS):
-            self._step_decoder(min(1, self.turn / 5, 2 * (1 - done)))
+            self._step_decoder(min(1, (turn + 1) / 5, 2 * (1 - done)))
         return errors
 
     def results(self) -> np.ndarray:

@@ -81,7 +81,11 @@ class Layout:
             tables.append(Table(size, FORMATS[slot.format].channels, spec.wrap, "texel", levels))
             bias = math.log2(math.sqrt(size[0] * size[1]) / spec.side)
             # A detail is half gone where a pixel covers two of its cells, since from there on it aliases.
-            fade = None if slot.base or not self.bases[0].mips else (max(0.0, round(-0.5 - bias, 2)), max(2.0, round(1 - bias, 2)))
+            fade = (
+                None
+                if slot.base or not self.bases[0].mips
+                else (max(0.0, round(-0.5 - bias, 2)), max(2.0, round(1 - bias, 2)))
+            )
             for x, y in _TRIPOD if slot.tripod else [(0, 0)]:
                 reads.append(Read(index, 0, (round(x / size[0], 8), round(y / size[1], 8)), bias, fade))
         cascades = range(len(tables), len(tables) + self.cascades)

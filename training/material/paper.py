@@ -8,10 +8,10 @@ import math
 import numpy as np
 
 from ...array import Array, plain_format
+from ...checkpoint import Run
 from ...material import Material, MaterialSpec
 from ...metrics import mse_to_psnr
 from ...options import CompressOptions
-from ...progress import Progress
 from ...resample import box_resize
 from ...sampler import Sampler
 from ..fused.adam import Adam
@@ -57,7 +57,7 @@ class FootprintSamples:
     """The supplement's samples: a jittered uv in each texel, and a footprint uⁿ that puts half in LOD 0."""
 
     def __init__(self, material: Material, options: CompressOptions) -> None:
-        self.spec, self.rng = material.spec, np.random.default_rng(options.seed)
+        self.spec, self.seed = material.spec, options.seed
         self._source = SourceSampler(material, options)
         width, height = self.spec.size
         # A packet shares one footprint, so its texels are spread along their row.
@@ -66,10 +66,11 @@ class FootprintSamples:
         self._batch = make_batch(corners, corners[:, :1], bands=band_count(height), band_input=1)
         self._corners = self._batch.inputs[:, :2].copy()
 
-    def draw(self) -> Batch:
+    def draw(self, step: int) -> Batch:
+        rng = np.random.default_rng([self.seed, step])
         batch, texel = self._batch, 1 / np.array(self.spec.size, np.float32)[:, None]
-        batch.inputs[:, :2] = self._corners + self.rng.random(self._corners.shape, np.float32) * texel
-        footprint = self.rng.random((len(batch.lod), 1)) ** math.log2(max(2, self.spec.side))
+        batch.inputs[:, :2] = self._corners + rng.random(self._corners.shape, np.float32) * texel
+        footprint = rng.random((len(batch.lod), 1)) ** math.log2(max(2, self.spec.side))
         batch.lod[:] = np.log2(np.maximum(footprint * self.spec.side, 1))
         batch.inputs[:, 2] = np.maximum(footprint, 1 / self.spec.side)
         batch.target = self._source(batch.inputs, batch.lod)
@@ -95,7 +96,7 @@ def _initialise(network: Network, texels: np.ndarray) -> None:
         network.cells(cascade)[...] = cells[..., 4 * index : 4 * index + 4]
 
 
-def train_paper(material: Material, budget: int, options: CompressOptions, progress: Progress) -> Sampler:
+def train_paper(material: Material, budget: int, options: CompressOptions, run: Run) -> Sampler:
     network = _solve(material.spec, budget, options)
     # The arrays hold [0, 1], and the output matrix stretches that over HDR values.
     peak = np.maximum(material.bounds[1], 1)
@@ -106,11 +107,11 @@ def train_paper(material: Material, budget: int, options: CompressOptions, progr
     cells = slice(network.matrix_floats, None)
     optimiser = Adam(network.parameters[cells], triangle=True)
     steps = options.steps or _STEPS[options.preset]
-    for step in range(steps):
-        gradient, errors = backend.gradient(samples.draw(), "mae")
+    for step in run.steps(steps, optimiser.state("cells")):
+        gradient, errors = backend.gradient(samples.draw(step), "mae")
         remaining = 1 - step / steps
         optimiser.step(gradient[cells], 0.012 * remaining * min(1, (step + 1) / 10), quantize=remaining < 0.2)
-        progress((step + 1) / steps, mse_to_psnr(errors.mean()))
+        run.progress((step + 1) / steps, mse_to_psnr(errors.mean()))
     arrays = [
         Array.from_cells([network.cells(index)], wrap=table.wrap, align=table.align)
         for index, table in enumerate(network.tables)

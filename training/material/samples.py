@@ -33,7 +33,9 @@ class MipSamples:
         self.wrap, self.bounds, rng = spec.wrap, channel_bounds(texels), np.random.default_rng(options.seed)
         height, width, channels = mips[0].shape
         self.bands = bands = band_count(height)
-        self._between = max(16 * PACKET, int(width * height * (_BETWEEN_SHADED if options.shading_loss else _BETWEEN) / bands))
+        self._between = max(
+            16 * PACKET, int(width * height * (_BETWEEN_SHADED if options.shading_loss else _BETWEEN) / bands)
+        )
         counts = [
             [len(_band_rows(mip.shape[0], band, bands)) * mip.shape[1] for mip in mips] + [self._between]
             for band in range(bands)

@@ -57,7 +57,7 @@ def choose_layout(material: Material, space: Space, options: CompressOptions, pr
 
     def score(layout: Layout) -> float:
         fit = Fit(layout.network(spec), layout.formats, samples, spec, options, trial=True)
-        errors = [fit.step(step / steps) for step in range(steps)][-1].mean(1)
+        errors = [fit.step(step, steps) for step in range(steps)][-1].mean(1)
         psnr = -10 * np.log10(errors[:-1] + 1e-10)
         log.debug("%s: %s", layout, np.round(psnr[:7], 2))
         value = float(psnr[0] - _LEVEL_PENALTY * (psnr[0] - psnr[2:5].min(initial=psnr[0])))

@@ -33,7 +33,7 @@ _CLIP = 0.1  # in stored values: how far a clipped gradient may move a target
 
 class ShadingLoss:
     def __init__(self, material: Material, options: CompressOptions) -> None:
-        self.spec, self.share = material.spec, options.shading_loss
+        self.spec, self.share, self.seed = material.spec, options.shading_loss, options.seed
         self.generator = torch.Generator().manual_seed(options.seed)
         self.source, self.brdf = SourceSampler(material, options), LearnedDisney()
         load_tables(self.brdf, container.load(FOLDER / "brdf.din", "brdf"))
@@ -100,18 +100,14 @@ class ShadingLoss:
         return to_packets(y.detach().numpy() - step)
 
     def retarget(
-        self,
-        batch: Batch,
-        results: np.ndarray,
-        plain: np.ndarray,
-        packets: np.ndarray,
-        scales: np.ndarray,
-        weight: float,
+        self, batch: Batch, results: np.ndarray, plain: np.ndarray, packets: np.ndarray, scales: np.ndarray, turn: int
     ) -> None:
-        """Moves the targets of `packets`, by `weight`, to the blend of their `plain` and their shading targets.
+        """Moves the targets of `packets`, towards the blend of their `plain` and their shading targets.
 
-        The batch, `results` and `plain` hold channels stretched by `scales`. Each call draws new lights.
+        The batch, `results` and `plain` hold channels stretched by `scales`. Each turn draws new lights.
         """
+        self.generator.manual_seed(self.seed + 1 + turn)
+        weight = 1 / (1 + turn / 2)
         scales = np.repeat(scales[:, None], PACKET, 1)
         for start in range(0, len(packets), _CHUNK):
             chosen, texture = packets[start : start + _CHUNK], plain[start : start + _CHUNK]

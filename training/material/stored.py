@@ -35,6 +35,10 @@ class StoredPrimary:
         self._rates = [np.zeros((len(c), 4 * c[0].size), np.float32) for c in self._curvature]
         self.metric = np.ones(self.table.width, np.float32)  # how much an error in each channel costs
 
+    def state(self) -> dict[str, np.ndarray]:
+        arrays: list[np.ndarray] = [self.metric, *self.wanted, *self._words, *self._curvature, *self._rates]
+        return {f"primary{self.index}.{number}": array for number, array in enumerate(arrays)}
+
     def _level(self, flat: np.ndarray, level: int) -> np.ndarray:
         return flat[self.network.spans[self.index][level]].reshape(self.wanted[level].shape)
 
@@ -50,9 +54,9 @@ class StoredPrimary:
             curvature += (0.5 if curvature.any() else 1) * (blocks - curvature)
             mean = np.maximum(curvature.mean((0, 1)), 1e-3 * curvature.mean()) + 1e-20
             # One estimate is noisy, so it is drawn towards the level's mean.
-            self._rates[level] = (2 / (curvature + mean)).repeat(4, 1).reshape(len(curvature), -1)
+            self._rates[level][:] = (2 / (curvature + mean)).repeat(4, 1).reshape(len(curvature), -1)
             if level == 0:
-                self.metric = mean / mean.max()
+                self.metric[:] = mean / mean.max()
 
     def _project(self, level: int, rows: slice, turn: int, tries: int) -> None:
         wanted, cells = self.wanted[level][rows], self._level(self.network.parameters, level)[rows]

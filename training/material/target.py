@@ -5,11 +5,11 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
+from ...checkpoint import Run
 from ...errors import InputError
 from ...material import Material
 from ...metrics import psnr
 from ...options import DEFAULT_RATIO, CompressOptions
-from ...progress import Progress, part
 from ...sampler import Sampler
 from ..sizes import BudgetError
 
@@ -17,7 +17,7 @@ _SLOPE = 3.5  # the usual dB lost when the ratio doubles
 _CLOSE_DB, _CLOSE_RATIO = 0.2, 1.04
 _QUICK_TRIES, _TRIES = 4, 4
 
-Train = Callable[[Material, int, CompressOptions, Progress], Sampler]
+Train = Callable[[Material, int, CompressOptions, Run], Sampler]
 
 
 def _search(measure: Callable[[float], float], ratio: float, target: float, tries: int) -> float:
@@ -39,7 +39,7 @@ def _search(measure: Callable[[float], float], ratio: float, target: float, trie
     return ratio
 
 
-def reach_psnr(train: Train, material: Material, options: CompressOptions, progress: Progress) -> Sampler:
+def reach_psnr(train: Train, material: Material, options: CompressOptions, run: Run) -> Sampler:
     """The fast preset finds the neighbourhood, and the chosen one the answer."""
     target, ratio = options.target_psnr or 0.0, DEFAULT_RATIO
     results: dict[float, tuple[float, Sampler]] = {}
@@ -49,8 +49,9 @@ def reach_psnr(train: Train, material: Material, options: CompressOptions, progr
         nonlocal done
         start, done = done, done + (1 - done) * (0.1 if preset != options.preset else 0.4)
         budget = math.floor(material.spec.source_bytes / ratio)
+        stage, settings = run.stage(f"{preset}-{budget}", start, done), replace(options, preset=preset)
         try:
-            sampler = train(material, budget, replace(options, preset=preset), part(progress, start, done))
+            sampler = Sampler.from_asset(stage.result(lambda: train(material, budget, settings, stage).to_asset()))
         except BudgetError:
             return -math.inf
         results[ratio] = psnr(sampler.decode(), material.texels), sampler
@@ -65,5 +66,5 @@ def reach_psnr(train: Train, material: Material, options: CompressOptions, progr
             f"the best was {max(q for q, _ in results.values()):.1f} dB" if results else "it is too small to compress"
         )
         raise InputError(f"{material.spec.name}: no file smaller than the source reaches {target:g} dB: {best}")
-    progress(1.0, results[max(reached)][0])
+    run.progress(1.0, results[max(reached)][0])
     return results[max(reached)][1]

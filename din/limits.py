@@ -1,0 +1,28 @@
+"""What din refuses from a header, before it allocates anything. docs/inputs.md states these."""
+
+import os
+import sys
+
+from .errors import InputError
+
+MAX_SIDE = 16384  # texels along a texture's side
+MAX_ELEMENTS = 100_000_000  # vertices or indices of one mesh
+MAX_PARTS = 100_000  # drawn meshes in a model
+MAX_FILE_BYTES = 4 << 30  # of a model, a buffer or a .din file
+MAX_ZIP_BYTES, MAX_ZIP_MEMBERS = 16 << 30, 10_000
+
+
+def memory_limit() -> int | None:
+    """The machine's memory, or a lower cap on this process, where the system tells."""
+    if sys.platform == "win32":
+        return None
+    import resource
+
+    cap = resource.getrlimit(resource.RLIMIT_AS)[0]
+    physical = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    return physical if cap == resource.RLIM_INFINITY else min(physical, cap)
+
+
+def check_memory(nbytes: int, what: str) -> None:
+    if (limit := memory_limit()) is not None and nbytes > limit:
+        raise InputError(f"{what} needs about {nbytes / 2**30:.1f} GB of memory, and there are {limit / 2**30:.1f} GB")

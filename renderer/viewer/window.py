@@ -1,0 +1,181 @@
+"""The window, its events and its loop."""
+
+import itertools
+import time
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import moderngl_window
+import numpy as np
+from imgui_bundle import imgui
+
+from ...errors import DinError, InputError
+from ...images import write_image
+from ..context import INSTALL_HINT
+from .frames import HAS_FLIP, Frames
+from .imgui_renderer import ImguiRenderer
+from .panels import Panels
+from .state import COMPARISONS, Session, State
+
+_RADIANS_PER_HEIGHT = 4.0
+_GRAB = 10  # pixels beside the split that pick it up
+
+
+def _unused_name(stem: str, suffix: str) -> Path:
+    names = (Path(f"{stem}-{number}{suffix}") for number in itertools.count(1))
+    return next(name for name in names if not name.exists())
+
+
+class Viewer:
+    def __init__(self, session: Session, size: tuple[int, int], fullscreen: bool = False) -> None:
+        if min(size) < 1:
+            raise InputError(f"a window cannot be {size[0]}x{size[1]}")
+        try:
+            self.window = window = moderngl_window.get_local_window_cls("pyglet")(
+                title="din", size=size, gl_version=(3, 3)
+            )
+        except Exception as error:  # each windowing system fails in its own way
+            raise DinError(f"cannot open a window ({error}); `din render` needs none. {INSTALL_HINT}") from error
+        window.ctx.gc_mode = "context_gc"
+        self.native: Any = vars(window)["_window"]  # pyglet's own, for what moderngl-window does not pass on
+        # Asked for at creation, fullscreen would go through a module that pyglet 2.1 dropped.
+        if fullscreen:
+            window.fullscreen = True
+        self.session, self.state = session, State()
+        self.frames = Frames(window.ctx, session.scene, window.buffer_size)
+        imgui.create_context()
+        self.io = imgui.get_io()
+        self.io.set_ini_filename("")
+        self.scale = max(window.pixel_ratio, self.native.scale, 1.0)
+        style = imgui.get_style()
+        style.window_rounding, style.frame_rounding, style.grab_rounding = 5, 3, 3
+        style.scale_all_sizes(self.scale)
+        style.font_scale_dpi = self.scale
+        self.gui = ImguiRenderer(window.ctx)
+        self.panels = Panels(session, self.state, self.frames, self.gui)
+        self._home = session.scene.camera, replace(session.scene.camera)
+        self._dragging: str | None = None
+        self._awake = 0.0  # until when to keep presenting, so that the panels finish reacting
+        window.mouse_position_event_func = self._move
+        window.mouse_drag_event_func = self._drag
+        window.mouse_press_event_func = self._press
+        window.mouse_release_event_func = self._release
+        window.mouse_scroll_event_func = self._scroll
+        window.key_event_func = self._key
+        window.files_dropped_event_func = lambda x, y, paths: session.open([Path(path) for path in paths])
+
+    def _move(self, x: float, y: float, dx: float = 0, dy: float = 0) -> None:
+        ratio = self.window.pixel_ratio
+        self.state.mouse, self._awake = (int(x * ratio), int(y * ratio)), time.monotonic() + 0.5
+        self.io.add_mouse_pos_event(*self.state.mouse)
+
+    def _press(self, x: float, y: float, button: int) -> None:
+        self._move(x, y)
+        self.io.add_mouse_button_event(button - 1, True)
+        on_split = (
+            self.state.comparison == "split" and abs(x - self.state.split * self.window.width) < _GRAB * self.scale
+        )
+        if self.panels.covers(self.state.mouse):
+            self._dragging = None
+        else:
+            self._dragging = (
+                "pan" if button != 1 else "light" if self.window.modifiers.shift else "split" if on_split else "orbit"
+            )
+
+    def _release(self, x: float, y: float, button: int) -> None:
+        self._move(x, y)
+        self.io.add_mouse_button_event(button - 1, False)
+        self._dragging = None
+
+    def _drag(self, x: float, y: float, dx: float, dy: float) -> None:
+        self._move(x, y)
+        scene, right, down = self.session.scene, dx / self.window.height, dy / self.window.height
+        if self._dragging == "split":
+            self.state.split = min(1.0, max(0.0, x / self.window.width))
+        elif self._dragging == "orbit":
+            scene.camera.orbit(-_RADIANS_PER_HEIGHT * right, _RADIANS_PER_HEIGHT * down)
+        elif self._dragging == "pan":
+            scene.camera.pan(-right, down)
+        elif self._dragging == "light":
+            light = scene.lights[self.state.light]
+            light.yaw += _RADIANS_PER_HEIGHT * right
+            light.pitch = min(1.55, max(-1.55, light.pitch - _RADIANS_PER_HEIGHT * down))
+
+    def _scroll(self, dx: float, dy: float) -> None:
+        scene, self._awake = self.session.scene, time.monotonic() + 0.5
+        if self.panels.covers(self.state.mouse):
+            self.io.add_mouse_wheel_event(dx, dy)
+        else:
+            scene.camera.distance = min(100 * scene.radius, max(scene.radius / 100, scene.camera.distance * 0.88**dy))
+
+    def _key(self, key: Any, action: Any, modifiers: Any) -> None:
+        keys, state, self._awake = self.window.keys, self.state, time.monotonic() + 0.5
+        if action != keys.ACTION_PRESS:
+            return
+        if flag := {keys.M: "magnifier", keys.A: "arrays", keys.TAB: "panels"}.get(key):
+            setattr(state, flag, not getattr(state, flag))
+        elif key == keys.D:
+            state.comparison = COMPARISONS[(COMPARISONS.index(state.comparison) + 1) % (2 + HAS_FLIP)]
+        elif key == keys.S:
+            state.actions.append("screenshot")
+        elif key == keys.R:
+            vars(self._home[0]).update(vars(self._home[1]))
+
+    def _act(self, action: str, size: tuple[int, int]) -> None:
+        """Called once the picture is in the back buffer, and before the panels are."""
+        if action == "fullscreen":
+            self.window.fullscreen = not self.window.fullscreen
+            return
+        path = _unused_name("din", ".png" if action == "screenshot" else ".din")
+        try:
+            if action == "screenshot":
+                pixels = np.frombuffer(self.window.fbo.read((0, 0, *size)), np.uint8).reshape(size[1], size[0], 3)
+                write_image(path, pixels[::-1] / 255)
+            else:
+                self.session.save(path)
+            self.session.status = f"saved {path.resolve()}"
+        except DinError as error:
+            self.session.status = f"error: {error}"
+
+    def _present(self, size: tuple[int, int], elapsed: float) -> None:
+        window, state = self.window, self.state
+        self.io.display_size, self.io.delta_time = imgui.ImVec2(*size), max(elapsed, 1e-4)
+        imgui.new_frame()
+        self.panels.draw(size)
+        imgui.render()
+        window.use()
+        window.fbo.viewport = window.fbo.scissor = (0, 0, *size)
+        self.frames.present(state, size, self.scale, state.magnifier and not self.io.want_capture_mouse)
+        while state.actions:
+            self._act(state.actions.pop(), size)
+        self.gui.draw(imgui.get_draw_data(), window.fbo, size)
+        window.swap_buffers()
+
+    def run(self) -> None:
+        window, last = self.window, time.monotonic()
+        try:
+            while not window.is_closing:
+                scene, size = self.session.scene, window.buffer_size
+                if scene.camera is not self._home[0]:
+                    self._home = scene.camera, replace(scene.camera)
+                for mode in self.state.sides:
+                    self.session.request(mode.texture)
+                drew = min(size) > 0 and self.frames.update(scene, self.state, size)
+                now = time.monotonic()
+                # At rest it presents a few times a second, which leaves the cores to compression.
+                if min(size) > 0 and (drew or now < self._awake or now > last + 0.4):
+                    self._present(size, now - last)
+                    last = now
+                else:
+                    time.sleep(0.01)
+                    self.native.dispatch_events()
+                if not window.is_closing:
+                    window.ctx.gc()
+                    if window.title != (
+                        title := f"din: {scene.model.name}  |  {self.session.status or self.frames.scores}"
+                    ):
+                        window.title = title
+        finally:
+            imgui.destroy_context()
+            self.native.close()
