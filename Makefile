@@ -12,6 +12,7 @@ demo: $(VENV)/.base
 
 test: $(VENV)/.dev
 	sh scripts/system-packages.sh gl tests
+	test -d $(VENV)/node_modules/ktx-parse || npm install --silent --no-save --prefix $(VENV) ktx-parse@2
 	$(BIN)/python -m pytest
 
 # mypy needs the four folders inside the package, as a wheel has them.
@@ -19,7 +20,7 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	rm -rf build/typed && mkdir -p build/typed
-	cp -R din benchmarks run_demo.py build/typed/
+	cp -R din benchmarks examples run_demo.py build/typed/
 	cp -R assets renderer shaders training build/typed/din/
 	cd build/typed && $(abspath $(BIN))/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache .
 

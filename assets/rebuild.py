@@ -1,4 +1,8 @@
-"""Retrains the built-in scene's materials: `python -m din.assets.rebuild`."""
+"""Retrains what ships in this folder: `python -m din.assets.rebuild [gallery] [brdf] [ggx] [sdf] [radiance]`."""
+
+import sys
+
+import din
 
 from .. import container
 from ..builtin.materials import RECIPES, material
@@ -7,12 +11,21 @@ from ..training.material import compress_material
 from . import FOLDER
 
 
-def main() -> None:
+def gallery() -> None:
     for name in RECIPES:
-        path = FOLDER / "gallery" / f"{name}.din"
-        container.save(compress_material(material(name), CompressOptions(ratio=8)).to_asset(), path)
-        print(path)
+        sampler = compress_material(material(name), CompressOptions(ratio=12))
+        container.save(sampler.to_asset(), FOLDER / "gallery" / f"{name}.din")
 
+
+BUILDERS = {
+    "gallery": gallery,
+    "brdf": lambda: din.train_brdf(FOLDER / "brdf.din"),
+    "ggx": lambda: din.train_ggx(FOLDER / "ggx.din"),
+    "sdf": lambda: din.train_sdf(None, FOLDER / "examples/sdf.din", megabytes=0.25),
+    "radiance": lambda: din.train_radiance(None, FOLDER / "examples/radiance.din", ratio=30, resolution=96, steps=500),
+}
 
 if __name__ == "__main__":
-    main()
+    for name in sys.argv[1:] or BUILDERS:
+        BUILDERS[name]()
+        print(f"rebuilt {name}")

@@ -3,6 +3,8 @@
 Only the sphere's own pixels count, and the sky is off, since all models share its light.
 """
 
+import sys
+
 import numpy as np
 
 from din.api.rendering import headless_renderer
@@ -17,7 +19,7 @@ from .common import OUT, row
 
 
 def main() -> None:
-    learned = [shading for shading in SHADINGS if shading.startswith("din")]
+    learned = [shading for shading in SHADINGS if shading.startswith("din") and shading in (sys.argv[1:] or SHADINGS)]
     scores: dict[str, list[list[float]]] = {shading: [] for shading in learned}
     pictures: dict[str, list[np.ndarray]] = {shading: [] for shading in learned}
     for control in CONTROLS:

@@ -23,7 +23,7 @@ SKIP = ("height",)  # the benchmark set leaves displacement out
 
 def data() -> Path:
     if not os.environ.get("DIN_TEST_DATA"):
-        sys.exit("set DIN_TEST_DATA to the folder of real inputs: see docs/development.md")
+        sys.exit("set DIN_TEST_DATA to the folder of real inputs: see docs/architecture.md")
     return Path(os.environ["DIN_TEST_DATA"])
 
 

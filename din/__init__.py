@@ -15,11 +15,14 @@ if (_root / "run_demo.py").exists():
     __path__.append(str(_root))
 
 if TYPE_CHECKING:
+    from .api.benching import bench
     from .api.compressing import compress
     from .api.evaluating import evaluate
+    from .api.exporting import export
     from .api.files import decompress, info
-    from .api.rendering import bench, demo, render
-    from .api.tasks import train_brdf
+    from .api.library import compress_library
+    from .api.rendering import demo, render
+    from .api.tasks import train_brdf, train_ggx, train_radiance, train_sdf
     from .api.viewing import view
     from .errors import DinError, InputError
     from .training.array import DifferentiableArray
@@ -27,16 +30,37 @@ if TYPE_CHECKING:
     from .training.sizes import Sizes, solve_sizes
 
 __all__ = [
-    "DifferentiableArray", "DinError", "InputError", "Sizes", "bench", "compress", "decompress", "demo",
-    "evaluate", "fit", "info", "render", "solve_sizes", "train_brdf", "view",
+    "DifferentiableArray",
+    "DinError",
+    "InputError",
+    "Sizes",
+    "bench",
+    "compress",
+    "compress_library",
+    "decompress",
+    "demo",
+    "evaluate",
+    "export",
+    "fit",
+    "info",
+    "render",
+    "solve_sizes",
+    "train_brdf",
+    "train_ggx",
+    "train_radiance",
+    "train_sdf",
+    "view",
 ]  # fmt: skip
 _HOMES = {
     "api.compressing": "compress",
     "api.evaluating": "evaluate",
+    "api.exporting": "export",
+    "api.library": "compress_library",
     "api.files": "decompress info",
-    "api.rendering": "bench demo render",
+    "api.benching": "bench",
+    "api.rendering": "demo render",
     "api.viewing": "view",
-    "api.tasks": "train_brdf",
+    "api.tasks": "train_brdf train_ggx train_radiance train_sdf",
     "errors": "DinError InputError",
     "training.array": "DifferentiableArray",
     "training.loop": "fit",

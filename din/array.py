@@ -38,7 +38,14 @@ FORMATS = {
     plain_format(channels, depth): Format(channels, dtype)
     for depth, dtype in (("8", "u1"), ("16f", "<f2"), ("32f", "<f4"))
     for channels in (1, 2, 3, 4)
-} | {"bc1": Format(3, "u1", 8), "bc3": Format(4, "u1", 16), "bc4": Format(1, "u1", 8), "bc5": Format(2, "u1", 16)}
+} | {
+    "bc1": Format(3, "u1", 8),
+    "bc3": Format(4, "u1", 16),
+    "bc4": Format(1, "u1", 8),
+    "bc5": Format(2, "u1", 16),
+    "bc7": Format(4, "u1", 16),
+}
+STORED_FORMATS = FORMATS.keys() - {"bc7"}  # BC7 is only uploaded, as a baseline to time
 
 
 def mip_sizes(size: Sequence[int], levels: int | None = None) -> list[tuple[int, ...]]:
@@ -110,6 +117,17 @@ class Array:
     @property
     def gpu_bytes(self) -> int:
         return sum(FORMATS[self.format].nbytes(size, padded=True) for size in self.level_sizes)
+
+    @property
+    def texture_size(self) -> tuple[int, ...]:
+        """As a texture: a 1D array is one row high, and a 4D one has its slabs stacked along z."""
+        return (*self.size, 1)[:2] if len(self.size) < 3 else (*self.size[:2], math.prod(self.size[2:]))
+
+    def decoded(self) -> "Array":
+        """Without block compression."""
+        if not self.compressed:
+            return self
+        return Array.from_cells([self.cells(level) for level in range(self.levels)], wrap=self.wrap, align=self.align)
 
     def _level_bytes(self) -> list[int]:
         return [FORMATS[self.format].nbytes(size) for size in self.level_sizes]

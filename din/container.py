@@ -12,7 +12,7 @@ import safetensors
 import safetensors.numpy
 
 from . import atomic
-from .array import Array
+from .array import STORED_FORMATS, Array
 from .asset import Asset
 from .errors import InputError
 from .limits import MAX_FILE_BYTES
@@ -115,4 +115,6 @@ def load(path: Path, kind: str | None = None) -> Asset:
             name: Array(a["format"], tuple(a["size"]), tensors.pop(name), a["levels"], tuple(a["wrap"]), a["align"])
             for name, a in record["arrays"].items()
         }
+        if not {array.format for array in arrays.values()} <= STORED_FORMATS:
+            raise ValueError("an array has a format that files do not hold")
         return Asset(record["kind"], arrays, tensors, record["meta"])

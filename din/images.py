@@ -58,6 +58,11 @@ def _opened(path: Path, label: str) -> Iterator[oiio.ImageInput]:
         file.geterror()
 
 
+def image_size(path: Path) -> tuple[int, int]:
+    with _opened(path, str(path)) as file:
+        return file.spec().width, file.spec().height
+
+
 def read_image(path: Path, label: str | None = None) -> Image:
     """The file's own values at their full depth: no colour conversion, and alpha left straight."""
     label = label or str(path)

@@ -1,4 +1,7 @@
-"""What din refuses from a header, before it allocates anything. docs/inputs.md states these."""
+"""What din refuses from a header, before it allocates anything. docs/inputs.md states these.
+
+Also what this machine has: its memory and its cores.
+"""
 
 import os
 import sys
@@ -26,3 +29,11 @@ def memory_limit() -> int | None:
 def check_memory(nbytes: int, what: str) -> None:
     if (limit := memory_limit()) is not None and nbytes > limit:
         raise InputError(f"{what} needs about {nbytes / 2**30:.1f} GB of memory, and there are {limit / 2**30:.1f} GB")
+
+
+def core_count() -> int:
+    """The cores that this process may use, or DIN_THREADS."""
+    setting = os.environ.get("DIN_THREADS", "")
+    if setting.isdecimal() and int(setting) > 0:
+        return int(setting)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -8,6 +8,7 @@ import numpy as np
 from .material import Material, MaterialSpec
 from .roles import ROLES
 from .sampler import Sampler
+from .volumes import Volume, corner_points
 
 # A mesh's vertex attributes, and the width of each.
 ATTRIBUTES = {"position": 3, "normal": 3, "tangent": 4, "uv": 2, "uv1": 2, "color": 4}
@@ -71,6 +72,7 @@ class Model:
     parts: list[Part]
     surfaces: list[Surface]
     texture_sets: list[TextureSet]
+    volume: Volume | None = None  # in place of meshes; an SDF has the first surface
 
     def validate(self) -> None:
         """Raises ValueError unless every index and number is safe to hand to a GPU."""
@@ -103,10 +105,12 @@ class Model:
                 raise ValueError(f"the material {surface.name!r} has an invalid value")
 
     def part_bounds(self) -> np.ndarray:
-        """The corners of each part's bounding box, in the world: [parts, 8, 3]."""
+        """The corners of each part's bounding box, or the volume's, in the world: [parts, 8, 3]."""
         positions = [mesh.attributes["position"] for mesh in self.meshes]
         boxes = [np.stack(np.meshgrid(*zip(p.min(0), p.max(0), strict=True)), -1).reshape(8, 3) for p in positions]
-        return np.array([boxes[part.mesh] @ part.matrix[:3, :3].T + part.matrix[:3, 3] for part in self.parts])
+        placed = [(boxes[part.mesh], part.matrix) for part in self.parts]
+        placed += [(corner_points((2, 2, 2)), np.linalg.inv(self.volume.to_cube))] if self.volume else []
+        return np.array([box @ matrix[:3, :3].T + matrix[:3, 3] for box, matrix in placed])
 
     def with_texture_set(self, textures: TextureSet) -> "Model":
         """The same shapes, all covered by one material."""

@@ -8,6 +8,8 @@ from .errors import InputError
 from .roles import ROLES
 
 TEXTURES = ("din", "source", "astc")
+# For timing: ours with its blocks kept even on a software renderer, and two more ways to hold the source.
+TIMED_TEXTURES = ("din-blocks", "anisotropic", "bc7")
 # Adding a file to shaders/shading/ adds a shading model.
 _SHADERS = next(p for p in (Path(__file__).parent, Path(__file__).parents[1]) if (p / "shaders").is_dir()) / "shaders"
 SHADINGS = tuple(sorted(path.stem for path in (_SHADERS / "shading").glob("*.glsl")))
@@ -24,13 +26,13 @@ def check_choice(option: str, value: object, choices: tuple[object, ...]) -> Non
 @dataclass(frozen=True)
 class Mode:
     texture: str = "din"
-    shading: str = "din"
+    shading: str = "din-fast"
     spp: int = 1  # shaded samples across each pixel's footprint, on a square grid
     lights: int = 4
     aov: str | None = None
 
     def __post_init__(self) -> None:
-        check_choice("texture", self.texture, TEXTURES)
+        check_choice("texture", self.texture, TEXTURES + TIMED_TEXTURES)
         check_choice("shading", self.shading, SHADINGS)
         check_choice("spp", self.spp, tuple(side * side for side in range(1, 9)))
         if self.aov is not None:
@@ -46,5 +48,5 @@ class Mode:
         return f"{self.texture} texture, {self.shading} shading" + (f", {self.spp} spp" if self.spp > 1 else "")
 
 
-OURS = Mode()
+OURS = Mode("din", "din-fast")
 GROUND_TRUTH = Mode("source", "reference", 16)

@@ -9,7 +9,7 @@ from .modes import check_choice
 from .roles import ROLES
 
 PRESETS = ("fast", "default", "best")
-LAYOUTS = ("default", "paper")
+LAYOUTS = ("default", "mobile", "paper")
 BACKENDS = ("fused", "torch")
 DEFAULT_RATIO = 12.0
 
@@ -20,7 +20,7 @@ class CompressOptions:
     ratio               the source's bytes ÷ ours. Left out, it is 12, or as near as a tiny material can get.
     target_psnr         in place of a ratio: the PSNR that the smallest possible file must reach
     preset              how long to search and train: "fast", "default" or "best"
-    layout              "default", or "paper" for the sampler of the paper's supplement
+    layout              "default", "mobile" for the same without BC formats, or "paper" for the supplement's
     weights             how much an error in a role counts, such as {"normal": 2}; 1 for the others
     mips                False for an image that is never minified: it then has no levels of detail
     cascade_dimensions  2, 3 or 4; left out, 3, or the paper's own

@@ -10,6 +10,8 @@ from .lookup import wrap_index
 
 def _box_axis(image: np.ndarray, axis: int, count: int) -> np.ndarray:
     side = image.shape[axis]
+    if side == count:
+        return image
     image = np.moveaxis(image, axis, 0)
     if side % count == 0:
         result = image.reshape(count, -1, *image.shape[1:]).mean(1)
@@ -47,3 +49,13 @@ def bilinear_resize(image: np.ndarray, size: Sequence[int], wrap: Sequence[Wrap]
             far *= (position - low).astype(np.float32).reshape(-1, *[1] * (2 - axis))
             image = np.add(near, far, out=near)
     return image
+
+
+def resize_corners(cells: np.ndarray, size: Sequence[int]) -> np.ndarray:
+    """A corner-aligned array [..., y, x, channel], interpolated linearly to `size`, x first."""
+    for axis, count in enumerate(reversed(size)):
+        position = np.linspace(0, cells.shape[axis] - 1, count)
+        low = np.minimum(position.astype(np.int64), max(0, cells.shape[axis] - 2))
+        near, far = cells.take(low, axis), cells.take(low + 1, axis, mode="clip")
+        cells = near + (far - near) * (position - low).astype(np.float32).reshape(-1, *[1] * (cells.ndim - axis - 1))
+    return cells

@@ -1,4 +1,4 @@
-"""The numbers and names from which shaders/sampler.jinja writes a sampler's code."""
+"""The numbers and names from which shaders/sampler.jinja writes the code of a sampler or a field."""
 
 from dataclasses import dataclass, replace
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from .array import Array
 from .sampler import Sampler, level_bias
+from .volumes import Field
 
 
 def literals(values: object) -> list[str]:
@@ -50,6 +51,14 @@ class Plan:
     hdr: set[str]  # the roles whose stored values pass 1
 
 
+@dataclass(frozen=True)
+class FieldPlan:
+    primary: Fetch
+    pointer: Sum
+    cascades: list[Fetch]
+    outputs: list[Sum]
+
+
 def _sum(matrix: np.ndarray, features: list[str]) -> Sum:
     used = [index for index in range(matrix.shape[1] - 1) if matrix[:, index].any()]
     vectors, components = ({features[i].split(".")[0] for i in used}, [features[i][-1] for i in used])
@@ -58,17 +67,29 @@ def _sum(matrix: np.ndarray, features: list[str]) -> Sum:
     return Sum(literals(matrix[:, -1]), terms, f"{vectors.pop()}.{''.join(components)}" if is_copy else None)
 
 
+def _fetch(texture: str, array: Array, result: str, features: list[str]) -> Fetch:
+    """Adds the array's channels to `features`."""
+    features.extend(f"{result}.{component}" for component in "xyzw"[: array.channels])
+    scale = [(side - 1) / side for side in array.size[:3]] + [side - 1 for side in array.size[3:]]
+    shift = [0.5 / side for side in array.size[:3]] + [0] * len(array.size[3:])
+    return Fetch(texture, result, literals(scale), literals(shift), literals(array.size[-1])[0])
+
+
+def plan_field(field: Field, prefix: str) -> FieldPlan:
+    features = ["x.x", "x.y", "x.z"]
+    primary = _fetch(f"{prefix}_primary", field.primary, "z", features)
+    cascades = [_fetch(f"{prefix}_cascade{i}", array, f"g{i}", features) for i, array in enumerate(field.cascades)]
+    outputs = [_sum(field.output[first : first + 4], features) for first in range(0, len(field.output), 4)]
+    return FieldPlan(primary, _sum(field.pointer, features), cascades, outputs)
+
+
 def plan_sampler(sampler: Sampler, prefix: str) -> Plan:
     """Textures are named `prefix` and a number: nothing from the file becomes an identifier."""
     names = {name: f"{prefix}{index}" for index, name in enumerate(sorted(sampler.arrays))}
     features: list[str] = []
 
     def fetch(name: str, result: str) -> Fetch:
-        array = sampler.arrays[name]
-        features.extend(f"{result}.{component}" for component in "xyzw"[: array.channels])
-        scale = [(side - 1) / side for side in array.size[:3]] + [side - 1 for side in array.size[3:]]
-        shift = [0.5 / side for side in array.size[:3]] + [0] * len(array.size[3:])
-        return Fetch(names[name], result, literals(scale), literals(shift), literals(array.size[-1])[0])
+        return _fetch(names[name], sampler.arrays[name], result, features)
 
     primaries = []
     for index, primary in enumerate(sampler.primaries):

@@ -64,7 +64,7 @@ class Meshes:
         behind = (clip[..., 3] <= 0).any(1)[:, None]
         low, high = np.where(behind, 0, pixels.min(1) - 1), np.where(behind, size, pixels.max(1) + 2)
         boxes = np.tile(np.array([*size, 0, 0], np.float64), (len(self.model.surfaces), 1))
-        surfaces = np.array([part.surface for part in self.model.parts], np.int64)
+        surfaces = np.array([part.surface for part in self.model.parts] or [0], np.int64)
         np.minimum.at(boxes[:, :2], surfaces, low)
         np.maximum.at(boxes[:, 2:], surfaces, high)
         return boxes.clip(0, size * 2).astype(int)

@@ -13,14 +13,15 @@ import numpy as np
 
 from ..model import Surface
 from ..modes import Mode
+from ..surface_plan import surface_code
 from .context import call
 from .gbuffer import PLANES, Targets
 from .meshes import Meshes
 from .programs import Compiler, Program
 from .resources import Resources
 from .scene import Scene
-from .surfaces import surface_code
 from .textures import Texture
+from .volumes import volume_code
 
 Region = tuple[int, int, int, int]  # x, y, width and height, from the bottom left
 _BAKED_SURFACES = 12  # with more, compiling a shader for each would take longer than constants save
@@ -50,7 +51,7 @@ class Renderer:
         if new_geometry:
             self._meshes = Meshes(self.context, self.model)
         self._meshes.forget_programs(self.model)
-        self.resources.keep_only(self.model.texture_sets, scene.environment)
+        self.resources.keep_only(scene)
         self._compiler = Compiler(self.context)
         self._program = cache(self._build_program)
         blends = [self.model.surfaces[part.surface].alpha == "blend" for part in self.model.parts]
@@ -67,7 +68,8 @@ class Renderer:
 
     def texture_bytes(self, texture: str) -> int:
         """What a GPU holds for the materials in one texture mode."""
-        return sum(self.resources.gpu_bytes(textures, texture) for textures in self.model.texture_sets)
+        volume = self.model.volume.to_asset().gpu_bytes if self.model.volume else 0
+        return volume + sum(self.resources.gpu_bytes(textures, texture) for textures in self.model.texture_sets)
 
     def probe(self, x: int, y: int) -> tuple[Surface, list[float]] | None:
         """The surface, uv and footprint that the last G-buffer pass left at a pixel."""
@@ -82,9 +84,12 @@ class Renderer:
         if size != self.targets.size:
             self.targets = Targets(self.context, size)
 
+    def _target(self, name: str) -> Texture:
+        return self.targets.texture(name)
+
     def _planes(self, mode: Mode) -> tuple[str, ...]:
         optional = {
-            "derivatives": mode.spp > 1,
+            "derivatives": mode.spp > 1 or mode.texture == "anisotropic",
             "uv1": any(layer.uv_set for surface in self.model.surfaces for layer in surface.layers),
             "color": bool(self._colored),
             "view": mode.aov == "view",
@@ -101,32 +106,31 @@ class Renderer:
         hdri: bool,
         **flags: Any,
     ) -> Program:
-        textures: dict[str, Callable[[], Texture]] = {
-            "u_brdf": lambda: self.resources.texture(self.resources.brdf_atlas),
-            "u_environment": lambda: self.resources.environment(self.scene.environment),
-            "u_radiance": lambda: self.targets.texture("radiance"),
-        }
-        textures |= {f"g_{name}": partial(lambda plane: self.targets.texture(plane), name) for name in PLANES}
-        code = None
-        self.programs_built += 1
+        atlas, places = self.resources.tables(self.scene.tables)
+        code, volume = None, volume_code(self.model.volume) if self.model.volume else None
+        arrays = {"u_brdf": atlas} | (volume.textures if volume else {})
         if surface is not None:
             described = self.model.surfaces[surface]
             sets = [self.model.texture_sets[layer.texture_set] for layer in described.layers]
             samplers = [self.resources.sampler(texture_set, mode.texture) for texture_set in sets]
-            code = surface_code(
-                described, samplers, overrides, surface in self._colored, len(self.model.surfaces) <= _BAKED_SURFACES
-            )
-            for layer in code.layers:
-                textures |= {
-                    name: partial(self.resources.texture, array) for name, array in layer.plan.textures.items()
-                }
+            baked = len(self.model.surfaces) <= _BAKED_SURFACES
+            code = surface_code(described, samplers, overrides, surface in self._colored, baked)
+            arrays |= {name: array for layer in code.layers for name, array in layer.plan.textures.items()}
+        textures: dict[str, Callable[[], Texture]] = {
+            name: partial(self.resources.texture, array, mode.texture) for name, array in arrays.items()
+        }
+        textures["u_environment"] = lambda: self.resources.environment(self.scene.environment)
+        textures |= {f"g_{name}": partial(self._target, name) for name in (*PLANES, "radiance")}
+        self.programs_built += 1
         program = self._compiler.program(
             vertex, fragment, textures,
             surface=code, planes=self._planes(mode), shading=mode.shading, lights=mode.lights, grid=mode.grid,
-            aov=mode.aov, hdri=hdri, horizon=self.scene.horizon, brdf_tables=self.resources.brdf_places,
+            aov=mode.aov,
+            gradients=mode.texture == "anisotropic",
+            hdri=hdri, horizon=self.scene.horizon, brdf_tables=places, volume=volume,
             shares_stencil=len(self.model.surfaces) > 255, **flags,
         )  # fmt: skip
-        program.own_uniforms = code.uniforms if code else {}
+        program.arrays, program.own_uniforms = arrays, code.uniforms if code else {}
         return program
 
     def program(self, vertex: str, fragment: str, mode: Mode, surface: int | None = None, **flags: Any) -> Program:
@@ -143,6 +147,7 @@ class Renderer:
             "u_light_position": positions,
             "u_light_intensity": intensities,
             "u_environment_intensity": self.scene.environment_intensity,
+            "u_to_cube": np.ascontiguousarray(self.model.volume.to_cube.T, np.float32) if self.model.volume else None,
             "u_scene_size": 2 * self.scene.radius,
         } | {f"u_{role}": value for role, value in self.overrides.items()}
 
@@ -160,6 +165,9 @@ class Renderer:
             )
             call(context, "glStencilFunc", _ALWAYS, _stencil_value(part.surface), 255)
             self._meshes.draw(part, program, uniforms)
+        if self.model.volume and self.model.volume.kind == "sdf":
+            call(context, "glStencilFunc", _ALWAYS, _stencil_value(0), 255)
+            self.program("screen.vert", "sdf.frag", mode).fill_viewport(uniforms | {"u_surface": 0.0})
         context.disable_direct(_STENCIL_TEST)
 
     def shade(self, mode: Mode, region: Region | None = None, image: str = "display") -> None:
@@ -172,6 +180,8 @@ class Renderer:
         x, y, width, height = region or (0, 0, *self.targets.size)
         framebuffer = self.targets.use((first,), region)
         context.enable_only(moderngl.NOTHING)
+        if self.model.volume and self.model.volume.kind == "radiance":
+            return self.program("screen.vert", "radiance.frag", mode, tonemap=tonemap).fill_viewport(uniforms)
         context.enable_direct(_STENCIL_TEST)
         call(context, "glStencilOp", _KEEP, _KEEP, _KEEP)
         call(context, "glStencilFunc", _EQUAL, 0, 255)

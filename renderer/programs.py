@@ -6,6 +6,7 @@ from typing import Any
 import moderngl
 import numpy as np
 
+from ..array import Array
 from ..errors import DinError
 from ..shaders import compose
 from .textures import Texture
@@ -14,6 +15,7 @@ from .textures import Texture
 class Program:
     def __init__(self, compiled: moderngl.Program, source: str, textures: Mapping[str, Callable[[], Texture]]) -> None:
         self.compiled, self.source = compiled, source
+        self.arrays: Mapping[str, Array] = {}  # behind its textures, by name
         self.own_uniforms: Mapping[str, Any] = {}
         members = ((name, compiled[name]) for name in compiled)
         self._uniforms = {name.removesuffix("[0]"): m for name, m in members if isinstance(m, moderngl.Uniform)}

@@ -1,31 +1,30 @@
 """Textures on the GPU, each uploaded when a shader first reads it."""
 
 from collections.abc import Callable
-from pathlib import Path
+from functools import partial
 from typing import Any, TypeVar
 
 import moderngl
 import numpy as np
 
-from .. import container
 from ..array import Array
-from ..assets import FOLDER
 from ..atlas import pack_tables
 from ..model import TextureSet
 from ..sampler import Sampler, decoded_sampler, source_sampler
+from ..tables import all_tables
 from .context import is_software
 from .environment import prefilter
+from .scene import Scene
 from .textures import Texture, upload
 
 T = TypeVar("T")
 
 
 class Resources:
-    def __init__(self, context: moderngl.Context, *, brdf: Path | None = None, keep_blocks: bool | None = None) -> None:
+    def __init__(self, context: moderngl.Context, *, keep_blocks: bool | None = None) -> None:
         self.context = context
         # A software renderer has no texture unit: it would decode a block at every fetch, three times slower.
         self.keep_blocks = not is_software(context) if keep_blocks is None else keep_blocks
-        self.brdf_atlas, self.brdf_places = pack_tables(container.load(brdf or FOLDER / "brdf.din", "brdf").arrays)
         self._made: dict[tuple[str, int], tuple[object, Any]] = {}
 
     def _once(self, purpose: str, original: Any, make: Callable[[Any], T]) -> T:
@@ -34,8 +33,15 @@ class Resources:
             self._made[purpose, id(original)] = (original, make(original))
         return self._made[purpose, id(original)][1]
 
-    def texture(self, array: Array) -> Texture:
-        return self._once("texture", array, lambda array: upload(self.context, array, keep_blocks=self.keep_blocks))
+    def texture(self, array: Array, mode: str = "din") -> Texture:
+        keep = array.compressed and (self.keep_blocks or mode in ("din-blocks", "bc7"))
+        anisotropic = mode == "anisotropic" and array.levels > 1
+        make = partial(upload, self.context, keep_blocks=keep, anisotropy=16 if anisotropic else 1)
+        return self._once(f"texture {keep} {anisotropic}", array, make)
+
+    def tables(self, replacements: dict[str, Array]) -> tuple[Array, dict[str, list[str]]]:
+        """The atlas of the shading models' tables, and their places in it."""
+        return self._once("tables", replacements, lambda replacements: pack_tables(all_tables(replacements)))
 
     def environment(self, image: np.ndarray | None) -> Texture:
         return self.texture(self._once("environment", image, prefilter))
@@ -44,24 +50,25 @@ class Resources:
         """Where a set lacks one form, another stands in: callers warn about that."""
         if mode in textures.baselines:
             return textures.baselines[mode]
-        if textures.compressed is not None and mode == "din":
+        if textures.compressed is not None and mode.startswith("din"):
             return textures.compressed
         if textures.source is not None:
             return self._once("source", textures.source, source_sampler)
         return self._once("decoded", textures.compressed, decoded_sampler)
 
     def gpu_bytes(self, textures: TextureSet, mode: str) -> int:
-        """A baseline is drawn from its decoded texels, but counts as the bytes that it was given: ours."""
-        sampler = self.sampler(textures, "din" if mode in textures.baselines else mode)
+        """ASTC is drawn from its decoded texels, but counts as the bytes that it was given: ours."""
+        sampler = self.sampler(textures, "din" if mode == "astc" else mode)
         return sum(array.gpu_bytes for array in sampler.arrays.values())
 
-    def keep_only(self, sets: list[TextureSet], environment: np.ndarray | None) -> None:
+    def keep_only(self, scene: Scene) -> None:
         """Lets go of whatever was made from anything else."""
-        alive: list[Any] = [self.brdf_atlas, environment]
-        alive += [form for s in sets for form in (s.source, s.compressed, *s.baselines.values())]
+        alive: list[Any] = [scene.tables, scene.environment]
+        alive += [form for s in scene.model.texture_sets for form in (s.source, s.compressed, *s.baselines.values())]
         kept = {}
         for original in alive:  # the list grows as it is walked
             alive += original.arrays.values() if isinstance(original, Sampler) else ()
+            alive += original[:1] if isinstance(original, tuple) else ()
             for key in [key for key in self._made if key[1] == id(original)]:
                 kept[key] = self._made[key]
                 alive.append(kept[key][1])

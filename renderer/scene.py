@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from pyglm import glm
 
+from ..array import Array
 from ..model import Model
 from ..modes import MAX_LIGHTS
 
@@ -54,6 +55,25 @@ class Camera:
         self.target = self.target + self.axes * glm.vec3(right, up, 0) * self.distance * self._pixel_size((1, 1))
 
 
+class PosedCamera(Camera):
+    """At a fixed pose [3, 4], from the camera to the world, with a focal length in pixels. For volumes only."""
+
+    def __init__(self, pose: np.ndarray, focal: float) -> None:
+        super().__init__(glm.vec3(*pose[:, 3] - pose[:, 2]), 1.0)
+        self._pose, self._focal = pose, focal
+
+    @property
+    def eye(self) -> glm.vec3:
+        return glm.vec3(*self._pose[:, 3])
+
+    @property
+    def axes(self) -> glm.mat3:
+        return glm.mat3(*self._pose[:, :3].T.ravel())
+
+    def _pixel_size(self, size: tuple[int, int]) -> float:
+        return 1 / self._focal
+
+
 @dataclass
 class Light:
     """A point light. Angles are in radians, about the scene's centre; the distance is in scene radii."""
@@ -88,6 +108,8 @@ class Scene:
     lights: list[Light] = field(default_factory=light_rig)
     environment: np.ndarray | None = None  # an equirectangular image in linear light, or the built-in sky
     environment_intensity: float = 1.0
+    tables: dict[str, Array] = field(default_factory=dict)  # in place of the shipped shading tables
+    shading: str | None = None  # the model that those are for
     horizon: bool = False  # whether a floor reaches it, so that the background is drawn sharp
 
     @classmethod

@@ -1,7 +1,6 @@
 """Uploads arrays as textures, with the filtering and wrapping that they were trained for."""
 
 import moderngl
-import numpy as np
 
 from ..array import FORMATS, Array
 from ..errors import DinError
@@ -10,7 +9,7 @@ from .context import call
 Texture = moderngl.Texture | moderngl.Texture3D
 _TEXTURE_2D, _WRAP_S, _MAX_LEVEL = 0x0DE1, 0x2802, 0x813D
 _WRAPS = {"clamp": 0x812F, "repeat": 0x2901, "mirror": 0x8370}
-_BLOCK_FORMATS = {"bc1": 0x83F0, "bc3": 0x83F3, "bc4": 0x8DBB, "bc5": 0x8DBD}
+_BLOCK_FORMATS = {"bc1": 0x83F0, "bc3": 0x83F3, "bc4": 0x8DBB, "bc5": 0x8DBD, "bc7": 0x8E8C}
 _LAYOUTS = (0x1903, 0x8227, 0x1907, 0x1908)  # RED, RG, RGB, RGBA
 # For each stored type: moderngl's name, GL's name, and the internal formats by channel count.
 _TYPES = {
@@ -21,21 +20,17 @@ _TYPES = {
 
 
 def supports(context: moderngl.Context, format: str) -> bool:
-    """RGTC (BC4, BC5) is core in GL 3.3. S3TC (BC1, BC3) is an extension."""
+    """RGTC (BC4, BC5) is core in GL 3.3. S3TC (BC1, BC3) and BPTC (BC7) are extensions."""
+    if format == "bc7":
+        return context.version_code >= 420 or "GL_ARB_texture_compression_bptc" in context.extensions
     return format not in ("bc1", "bc3") or "GL_EXT_texture_compression_s3tc" in context.extensions
 
 
-def decoded(array: Array) -> Array:
-    cells = [array.cells(level) for level in range(array.levels)]
-    return Array.from_cells(cells, wrap=array.wrap, align=array.align)
-
-
-def upload(context: moderngl.Context, array: Array, *, keep_blocks: bool = True) -> Texture:
-    """A 1D array becomes a 2D texture one row high; a 4D one becomes 3D, its slabs stacked along z."""
+def upload(context: moderngl.Context, array: Array, *, keep_blocks: bool = True, anisotropy: int = 1) -> Texture:
     if array.compressed and not (keep_blocks and supports(context, array.format)):
-        array = decoded(array)
+        array = array.decoded()
     dtype, gl_type, internal_formats = _TYPES[FORMATS[array.format].dtype]
-    size = (*array.size, 1)[:2] if len(array.size) < 3 else (*array.size[:2], int(np.prod(array.size[2:])))
+    size = array.texture_size
     limit = context.info["GL_MAX_TEXTURE_SIZE" if len(size) == 2 else "GL_MAX_3D_TEXTURE_SIZE"]
     if max(size) > limit:
         raise DinError(f"a texture of size {size} is beyond this GL driver's limit of {limit}")
@@ -48,6 +43,8 @@ def upload(context: moderngl.Context, array: Array, *, keep_blocks: bool = True)
     # moderngl makes the name, leaves it bound and sets an unpack alignment of 1; the levels are ours to define.
     texture = context.texture((1, 1), array.channels, dtype=dtype)
     texture.filter = (moderngl.LINEAR_MIPMAP_LINEAR if array.levels > 1 else moderngl.LINEAR, moderngl.LINEAR)
+    if anisotropy > 1:
+        texture.anisotropy = anisotropy
     call(context, "glBindTexture", _TEXTURE_2D, texture.glo)
     for level, level_size in enumerate(array.level_sizes):
         data, (width, height) = array.level_data(level).tobytes(), (*level_size, 1)[:2]

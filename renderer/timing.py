@@ -10,9 +10,10 @@ import moderngl
 
 from ..modes import Mode
 from ..progress import Progress, silent
+from .context import is_software
 from .pipeline import Renderer
 
-_LEAST_MS = 20  # a fast pass is repeated for this long, so that the cost of waiting for it vanishes
+_LEAST_MS, _MOST_REPEATS = 20, 50  # a fast pass is repeated, so that the timer's own cost vanishes
 
 
 def _wall_ms(context: moderngl.Context, work: Callable[[], None], repeats: int) -> float:
@@ -24,27 +25,43 @@ def _wall_ms(context: moderngl.Context, work: Callable[[], None], repeats: int) 
     return (time.perf_counter() - start) * 1000 / repeats
 
 
+def _query_ms(context: moderngl.Context, work: Callable[[], None], repeats: int) -> float:
+    """By the GPU's own clock, one pass to a query, so that the time Python takes between passes is left out."""
+    wall, queries = _wall_ms(context, work, repeats), [context.query(time=True) for _ in range(repeats)]
+    for query in queries:
+        with query:
+            work()
+    measured = statistics.median(query.elapsed for query in queries) / 1e6
+    # Some drivers report 0, and no pass takes much longer than the wall clock allowed.
+    return measured if 0 < measured < 2 * wall else wall
+
+
 def time_modes(
     renderer: Renderer, modes: Sequence[Mode], rounds: int, progress: Progress = silent
 ) -> list[dict[str, Any]]:
     """Each round times every mode once, so that drift in the machine's speed falls on all alike."""
     context = renderer.context
+    # A software renderer's queries can miss the work on its other threads.
+    timer = partial(_wall_ms if is_software(context) else _query_ms, context)
     samples: dict[Mode, list[tuple[float, float]]] = {mode: [] for mode in modes}
     repeats = {}
     for turn, mode in enumerate([*samples] * rounds):
         if mode not in repeats:
-            _wall_ms(context, partial(renderer.draw, mode), 1)  # compiles and uploads
-            repeats[mode] = 1 + int(_LEAST_MS / _wall_ms(context, partial(renderer.draw, mode), 1))
-        gbuffer, shade = (
-            _wall_ms(context, partial(work, mode), repeats[mode]) for work in (renderer.draw_gbuffer, renderer.shade)
-        )
-        samples[mode].append((gbuffer + shade, shade))
+            first = _wall_ms(context, partial(renderer.draw, mode), 1)  # compiles and uploads
+            warm = first if is_software(context) else _wall_ms(context, partial(renderer.draw, mode), 1)
+            repeats[mode] = min(_MOST_REPEATS, 1 + int(_LEAST_MS / warm))
+        gbuffer = timer(partial(renderer.draw_gbuffer, mode), repeats[mode])
+        samples[mode].append((gbuffer, timer(partial(renderer.shade, mode), repeats[mode])))
         progress((turn + 1) / (len(samples) * rounds), None)
-    return [
-        {"texture": mode.texture, "shading": mode.shading, "spp": mode.spp, "lights": mode.lights}
-        | {
-            key: statistics.median(times)
-            for key, times in zip(("frame_ms", "shade_ms"), zip(*rows, strict=True), strict=True)
-        }
-        for mode, rows in samples.items()
-    ]
+    runs = []
+    for mode, rows in samples.items():
+        frames = sorted(gbuffer + shade for gbuffer, shade in rows)
+        runs.append(
+            {
+                "texture": mode.texture, "shading": mode.shading, "spp": mode.spp, "lights": mode.lights,
+                "frame_ms": statistics.median(frames), "shade_ms": statistics.median(shade for _, shade in rows),
+                "gbuffer_ms": statistics.median(gbuffer for gbuffer, _ in rows),
+                "frame_ms_range": [frames[0], frames[-1]],
+            }
+        )  # fmt: skip
+    return runs

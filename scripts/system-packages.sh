@@ -21,6 +21,9 @@ for group in "$@"; do
         program Xvfb xvfb
         program xdotool xdotool
         program glslangValidator glslang-tools
+        program spirv-opt spirv-tools
+        program chromium chromium
+        program npm npm
         library 'libGLX_\(mesa\|nvidia\)' libglx-mesa0
         ;;
     venv) missing="$missing python3-venv" ;;

@@ -2,6 +2,7 @@
 // One channel of the G-buffer or of the material: its value, or with `display` a picture of it.
 #include "gbuffer_read.glsl"
 #include "surface.glsl"
+#include "tonemap.glsl"
 
 uniform float u_surface;
 uniform float u_scene_size;
@@ -9,10 +10,6 @@ out vec4 o_color;
 
 vec3 hue(float x) {
     return 0.55 + 0.4 * cos(6.2831853 * (x + vec3(0.0, 0.33, 0.67)));
-}
-
-vec3 srgb(vec3 c) {
-    return mix(c * 12.92, 1.055 * pow(max(c, 0.0), vec3(1.0 / 2.4)) - 0.055, step(0.0031308, c));
 }
 
 void main() {
@@ -32,8 +29,8 @@ void main() {
     "view": ("plane(g_view).xyz", signed),
     "material_id": ("u_surface + 1.0", "hue(u_surface * 0.382)"),
     "normal": ("surface_material(f).normal", signed),
-    "base_color": ("surface_material(f).base_color", "srgb(value)"),
-    "emissive": ("surface_material(f).emissive", "srgb(value)"),
+    "base_color": ("surface_material(f).base_color", "linear_to_srgb(value)"),
+    "emissive": ("surface_material(f).emissive", "linear_to_srgb(value)"),
 }.get(aov, ("surface_material(f)." ~ aov, "value")) %}
     vec3 value = vec3({{ value }});
     o_color = vec4({{ picture if display else "value" }}, 1.0);

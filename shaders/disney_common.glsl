@@ -16,3 +16,14 @@ float schlick_weight(float cosine) {
     float x = 1.0 - cosine, x2 = x * x;
     return x2 * x2 * x;
 }
+
+// Heitz 2014: 2 wz / G1(w) for anisotropic GGX.
+float smith_denominator(vec3 w, vec2 alpha) {
+    return w.z + length(vec3(w.xy * alpha, w.z));
+}
+
+// Burley 2012: the GGX widths along the tangent and the bitangent.
+vec2 alphas(float roughness, float anisotropic) {
+    float aspect = sqrt(1.0 - 0.9 * anisotropic);
+    return max(roughness * roughness * vec2(1.0 / aspect, aspect), 1e-4);
+}

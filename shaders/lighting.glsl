@@ -4,7 +4,7 @@
 // where v and l are unit vectors in the shading frame, with v.z > 0.
 #include "camera.glsl"
 #include "surface.glsl"
-#include "environment.glsl"
+#include "ambient.glsl"
 #include "shading/{{ shading }}.glsl"
 
 uniform vec3 u_light_position[{{ lights }}];
@@ -14,23 +14,6 @@ mat3 frame_around(vec3 n, vec3 tangent, float handedness) {
     vec3 t = tangent - n * dot(n, tangent);
     t *= inversesqrt(dot(t, t) + 1e-12);
     return mat3(t, cross(n, t) * handedness, n);
-}
-
-vec3 ambient(DinMaterial m, vec3 n, vec3 v, float NoV) {
-    vec3 mirrored = reflect(-v, n);
-    vec2 albedo = specular_albedo(m.roughness, NoV);
-    vec3 f0 = mix(vec3(0.08 * m.specular), m.base_color, m.metallic);
-    vec3 radiance = m.base_color * (1.0 - m.metallic) * environment(n, 1.0);
-{% if shading != "diffuse" %}
-    radiance += (f0 * albedo.x + albedo.y) * environment(mirrored, m.roughness);
-{% if "clearcoat" in surface.lobes %}
-    albedo = specular_albedo(0.1, NoV);
-    radiance += 0.25 * m.clearcoat * (0.04 * albedo.x + albedo.y) * environment(mirrored, 0.32 - 0.29 * m.clearcoat_gloss);
-{% endif %}
-{% else %}
-    radiance = m.base_color * environment(n, 1.0);
-{% endif %}
-    return radiance * m.occlusion;
 }
 
 vec4 shade_sample(Fragment f, mat3 geometric, vec3 view) {

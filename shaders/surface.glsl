@@ -6,8 +6,8 @@
 
 {% for layer in surface.layers %}
 {{ sampler.declare(layer.plan) }}
-void sample_layer{{ loop.index0 }}(vec2 uv, float footprint, inout DinMaterial m) {
-{{ sampler.body(layer.plan) }}
+void sample_layer{{ loop.index0 }}(vec2 uv, float footprint, vec4 derivatives, inout DinMaterial m) {
+{{ sampler.body(layer.plan, gradients) }}
 {% for role, values in layer.plan.roles.items() %}
     m.{{ role }} *= {{ sampler.decoded(role, values, layer.plan) }};
 {% endfor %}
@@ -29,9 +29,9 @@ DinMaterial surface_material(Fragment f) {
 {% for layer in surface.layers %}
 {% set at = "f.uv1" if layer.uv_set else "f.uv" %}
 {% if layer.transform %}
-    sample_layer{{ loop.index0 }}(vec3({{ at }}.xy, 1.0) * mat2x3({{ layer.transform | join(", ") }}), {{ at }}.z * {{ layer.stretch }}, m);
+    sample_layer{{ loop.index0 }}(vec3({{ at }}.xy, 1.0) * mat2x3({{ layer.transform | join(", ") }}), {{ at }}.z * {{ layer.stretch }}, f.derivatives * {{ layer.stretch }}, m);
 {% else %}
-    sample_layer{{ loop.index0 }}({{ at }}.xy, {{ at }}.z, m);
+    sample_layer{{ loop.index0 }}({{ at }}.xy, {{ at }}.z, f.derivatives, m);
 {% endif %}
 {% endfor %}
 {% if surface.vertex_color %}

@@ -1,9 +1,9 @@
 #version 330 core
 #include "tonemap.glsl"
 
-uniform sampler2D u_radiance;
+uniform sampler2D g_radiance;
 out vec4 o_color;
 
 void main() {
-    o_color = vec4(tonemap(texelFetch(u_radiance, ivec2(gl_FragCoord.xy), 0).rgb), 1.0);
+    o_color = vec4(tonemap(texelFetch(g_radiance, ivec2(gl_FragCoord.xy), 0).rgb), 1.0);
 }

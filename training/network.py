@@ -104,7 +104,7 @@ class Batch:
     inputs: np.ndarray  # float32 [packets, inputs, PACKET]
     lod: np.ndarray  # float32 [packets, PACKET]
     weight: np.ndarray  # float32 [packets, PACKET]
-    target: np.ndarray  # float32 [packets, channels, PACKET]
+    target: np.ndarray  # float32 [packets, channels, PACKET]; if it has fewer packets, they repeat
     group: np.ndarray  # int32 [packets]
     band_starts: np.ndarray  # [bands + 1], in packets; bands is 1 or even
     band_input: int

@@ -80,7 +80,10 @@ class TorchBackend:
         errors = np.zeros((len(batch.group_weights), self.network.channels))
         for start in range(0, len(batch.lod), _CHUNK):
             chunk = slice(start, start + _CHUNK)
-            result, target = (self._evaluate(leaves, batch, chunk), self._tensor(from_packets(batch.target[chunk])))
+            result, target = (
+                self._evaluate(leaves, batch, chunk),
+                self._tensor(from_packets(batch.target.take(np.arange(len(batch.lod))[chunk], 0, mode="wrap"))),
+            )
             error = result - target
             error = error * ~((target >= high) & (error > 0) | (target <= low) & (error < 0))
             terms = error.square() / 2 if loss == "mse" else error.abs() if loss == "mae" else result * target

@@ -8,14 +8,15 @@ from .. import atomic
 from ..errors import InputError, needs_extra
 from ..evaluation.table import score_table
 from ..modes import check_choice
+from ..tables import KINDS
 from .files import PathLike, info
 
-BASELINES = {"material": ("astc", "bc", "etc2", "mrhe"), "model": ()}
+BASELINES = {"material": ("astc", "bc", "etc2", "mrhe"), "sdf": ("grid", "mrhe")}
 
 
 def evaluate(
     file: PathLike,
-    source: PathLike | Sequence[PathLike],
+    source: PathLike | Sequence[PathLike] = (),
     *,
     against: Sequence[str] = (),
     report: PathLike | None = None,
@@ -28,10 +29,10 @@ def evaluate(
     """
     path = Path(file)
     summary = info(path)
-    if summary["kind"] not in BASELINES:
-        raise InputError(f"{path}: holds a {summary['kind']}, which has no source to be compared with")
+    if not source and summary["kind"] not in KINDS:
+        raise InputError(f"{path}: give the source that it was made from")
     for name in against:
-        if not BASELINES[summary["kind"]]:
+        if summary["kind"] not in BASELINES:
             raise InputError(f"{path}: holds a {summary['kind']}, and there are no baselines for that")
         check_choice(f"a baseline for a {summary['kind']}", name, BASELINES[summary["kind"]])
     if not mrhe_seconds > 0:
@@ -39,12 +40,22 @@ def evaluate(
     if report is not None:
         atomic.check_writable(Path(report) / "index.html")
     result = {key: summary[key] for key in ("file", "kind", "ratio")}
-    result |= {"source": str(source), "bytes": max(summary["file_bytes"], summary["gpu_bytes"]), "baselines": {}}
+    result |= {
+        "source": str(source or "the analytic model"),
+        "bytes": max(summary["file_bytes"], summary["gpu_bytes"]),
+        "baselines": {},
+    }
     with needs_extra("eval"):
         from ..evaluation.report import write_page
+        from .evaluating_fields import evaluate_radiance, evaluate_sdf, evaluate_tables
         from .evaluating_materials import evaluate_material, evaluate_model
 
-        score = {"material": evaluate_material, "model": evaluate_model}[summary["kind"]]
+        score = {
+            "material": evaluate_material,
+            "model": evaluate_model,
+            "sdf": evaluate_sdf,
+            "radiance": evaluate_radiance,
+        }.get(summary["kind"], evaluate_tables)
         sections = score(result, path, source, list(dict.fromkeys(against)), mrhe_seconds, report is not None)
     if report is not None:
         result["report"] = str(write_page(Path(report), result, *score_table(result), sections))

@@ -1,5 +1,6 @@
 """`din info` and `din decompress`. They need neither torch nor GL."""
 
+import math
 import os
 from pathlib import Path
 from typing import Any
@@ -8,10 +9,11 @@ from .. import container
 from ..array import mip_sizes
 from ..bundle import model_from_asset
 from ..color import srgb_to_linear
-from ..errors import InputError
+from ..errors import InputError, needs_extra
 from ..names import safe_name
 from ..roles import ROLES
 from ..sampler import Sampler
+from ..volumes import Volume
 
 PathLike = str | os.PathLike[str]
 
@@ -51,6 +53,16 @@ def info(file: PathLike) -> dict[str, Any]:
             "materials": [surface.name for surface in model.surfaces], "source_bytes": source_bytes,
             "texture_bytes": texture_bytes, "ratio": source_bytes / texture_bytes if samplers else None,
         }  # fmt: skip
+    elif asset.kind in ("sdf", "radiance"):
+        with container.validating(path):
+            volume = Volume.from_asset(asset)
+            result |= {
+                "name": volume.name,
+                "size": list(max((a.size for a in asset.arrays.values()), key=math.prod)),
+                "box": volume.box.tolist(),
+            }
+            if source_bytes := int(volume.facts.get("source_bytes", 0)):
+                result |= {"source_bytes": source_bytes, "ratio": source_bytes / max(file_bytes, asset.gpu_bytes)}
     return result
 
 
@@ -86,11 +98,18 @@ def decompress(file: PathLike, output: PathLike, *, lod: int = 0, bits: int = 8)
     """Writes a material's maps at one mip level as `output`/<role>.png, or .exr where values pass [0, 1].
 
     Normals are OpenGL-style. `bits` is the PNGs' depth, 8 or 16. A model gets a folder for each
-    of its texture sets. Returns the files written.
+    of its texture sets. An SDF becomes a mesh in the source's coordinates: `output` is an OBJ, PLY,
+    STL or GLB file. Returns the files written.
     """
     path, written = Path(file), []
     if bits not in (8, 16):
         raise InputError(f"bits must be 8 or 16, not {bits}")
+    if (asset := container.load(path)).kind == "sdf":
+        with container.validating(path):
+            volume = Volume.from_asset(asset)
+        with needs_extra("mesh"):
+            from ..surface_mesh import write_surface
+        return [write_surface(volume, Path(output))]
     samplers = load_samplers(path)
     levels = max((len(mip_sizes(sampler.spec.size)) for sampler in samplers.values()), default=1)
     if not 0 <= lod < levels:

@@ -1,8 +1,8 @@
-"""`din render`, `din bench` and `din demo`."""
+"""`din render` and `din demo`."""
 
 import os
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -13,7 +13,7 @@ import numpy as np
 from ..errors import InputError
 from ..images import check_image_output, write_image
 from ..metrics import psnr
-from ..modes import GROUND_TRUTH, OURS, SHADINGS, Mode
+from ..modes import GROUND_TRUTH, OURS, Mode
 from ..pictures import split_picture
 from ..progress import Progress, silent
 from ..renderer.context import device_name, headless_context
@@ -22,7 +22,6 @@ from ..renderer.scene import Scene
 from ..renderer.timing import time_modes
 from .files import PathLike
 from .scenes import load_environment, load_scene, with_forms
-from .viewing import view
 
 FULL_HD = (1920, 1080)
 
@@ -44,7 +43,7 @@ def render(
     size: tuple[int, int] = FULL_HD,
     environment: PathLike | None = None,
     texture: str | None = None,
-    shading: str = "din",
+    shading: str | None = None,
     spp: int = 1,
     lights: int = 4,
     aov: str | None = None,
@@ -54,42 +53,20 @@ def render(
 
     The frame is tone-mapped sRGB, unless `output` is an EXR file: then it is linear, and an AOV is raw.
     """
-    mode = Mode(texture or "din", shading, spp, lights, aov)
+    mode = Mode(texture or "din", shading or OURS.shading, spp, lights, aov)
     if output is not None:
         check_image_output(Path(output))
     loaded = load_scene(scene, material, source, sources=mode.texture != "din")
     loaded.environment = load_environment(environment) if environment else None
+    mode = replace(mode, shading=shading or loaded.shading or mode.shading)
+    if aov and loaded.model.volume and loaded.model.volume.kind == "radiance":
+        raise InputError(f"{scene}: a radiance field has no G-buffer, and so no AOVs")
     # Unasked, nothing is compressed: a source that has no compressed form is drawn as it is.
     with headless_renderer(with_forms(loaded, [texture] if texture else [], progress), size) as renderer:
         image = renderer.image(mode, linear=output is not None and Path(output).suffix.lower() == ".exr")
     if output is not None:
         write_image(Path(output), image)
     return image
-
-
-def _timings(renderer: Renderer, modes: list[Mode], rounds: int, progress: Progress) -> dict[str, Any]:
-    runs = time_modes(renderer, modes, rounds, progress)
-    return {"device": device_name(renderer.context), "size": list(renderer.targets.size), "runs": runs}
-
-
-def bench(
-    scene: PathLike | None = None,
-    *,
-    material: PathLike | None = None,
-    source: PathLike | None = None,
-    size: tuple[int, int] = FULL_HD,
-    lights: Sequence[int] = (1, 4, 16),
-    rounds: int = 5,
-    progress: Progress = silent,
-) -> dict[str, Any]:
-    """Times whole pipelines, and each shading model at each light count. Returns {"device", "size", "runs"}."""
-    if not lights or rounds < 1:
-        raise InputError("bench needs at least one light count and one round")
-    usual = 4 if 4 in lights else lights[0]
-    modes = [replace(mode, lights=usual) for mode in (GROUND_TRUTH, Mode("source", "reference"))]
-    modes += [Mode("din", shading, lights=count) for count in lights for shading in SHADINGS]
-    with headless_renderer(with_forms(load_scene(scene, material, source), ["din"], progress), size) as renderer:
-        return _timings(renderer, modes, rounds, progress)
 
 
 def has_display() -> bool:
@@ -103,6 +80,8 @@ def demo(
     picture instead, and returns the timings with "psnr" and "output" added.
     """
     if has_display() and not headless and output is None:
+        from .viewing import view
+
         view(size=size)
         return None
     path = Path(output or "din-demo.png")
@@ -110,5 +89,6 @@ def demo(
     with headless_renderer(load_scene(None), size) as renderer:
         ours, truth = renderer.image(OURS), renderer.image(GROUND_TRUTH)
         write_image(path, split_picture(ours, truth, str(OURS), str(GROUND_TRUTH)))
-        timings = _timings(renderer, [GROUND_TRUTH, Mode("source", "reference"), OURS], 3, silent)
+        runs = time_modes(renderer, [GROUND_TRUTH, Mode("source", "reference"), Mode("din", "din"), OURS], 3)
+        timings = {"device": device_name(renderer.context), "size": list(size), "runs": runs}
     return timings | {"psnr": psnr(ours, truth), "output": str(path)}

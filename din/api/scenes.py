@@ -7,8 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from .. import container, provenance
+from .. import container, provenance, tables
+from ..assets import FOLDER
 from ..builtin.gallery import gallery, shapes_only
+from ..builtin.spheres import roughness_row
 from ..bundle import model_from_asset
 from ..checkpoint import Run
 from ..color import srgb_to_linear
@@ -18,16 +20,18 @@ from ..inputs.materials import as_paths, load_material
 from ..inputs.models import is_model, load_model
 from ..material import Material
 from ..metrics import psnr
-from ..model import Model, TextureSet
+from ..model import Model, Surface, TextureSet
 from ..options import DEFAULT_RATIO, CompressOptions
 from ..progress import Progress
 from ..renderer.scene import Scene
 from ..roles import ROLES
 from ..sampler import Sampler, plain_sampler, source_sampler
+from ..volumes import Volume
 from .compressing import train_sampler
 from .files import PathLike
 
 log = logging.getLogger("din")
+_BUILT_IN = {"ggx": "ggx.din", "sdf": "examples/sdf.din", "radiance": "examples/radiance.din"}
 
 
 def is_din(path: PathLike) -> bool:
@@ -76,23 +80,34 @@ def load_texture_set(
     return TextureSet(provenance.recall(sampler.spec) if sources else None, sampler)
 
 
-def _model(path: Path, source: PathLike | None, sources: bool) -> Model | None:
+def _scene(path: Path, source: PathLike | None, sources: bool) -> Scene | None:
     """None if the path is a material."""
     if not is_din(path):
-        return load_model(path) if is_model(path) else None
+        return Scene.framing(load_model(path)) if is_model(path) else None
     asset = container.load(path)
     if asset.kind == "material":
         return None
-    if asset.kind != "model":
-        raise InputError(f"{path}: holds a {asset.kind}, which is not something to draw")
     with container.validating(path):
+        if asset.kind in tables.KINDS:
+            tables.check_tables(asset.kind, asset.arrays)
+            scene = replace(
+                Scene.framing(roughness_row()), tables=asset.arrays, shading="ggx" if asset.kind == "ggx" else None
+            )
+            scene.camera.distance *= 0.6
+            return scene
+        if asset.kind != "model":
+            volume, clay = (
+                Volume.from_asset(asset),
+                Surface("clay", factors={"base_color": (0.6, 0.36, 0.2), "roughness": (0.4,)}),
+            )
+            return Scene.framing(Model(volume.name, [], [], [clay], [], volume))
         model = model_from_asset(asset)
-    return with_sources(model, source) if sources else model
+    return Scene.framing(with_sources(model, source) if sources else model)
 
 
 def covered(scene: Scene, textures: TextureSet) -> Scene:
-    if not all(mesh.has_uvs for mesh in scene.model.meshes):
-        raise InputError(f"{scene.model.name}: has a mesh without uvs, so a material cannot be put on it")
+    if scene.model.volume or not all(mesh.has_uvs for mesh in scene.model.meshes):
+        raise InputError(f"{scene.model.name}: has geometry without uvs, so a material cannot be put on it")
     return replace(scene, model=scene.model.with_texture_set(textures))
 
 
@@ -108,15 +123,20 @@ def load_scene(
     scene: PathLike | None, material: PathLike | None = None, source: PathLike | None = None, *, sources: bool = True
 ) -> Scene:
     """Without `sources`, a compressed file's source is not looked for."""
-    model = None
+    loaded = None
     if scene is not None and str(scene) != "gallery":
-        model = _model(as_paths(scene)[0], None if material else source, sources and material is None)
-        if model is None and material is not None:
+        path = (
+            FOLDER / _BUILT_IN[str(scene)]
+            if str(scene) in _BUILT_IN and not Path(scene).exists()
+            else as_paths(scene)[0]
+        )
+        loaded = _scene(path, None if material else source, sources and material is None)
+        if loaded is None and material is not None:
             raise InputError(f"{scene}: is a material, not a scene, and a material is already given")
-        material = material if model else scene
-    if model is None and material is None:
+        material = material if loaded else scene
+    if loaded is None and material is None:
         return Scene.gallery(gallery(sources=sources))
-    result = Scene.framing(model) if model else Scene.gallery(shapes_only())
+    result = loaded or Scene.gallery(shapes_only())
     if material is not None:
         result = covered(result, load_texture_set(material, source, sources))
     if sources and any(textures.source is None for textures in result.model.texture_sets):

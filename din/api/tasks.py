@@ -1,24 +1,202 @@
 """`din train`."""
 
-from typing import Any
+import json
+import math
+import os
+import tempfile
+import time
+import zlib
+from contextlib import ExitStack
+from dataclasses import replace
+from functools import partial
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-from .. import container
+import numpy as np
+
+from .. import atomic, container
+from ..builtin.examples import knot, orbit_angles
+from ..checkpoint import Run
 from ..errors import InputError, needs_extra
+from ..images import write_image
+from ..inputs.materials import as_paths
+from ..inputs.models import load_model
+from ..inputs.views import held_out_split, load_views
 from ..progress import Progress, silent
 from .compressing import check_output
 from .files import PathLike, info
+
+if TYPE_CHECKING:
+    from ..solid import Solid
+
+
+def _check(seed: int, **positive: float | None) -> None:
+    for name, value in positive.items():
+        if value is not None and not (math.isfinite(value) and value > 0):
+            raise InputError(f"{name} must be a positive number, not {value}")
+    if seed < 0:
+        raise InputError(f"the seed must not be negative, and it is {seed}")
+
+
+def _train_tables(kind: str, output: PathLike, steps: int | None, seed: int, progress: Progress) -> dict[str, Any]:
+    _check(seed, steps=steps)
+    path = check_output(output)
+    with needs_extra("train"):
+        task = import_module(f"..training.{kind}", __package__)
+    asset = getattr(task, f"train_{kind}")(steps=steps or task.STEPS, seed=seed, progress=progress)
+    container.save(asset, path)
+    return info(path) | asset.meta
 
 
 def train_brdf(
     output: PathLike, *, steps: int | None = None, seed: int = 0, progress: Progress = silent
 ) -> dict[str, Any]:
-    """Fits the learned Disney BRDF's tables. The defaults reproduce the shipped ones."""
-    path = check_output(output)
-    if steps is not None and steps < 1:
-        raise InputError(f"steps must be at least 1, not {steps}")
-    with needs_extra("train"):
-        from ..training import brdf
+    """Fits the learned Disney BRDFs' tables. The defaults reproduce the shipped ones."""
+    return _train_tables("brdf", output, steps, seed, progress)
 
-    asset = brdf.train_brdf(steps=steps or brdf.STEPS, seed=seed, progress=progress)
-    container.save(asset, path)
-    return info(path) | asset.meta
+
+def train_ggx(
+    output: PathLike, *, steps: int | None = None, seed: int = 0, progress: Progress = silent
+) -> dict[str, Any]:
+    """Fits the isotropic GGX distribution. The defaults reproduce the shipped tables."""
+    return _train_tables("ggx", output, steps, seed, progress)
+
+
+def load_solid(mesh: PathLike | None) -> "Solid":
+    with needs_extra("mesh"):
+        from ..solid import Solid
+
+    return Solid.from_model(load_model(as_paths(mesh)[0], materials=False) if mesh else knot(), str(mesh))
+
+
+def train_sdf(
+    mesh: PathLike | None,
+    output: PathLike,
+    *,
+    megabytes: float = 1.0,
+    steps: int | None = None,
+    seed: int = 0,
+    progress: Progress = silent,
+) -> dict[str, Any]:
+    """Fits a signed distance field of at most `megabytes` · 10⁶ bytes to a model file, or to the built-in knot."""
+    _check(seed, megabytes=megabytes, steps=steps)
+    started, path, solid = time.perf_counter(), check_output(output), load_solid(mesh)
+    with needs_extra("train"):
+        from ..training import sdf
+    from ..evaluation.solids import SignTest
+
+    identity = zlib.crc32(solid.vertices[solid.faces].tobytes()), megabytes, steps, seed, os.path.abspath(path)
+    run = Run.resumable(progress, *identity)
+    volume = sdf.train_sdf(solid, int(megabytes * 1e6), steps or sdf.STEPS, seed, run)
+    container.save(volume.to_asset(), path)
+    run.finish()
+    return info(path) | SignTest(solid).score(volume.distance) | {"seconds": time.perf_counter() - started}
+
+
+def write_builtin_views(folder: Path, side: int = 160, counts: tuple[int, int] = (60, 8)) -> Path:
+    """A NeRF-synthetic dataset of the built-in scene's shapes, drawn by the renderer."""
+    from ..builtin.gallery import gallery
+    from ..modes import Mode
+    from ..renderer.scene import Scene
+    from ..resample import box_resize
+    from ..volumes import Z_UP
+    from .rendering import headless_renderer
+
+    model = gallery(sources=False)
+    scene = Scene.framing(replace(model, parts=[part for part in model.parts if part.surface > 0]))
+    scene.camera.distance *= 0.85
+    with headless_renderer(scene, (3 * side, 3 * side)) as renderer:
+        for split, count, phase in zip(("train", "test"), counts, (0.5, 0.27), strict=True):
+            frames = []
+            for index, angles in enumerate(orbit_angles(count, phase)):
+                scene.camera.yaw, scene.camera.pitch = angles
+                color, mask = (
+                    renderer.image(Mode(shading="reference")),
+                    renderer.image(Mode(aov="material_id"), linear=True)[..., :1] > 0,
+                )
+                rgba = box_resize(np.dstack([color * mask, mask]), (side, side))
+                rgba[..., :3] /= np.maximum(rgba[..., 3:], 1e-6)
+                write_image(folder / split / f"r_{index}.png", rgba)
+                pose = np.vstack(
+                    [Z_UP @ np.column_stack([np.array(scene.camera.axes), scene.camera.eye]), (0, 0, 0, 1)]
+                )
+                frames.append({"file_path": f"./{split}/r_{index}", "transform_matrix": pose.tolist()})
+            document = {"camera_angle_x": scene.camera.field_of_view, "frames": frames}
+            atomic.write_bytes(folder / f"transforms_{split}.json", json.dumps(document).encode())
+    return folder
+
+
+def train_radiance(
+    dataset: PathLike | None,
+    output: PathLike,
+    *,
+    ratio: float = 10.0,
+    density_ratio: float | None = None,
+    feature_ratio: float | None = None,
+    grid: PathLike | None = None,
+    save_grid: PathLike | None = None,
+    resolution: int = 160,
+    width: int = 400,
+    steps: int | None = None,
+    seed: int = 0,
+    progress: Progress = silent,
+) -> dict[str, Any]:
+    """Fits a voxel grid to a NeRF-synthetic dataset, compresses it, and fine-tunes it on the views.
+
+    dataset     the folder, or an `.npz` grid to compress without views, or None for the built-in views
+    ratio       the float32 grid's bytes ÷ ours; `density_ratio` and `feature_ratio` set one grid's own
+    grid        an `.npz` grid to start from, in place of fitting one; `save_grid` writes the fitted one
+    resolution  its cube is the number of voxels
+    width       views wider than this are shrunk to it
+    steps       of the grid's fit; fine-tuning takes a fifth as many
+    """
+    _check(seed, ratio=ratio, density_ratio=density_ratio, feature_ratio=feature_ratio, width=width, steps=steps)
+    if not 16 <= resolution <= 512 or min(ratio, density_ratio or 1, feature_ratio or 1) < 1:
+        raise InputError("the resolution must be from 16 to 512, and every ratio at least 1")
+    started, path = time.perf_counter(), check_output(output)
+    if save_grid is not None:
+        if Path(save_grid).suffix != ".npz":
+            raise InputError(f"{save_grid}: a grid's name must end in .npz")
+        atomic.check_writable(Path(save_grid))
+    with needs_extra("train"):
+        from ..training.radiance import compress, render, voxels
+        from ..training.radiance.grid import Grid
+
+    folder = as_paths(dataset)[0] if dataset else None
+    name = Path(os.path.abspath(folder)).stem if folder else "shapes"
+    with ExitStack() as stack:
+        if folder is None:
+            folder = write_builtin_views(Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="din-"))))
+        elif folder.suffix == ".npz":
+            folder, grid = None, folder
+        elif folder.suffix == ".json":
+            folder = folder.parent
+        fitted = Grid.load(as_paths(grid)[0]) if grid else None
+        budgets = partial(compress.budgets, ratio=ratio, density_ratio=density_ratio, feature_ratio=feature_ratio)
+        budgets(fitted.index.size if fitted else int(0.9 * resolution**3))
+        held_out = load_views(folder, split, width) if folder and (split := held_out_split(folder)) else None
+        pixels = render.Pixels(load_views(folder, "train", width)) if folder else None
+        content = [
+            zlib.crc32(a.tobytes())
+            for a in ([pixels.rgba, pixels.views.poses] if pixels else [])
+            + ([fitted.density, fitted.features] if fitted else [])
+        ]
+        run = Run.resumable(progress, content, budgets.keywords, resolution, steps, seed, os.path.abspath(path))
+        steps, share = steps or voxels.STEPS, 0.0 if fitted else 0.6
+        if fitted is None:
+            assert pixels is not None
+            fitted = voxels.fit_grid(pixels, resolution, steps, seed, run.stage("grid", 0, share))
+        if save_grid is not None:
+            fitted.save(Path(save_grid))
+        volume, scene = compress.compress_grid(
+            name, fitted, budgets(fitted.index.size), pixels, max(1, steps // 5), seed, run.stage("compress", share, 1)
+        )
+        container.save(volume.to_asset(), path)
+        run.finish()
+        scores = (
+            {"psnr": render.mean_psnr(scene, held_out), "uncompressed_psnr": render.mean_psnr(fitted.scene(), held_out)}
+            if held_out
+            else {}
+        )
+    return info(path) | scores | {"seconds": time.perf_counter() - started}

@@ -133,6 +133,8 @@ class Session:
 
     def save(self, path: Path) -> None:
         model = self.scene.model
+        if model.volume or self.scene.tables:
+            raise DinError("this is already a .din file")
         if any(textures.compressed is None for textures in model.texture_sets):
             raise DinError("nothing to save yet: it is still being compressed")
         only = model.texture_sets[0].compressed if self.scene.horizon and len(model.texture_sets) == 1 else None

@@ -1,5 +1,6 @@
 """The command line. Commands import what they need when they run, so that `din --help` is instant."""
 
+import io
 import logging
 import sys
 from collections.abc import Sequence
@@ -7,7 +8,7 @@ from collections.abc import Sequence
 import typer
 
 from ..errors import DinError, InputError
-from . import files, rendering, train
+from . import compress, files, rendering, train
 
 _INTERRUPTED = 130
 
@@ -20,6 +21,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.add_typer(rendering.app)
+app.add_typer(compress.app)
 app.add_typer(files.app)
 app.add_typer(train.app, name="train")
 
@@ -32,6 +34,8 @@ class _Messages(logging.Handler):
 def main(arguments: Sequence[str] | None = None) -> None:
     """Exits with 0 for success, 2 for a wrong call or bad input, and 1 for anything else."""
     arguments = list(sys.argv[1:] if arguments is None else arguments)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show is no error
     log = logging.getLogger("din")
     log.handlers = [_Messages()]
     log.setLevel(logging.INFO)

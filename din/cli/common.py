@@ -51,6 +51,12 @@ def print_trained(result: dict[str, Any], as_json: bool) -> None:
     if as_json:
         return print_json(result)
     facts = [f"{max(result['file_bytes'], result['gpu_bytes']):,} bytes"]
-    formats = {"ratio": "ratio {:.2f}", "psnr": "{:.2f} dB", "iou": "IoU {:.4f}", "seconds": "{:.0f} s"}
+    formats = {
+        "ratio": "ratio {:.2f}",
+        "psnr": "{:.2f} dB",
+        "uncompressed_psnr": "uncompressed {:.2f} dB",
+        "iou": "IoU {:.4f}",
+        "seconds": "{:.0f} s",
+    }
     facts += [form.format(result[key]) for key, form in formats.items() if result.get(key)]
     print(f"{result['file']}: {', '.join(facts)}")

@@ -1,4 +1,4 @@
-"""`din compress`, `din decompress`, `din info` and `din eval`."""
+"""`din decompress`, `din info`, `din eval` and `din export`."""
 
 from pathlib import Path
 from typing import Annotated
@@ -8,76 +8,15 @@ from typer import Argument, Option
 
 import din
 
-from ..errors import InputError
-from .common import (
-    DinFile,
-    DinOutput,
-    Json,
-    Seed,
-    Steps,
-    parse_list,
-    parse_pairs,
-    print_json,
-    print_table,
-    print_trained,
-)
-from .progress import progress_bar
+from .common import DinFile, Json, parse_list, print_json, print_table
 
 app = typer.Typer()
 
 
 @app.command()
-def compress(
-    inputs: Annotated[
-        list[Path],
-        Argument(metavar="INPUT...", help="A material's folder, zip, manifest or map files; an image; a model."),
-    ],
-    output: DinOutput,
-    ratio: Annotated[float | None, Option(help="The source's bytes over ours, mips included.  [default: 12]")] = None,
-    target_psnr: Annotated[float | None, Option(metavar="DB", help="Make the smallest file that reaches it.")] = None,
-    preset: Annotated[str, Option(metavar="fast|default|best", help="How long to search and train.")] = "default",
-    layout: Annotated[str, Option(metavar="default|paper", help="Ours, or the paper's sampler.")] = "default",
-    wrap: Annotated[str | None, Option(metavar="repeat|clamp|mirror", help="One mode, or two as U,V.")] = None,
-    normal_convention: Annotated[
-        str | None, Option(metavar="opengl|directx", help="Overrides what the normal map's name or data says.")
-    ] = None,
-    maps: Annotated[
-        list[str] | None, Option("--map", metavar="ROLE=FILE[:CHANNELS]", help="The file for a role. Repeatable.")
-    ] = None,
-    skip: Annotated[str, Option(metavar="ROLE,...", help="Roles to leave out, such as height.")] = "",
-    weights: Annotated[
-        list[str] | None, Option("--weight", metavar="ROLE=W", help="How much a map's error counts. Repeatable.")
-    ] = None,
-    mips: Annotated[
-        bool, Option(help="Without mips, an image that is never minified has more bytes for LOD 0.")
-    ] = True,
-    cascade_dimensions: Annotated[int | None, Option(metavar="2|3|4", help="The axes of each cascade.")] = None,
-    shading_loss: Annotated[float, Option(metavar="LAMBDA", help="The share of the loss on shaded samples.")] = 0.0,
-    steps: Steps = None,
-    backend: Annotated[str | None, Option(metavar="fused|torch", help="By default, fused on a CPU.")] = None,
-    device: Annotated[str, Option(help="A torch device.")] = "cpu",
-    seed: Seed = 0,
-    json: Json = False,
-) -> None:
-    """Compress a material, an image or a model."""
-    try:
-        numbers = {role: float(weight) for role, weight in parse_pairs("--weight", weights).items()}
-    except ValueError as error:
-        raise InputError(f"--weight takes ROLE=NUMBER: {error}") from error
-    with progress_bar("compressing") as progress:
-        result = din.compress(
-            inputs, output, ratio=ratio, preset=preset, layout=layout, wrap=wrap, normal_convention=normal_convention,
-            maps=parse_pairs("--map", maps), skip=parse_list(skip), steps=steps, backend=backend, device=device,
-            seed=seed, target_psnr=target_psnr, weights=numbers, mips=mips, cascade_dimensions=cascade_dimensions,
-            shading_loss=shading_loss, progress=progress,
-        )  # fmt: skip
-    print_trained(result, json)
-
-
-@app.command()
 def decompress(
     file: DinFile,
-    output: Annotated[Path, Option("--output", "-o", help="The folder for the maps.")],
+    output: Annotated[Path, Option("--output", "-o", help="The folder for the maps, or an SDF's mesh file.")],
     lod: Annotated[int, Option(help="The mip level.")] = 0,
     bits: Annotated[int, Option(metavar="8|16", help="The depth of the PNGs.")] = 8,
 ) -> None:
@@ -106,8 +45,8 @@ def info(file: DinFile, json: Json = False) -> None:
 @app.command("eval")
 def evaluate(
     file: DinFile,
-    source: Annotated[list[Path], Argument(metavar="SOURCE", help="What the file was made from.")],
-    against: Annotated[str, Option(metavar="astc,bc,etc2,mrhe", help="Baselines to score at equal bytes.")] = "",
+    source: Annotated[list[Path] | None, Argument(help="What the file was made from; a BRDF needs none.")] = None,
+    against: Annotated[str, Option(metavar="astc,bc,etc2,mrhe,grid", help="Baselines to score at equal bytes.")] = "",
     report: Annotated[Path | None, Option(metavar="DIR", help="Write an HTML report into this folder.")] = None,
     mrhe_seconds: Annotated[float, Option(help="How long the MRHE baseline trains.")] = 60.0,
     json: Json = False,
@@ -117,7 +56,7 @@ def evaluate(
 
     result = din.evaluate(
         file,
-        source[0] if len(source) == 1 else source,
+        source[0] if source and len(source) == 1 else source or (),
         against=parse_list(against),
         report=report,
         mrhe_seconds=mrhe_seconds,
@@ -129,3 +68,15 @@ def evaluate(
         print(f"{name}: {baseline['packing'] if baseline else 'cannot fit'}")
     if report:
         print(result["report"])
+
+
+@app.command()
+def export(
+    file: DinFile,
+    output: Annotated[Path, Option("--output", "-o", help="The folder to write.")],
+    target: Annotated[str, Option(metavar="glsl|gles|hlsl|web")] = "glsl",
+    decode_blocks: Annotated[bool, Option("--decode-blocks", help="Write BC arrays as plain 8-bit ones.")] = False,
+) -> None:
+    """Write a material as KTX2 textures and a shader, or as a web page."""
+    for path in din.export(file, output, target=target, decode_blocks=decode_blocks):
+        print(path)

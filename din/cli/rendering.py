@@ -9,13 +9,16 @@ from typer import Argument, Option
 import din
 
 from ..errors import InputError
-from ..modes import AOVS, SHADINGS, Mode
+from ..modes import AOVS, OURS, SHADINGS, Mode
 from .common import Json, parse_list, parse_size, print_json, print_table
 from .progress import progress_bar
 
 app = typer.Typer()
 
-Scene = Annotated[Path | None, Argument(help="A model, a .din file or a material; by default, the built-in scene.")]
+Scene = Annotated[
+    Path | None,
+    Argument(help="A model, a .din file or a material; or built in: gallery (the default), ggx, sdf, radiance."),
+]
 Material = Annotated[Path | None, Option(help="A material's folder or .din file, to put on every shape.")]
 Source = Annotated[Path | None, Option(help="What the .din file was made from, if din cannot find it.")]
 Environment = Annotated[Path | None, Option(metavar="HDRI", help="An equirectangular image, in place of the sky.")]
@@ -24,20 +27,34 @@ Size = Annotated[str, Option(metavar="WxH", help="In pixels.")]
 
 def print_timings(result: dict[str, Any]) -> None:
     runs = result["runs"]
-    print(f"{result['device']}, {result['size'][0]}x{result['size'][1]}")
-    truth = runs[0]
-    rows = [
-        (Mode(run["texture"], run["shading"], run["spp"]), f"{run['frame_ms']:.2f}", f"{run['shade_ms']:.2f}",
-         f"{truth['frame_ms'] / run['frame_ms']:.1f}x")
-        for run in runs
-        if run["lights"] == truth["lights"]
-    ]  # fmt: skip
-    print_table(f"Whole pipelines, {truth['lights']} lights", ("", "frame_ms", "shade_ms", "speed-up"), rows)
+    print(result["device"])
+    for timed in filter(None, (result, result.get("large"))):
+        truth = timed["runs"][0]
+        rows = [
+            (_label(run), f"{run['frame_ms']:.2f}", "{:.2f}-{:.2f}".format(*run["frame_ms_range"]),
+             f"{run['gbuffer_ms']:.2f}", f"{run['shade_ms']:.2f}", f"{truth['frame_ms'] / run['frame_ms']:.1f}x")
+            for run in timed["runs"]
+            if run["lights"] == truth["lights"]
+        ]  # fmt: skip
+        title = f"Whole pipelines at {timed['size'][0]}x{timed['size'][1]}, {truth['lights']} lights"
+        print_table(title, ("", "frame_ms", "range", "gbuffer_ms", "shade_ms", "speed-up"), rows)
     times = {(run["shading"], run["lights"]): run["shade_ms"] for run in runs if run["texture"] == "din"}
-    if len(times) > 1:
-        counts = sorted({count for _, count in times})
-        by_count = [(shading, *(f"{times[shading, count]:.2f}" for count in counts)) for shading in SHADINGS]
-        print_table("Each BRDF by light count: shade_ms, with din texture", ("", *map(str, counts)), by_count)
+    shadings, counts = (list(dict.fromkeys(values)) for values in zip(*times, strict=True))
+    if "reference" in shadings:
+        by_count = [(shading, *(f"{times[shading, count]:.2f}" for count in sorted(counts))) for shading in shadings]
+        print_table("Each BRDF by light count: shade_ms, with din texture", ("", *map(str, sorted(counts))), by_count)
+    if counted := [run for run in runs if "per_pixel" in run]:
+        keys = [(per, key) for per in ("per_pixel", "per_light") for key in counted[0][per]]
+        costs = [(_label(run), *(f"{run[per][key]:.0f}" for per, key in keys)) for run in counted]
+        print_table(
+            "The shading pass, counted: for a pixel, then for each light and sample",
+            ("", *(key for _, key in keys)),
+            costs,
+        )
+
+
+def _label(run: dict[str, Any]) -> str:
+    return str(Mode(run["texture"], run["shading"], run["spp"]))
 
 
 @app.command()
@@ -78,7 +95,7 @@ def render(
     texture: Annotated[
         str | None, Option(metavar="din|source|astc", help="By default, the form that is given.")
     ] = None,
-    shading: Annotated[str, Option(metavar="|".join(SHADINGS))] = "din",
+    shading: Annotated[str | None, Option(metavar="|".join(SHADINGS), help=f"By default, {OURS.shading}.")] = None,
     spp: Annotated[int, Option(help="Shaded samples across each pixel's footprint: 1, 4, 9, 16, ... 64.")] = 1,
     lights: Annotated[int, Option(help="Point lights, 1 to 16.")] = 4,
     aov: Annotated[str | None, Option(metavar="NAME", help=f"Write one channel instead: {', '.join(AOVS)}.")] = None,
@@ -100,6 +117,11 @@ def bench(
     size: Size = "1920x1080",
     lights: Annotated[str, Option(metavar="N,...", help="The light counts to time.")] = "1,4,16",
     rounds: Annotated[int, Option(help="How often each mode is timed.")] = 5,
+    all_lobes: Annotated[
+        bool, Option("--all-lobes", help="Switch every lobe of the BRDF on, on every surface.")
+    ] = False,
+    large: Annotated[bool, Option(help="Also time the pipelines at twice the size: 4K, by default.")] = True,
+    plot: Annotated[Path | None, Option(metavar="FILE", help="Write a PNG or SVG plot of the times.")] = None,
     json: Json = False,
 ) -> None:
     """Time whole pipelines, and each BRDF by light count."""
@@ -114,6 +136,9 @@ def bench(
             size=parse_size(size),
             lights=counts,
             rounds=rounds,
+            all_lobes=all_lobes,
+            large=large,
+            plot=plot,
             progress=progress,
         )
     (print_json if json else print_timings)(result)

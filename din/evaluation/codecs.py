@@ -1,7 +1,7 @@
 """The hardware texture formats that we compare with, each as a round trip through a real encoder."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import astc_encoder as astc
@@ -103,3 +103,12 @@ FAMILIES = {
         Codec("EAC RG", (4, 4), 16, (2,), partial(_through_decoder, "eac_rg", "eacrg")),
     ],
 }
+
+
+def bc7_array(array: Array) -> Array:
+    """An uncompressed mip-mapped texture as BC7."""
+    levels = [np.rint(array.cells(level).clip(0, 1) * 255).astype(np.uint8) for level in range(array.levels)]
+    padded = [np.pad(cells, ((0, -len(cells) % 4), (0, -cells.shape[1] % 4), (0, 0)), "edge") for cells in levels]
+    return replace(
+        array, format="bc7", data=np.frombuffer(b"".join(_encode("bc7", cells) for cells in padded), np.uint8)
+    )

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-import os
+from collections import defaultdict
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -11,6 +11,7 @@ from functools import cache
 import numpy as np
 
 from ..array import mip_sizes
+from ..limits import core_count
 from ..lookup import texel_centres, trilinear
 from ..material import Material
 from ..resample import bilinear_resize, box_resize, mip_chain
@@ -18,7 +19,7 @@ from .codecs import FAMILIES, Codec
 
 _TILE, _TILES = 120, 5  # 120 is a multiple of every block's side
 _SCALES = (1, 26 / 30, 22 / 30, 18 / 30, 0.5, 0.4, 1 / 3, 8 / 30, 0.2, 4 / 30, 2 / 30)
-_FINALISTS = 3
+_ROUNDS = 8
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,7 @@ def _shrink(image: np.ndarray, size: tuple[int, ...]) -> np.ndarray:
 
 
 class Packer:
-    """Every option's error is estimated on a few tiles; the best combinations are then encoded in full."""
+    """Every option's error is estimated on a few tiles; the best plan's are then measured, until it stays best."""
 
     def __init__(self, material: Material, family: str, mips: bool) -> None:
         self.material, self.family, self.levels = material, family, None if mips else 1
@@ -67,17 +68,31 @@ class Packer:
             np.ptp([*material.bounds, *np.outer((0, 1), np.ones(material.texels.shape[2]))], axis=0),
         )
         self.texels = ((material.texels - self.low) / self.span).astype(np.float32)
+        self._nbytes = cache(self._count_bytes)
         self._first_level = cache(lambda texture: self._encode(texture, self.texels))
         sample = self._sample()
         options = list(self._options())
-        with ThreadPoolExecutor(os.cpu_count()) as pool:
+        with ThreadPoolExecutor(core_count()) as pool:
             errors = pool.map(
                 lambda option: self._error(option, sample, self._encode(option, sample, quick=True)), options
             )
-        self._options_by_outputs: dict[frozenset[int], list[tuple[int, float, Texture]]] = {}
-        for option, error in zip(options, errors, strict=True):
-            entry = (self._nbytes(option), error, option)
-            self._options_by_outputs.setdefault(frozenset(option.outputs), []).append(entry)
+        self._estimates = {
+            option: error * self.texels.size / sample.size for option, error in zip(options, errors, strict=True)
+        }
+        self._measured: dict[Texture, float] = {}
+
+    def _options_by_outputs(self) -> dict[frozenset[int], list[tuple[int, float, Texture]]]:
+        """(bytes, error, option). What has been measured corrects the estimates for the same channels and scale,
+        since a few tiles can miss a map's rare edges."""
+        corrections: dict[object, list[float]] = defaultdict(list)
+        for option, error in self._measured.items():
+            corrections[option.channels, option.scale < 1].append((error + 1e-6) / (self._estimates[option] + 1e-6))
+        result = defaultdict(list)
+        for option, estimate in self._estimates.items():
+            known = corrections[option.channels, option.scale < 1] or [1.0]
+            error = self._measured.get(option, (estimate + 1e-6) * min(known))
+            result[frozenset(option.outputs)].append((self._nbytes(option), error, option))
+        return result
 
     def _sample(self) -> np.ndarray:
         height, width, _ = self.texels.shape
@@ -112,7 +127,7 @@ class Packer:
                 scales = _SCALES if self.family != "astc" else (1, 0.5, 1 / 3, 0.2) if codec.block == (8, 8) else (1,)
                 yield from (Texture(channels, derives_z, codec, scale) for scale in scales)
 
-    def _nbytes(self, texture: Texture) -> int:
+    def _count_bytes(self, texture: Texture) -> int:
         return sum(map(texture.codec.nbytes, mip_sizes(texture.size(self.material.spec.size), self.levels)))
 
     def _encode(self, texture: Texture, texels: np.ndarray, quick: bool = False) -> np.ndarray:
@@ -122,8 +137,9 @@ class Packer:
         error = texture.finish(bilinear_resize(stored, texels.shape[1::-1])) - texels[..., texture.outputs]
         return float(np.square(error * self.span[texture.outputs]).sum())
 
-    def _plans(self, budget: int) -> list[tuple[Texture, ...]]:
+    def _best_plan(self, budget: int) -> tuple[Texture, ...]:
         """The Pareto front of bytes against error, built up one texture at a time."""
+        options_by_outputs = self._options_by_outputs()
         everything = frozenset(range(self.texels.shape[2]))
         fronts: dict[frozenset[int], list[tuple[int, float, tuple[Texture, ...]]]] = {frozenset(): [(0, 0.0, ())]}
         for count in range(len(everything)):
@@ -133,14 +149,14 @@ class Packer:
                     if entry[1] < least:
                         front.append(entry)
                         least = entry[1]
-                for outputs, options in self._options_by_outputs.items():
+                for outputs, options in options_by_outputs.items():
                     if min(everything - covered) in outputs and not outputs & covered:
                         fronts.setdefault(covered | outputs, []).extend(
                             (used + nbytes, error + more, (*plan, option))
                             for (used, error, plan), (nbytes, more, option) in itertools.product(front, options)
                             if used + nbytes <= budget
                         )
-        return [plan for *_, plan in sorted(fronts.get(everything, []), key=lambda entry: entry[1])[:_FINALISTS]]
+        return min(fronts.get(everything, []), key=lambda entry: entry[1], default=(0, 0.0, ()))[2]
 
     def _decode(self, texture: Texture, levels: int | None) -> list[np.ndarray]:
         spec, source = self.material.spec, self.texels[..., texture.channels]
@@ -156,19 +172,16 @@ class Packer:
 
     def pack(self, budget: int, *, first_level_only: bool = False) -> Packed | None:
         """None if nothing fits."""
-        if not (plans := self._plans(budget)):
-            return None
-        textures = list(dict.fromkeys(itertools.chain(*plans)))
-        levels = 1 if first_level_only else self.levels
-        with ThreadPoolExecutor(os.cpu_count()) as pool:
-            errors = dict(
-                zip(
-                    textures,
-                    pool.map(lambda texture: self._error(texture, self.texels, self._first_level(texture)), textures),
-                    strict=True,
-                )
-            )
-            plan = min(plans, key=lambda plan: sum(errors[texture] for texture in plan))
+        levels, plans = 1 if first_level_only else self.levels, []
+        with ThreadPoolExecutor(core_count()) as pool:
+            for _ in range(_ROUNDS):
+                plans.append(self._best_plan(budget))
+                if not (fresh := [texture for texture in plans[-1] if texture not in self._measured]):
+                    break
+                errors = pool.map(lambda texture: self._error(texture, self.texels, self._first_level(texture)), fresh)
+                self._measured.update(zip(fresh, errors, strict=True))
+            if not (plan := min(plans, key=lambda plan: sum(self._measured[texture] for texture in plan))):
+                return None
             decoded = list(pool.map(lambda texture: self._decode(texture, levels), plan))
         order = np.argsort([channel for texture in plan for channel in texture.outputs])
         mips = [

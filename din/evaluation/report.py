@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 
 from .. import atomic
 from ..material import Material
+from ..modes import Mode
 from ..pictures import array_picture, to_pillow
 from ..resample import box_resize
 from ..sampler import Sampler
@@ -149,3 +150,25 @@ def frames_section(frames: list[tuple[np.ndarray, np.ndarray, np.ndarray]]) -> A
         [("din", picture(a, 640)), ("reference", picture(b, 640)), ("FLIP", heat(flip, 640))] for a, b, flip in frames
     ]
     return ("Frames", "", rows)
+
+
+def write_timing_plot(path: Path, result: dict[str, Any]) -> None:
+    runs, figure = result["runs"], Figure((10, 3.6), layout="constrained")
+    pipelines, lights = figure.subplots(1, 2, width_ratios=(3, 2))
+    shown = [run for run in runs[::-1] if run["lights"] == runs[0]["lights"]]
+    labels = [str(Mode(run["texture"], run["shading"], run["spp"])) for run in shown]
+    gbuffer, shade, frame = (np.array([run[key] for run in shown]) for key in ("gbuffer_ms", "shade_ms", "frame_ms"))
+    spread = np.abs(np.array([run["frame_ms_range"] for run in shown]).T - frame)
+    pipelines.barh(labels, gbuffer, color="#8899aa", label="G-buffer")
+    pipelines.barh(labels, shade, left=gbuffer, xerr=spread, color=COLORS["din"], label="shading")
+    pipelines.set(xlabel="ms", title=result["device"])
+    for shading in dict.fromkeys(run["shading"] for run in runs):
+        points = sorted(
+            (run["lights"], run["shade_ms"]) for run in runs if (run["texture"], run["shading"]) == ("din", shading)
+        )
+        lights.plot(*zip(*points, strict=True), "o-", label=shading)
+    lights.set(xlabel="lights", ylabel="shade_ms", ylim=(0, None))
+    for axes in (pipelines, lights):
+        axes.legend(frameon=False)
+    with atomic.replacing(path) as temporary:
+        figure.savefig(temporary, metadata={"Date": None} if path.suffix == ".svg" else None)

@@ -8,9 +8,9 @@ _FIGURES = {
     "normal_degrees": ("normal error (degrees)", "{:.2f}"),
     "shaded_psnr": ("shaded PSNR (dB)", "{:.2f}"),
     "shaded_flip": ("shaded FLIP (0 is best)", "{:.4f}"),
+    "flip": ("FLIP (0 is best)", "{:.4f}"),
     "iou": ("IoU", "{:.4f}"),
     "mae": ("MAE of the sign", "{:.4f}"),
-    "uncompressed_psnr": ("PSNR before compression (dB)", "{:.2f}"),
 }
 
 

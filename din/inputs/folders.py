@@ -3,7 +3,7 @@
 import logging
 import os
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from ..errors import InputError
@@ -40,14 +40,17 @@ def image_files(folder: Path) -> list[Path]:
         raise InputError(f"{folder}: cannot read: {error.strerror}") from error
 
 
-def material_folders(root: Path) -> list[Path]:
-    """The folders at or below `root` whose images are named as maps. Previews have folders of their own."""
-    found = []
+def walk(root: Path) -> Iterator[Path]:
+    """`root` and the folders below it, in order, but for hidden ones and those of previews."""
     for folder, below, _ in os.walk(root):
-        below[:] = sorted(name for name in below if not name.startswith(".") and not _PASSED_FOLDERS & set(words(name)))
-        if group_materials(image_files(Path(folder))):
-            found.append(Path(folder))
-    return found
+        below[:] = sorted(
+            name for name in below if not name.startswith(".") and name.strip("_").lower() not in _PASSED_FOLDERS
+        )
+        yield Path(folder)
+
+
+def material_folders(root: Path) -> list[Path]:
+    return [folder for folder in walk(root) if group_materials(image_files(folder))]
 
 
 def group_materials(files: Sequence[Path]) -> dict[str, dict[Path, MapName]]:

@@ -33,6 +33,13 @@ def parse_wrap(wrap: str) -> tuple[Wrap, Wrap]:
     return cast(Wrap, modes[0]), cast(Wrap, modes[-1])
 
 
+def check_reading(normal_convention: str | None, wrap: str | None, skip: Collection[str]) -> None:
+    check_choice("normal_convention", normal_convention or "opengl", get_args(NormalConvention))
+    parse_wrap(wrap or "repeat")
+    for role in skip:
+        check_choice("a role to skip", role, tuple(ROLES))
+
+
 def as_paths(inputs: PathLike | Sequence[PathLike]) -> list[Path]:
     paths = [Path(inputs)] if isinstance(inputs, str | os.PathLike) else [Path(path) for path in inputs]
     for path in paths:
@@ -96,9 +103,7 @@ def load_material(
     skip               roles to leave out
     """
     paths = as_paths(inputs)
-    check_choice("normal_convention", normal_convention or "opengl", get_args(NormalConvention))
-    for role in skip:
-        check_choice("a role to skip", role, tuple(ROLES))
+    check_reading(normal_convention, wrap, skip)
     explicit = [_explicit(role, file) for role, file in (maps or {}).items()]
     chosen = frozenset(source.role for source in explicit)
     if not paths and not explicit:
@@ -111,7 +116,7 @@ def load_material(
         try:
             wraps = parse_wrap(wrap or found.wrap or "repeat")
         except InputError as error:
-            raise InputError(f"{paths[0]}: {error}" if wrap is None else str(error)) from error
+            raise InputError(f"{paths[0]}: {error}") from error
         sources = explicit + [source for source in found.sources if source.role not in chosen]
         images = read_maps([s for s in sources if s.role not in skip], cast(NormalConvention | None, normal_convention))
     constants = {role: values for role, values in found.constants.items() if role not in skip}

@@ -56,8 +56,9 @@ def resolve(name: str, document: Path) -> Path:
     name = name.replace("\\", "/")
     if name.startswith("//") or re.match(r"[A-Za-z][\w+.-]+:", name):
         raise InputError(f"{document}: refers to {name[:80]!r}, and din reads only local files")
-    if "\0" in name or not name:
-        raise InputError(f"{document}: {name!r} is not a file name")
+    too_long = len(name) > 1024 or any(len(part.encode(errors="replace")) > 255 for part in name.split("/"))
+    if not name or too_long or re.search("[\0\ud800-\udfff]", name):
+        raise InputError(f"{document}: {name[:80]!r} is not a file name")
     path = document.parent
     for part in Path(name).parts:
         if not os.path.exists(path / part) and os.path.isdir(path):

@@ -5,7 +5,6 @@ import math
 import numpy as np
 from imgui_bundle import imgui
 
-from ...array import Array
 from ...modes import AOVS, MAX_LIGHTS, SHADINGS, TEXTURES, Mode
 from ...pictures import array_picture
 from ...roles import CONTROLS, ROLES
@@ -14,7 +13,6 @@ from .imgui_renderer import ImguiRenderer
 from .state import COMPARISONS, Session, State
 
 _OPEN = imgui.TreeNodeFlags_.default_open.value
-_NOTHING: dict[str, Array] = {}
 _HELP = (
     "drag: orbit, or move the split\nright drag: pan    wheel: zoom\nshift drag: move the light\n"
     "D compare   M magnify   A arrays\nS screenshot   R reset   Tab panels\nF11 fullscreen   Esc quit\n"
@@ -114,11 +112,13 @@ class Panels:
         self._set = min(self._set, max(0, len(sets) - 1))
         if len(sets) > 1:
             self._set = imgui.combo("material", self._set, [f"{s.spec.name}##{i}" for i, s in enumerate(sets)])[1]
-        arrays = sets[self._set].arrays if sets else _NOTHING
-        if arrays is not self._pictured:
+        scene = self.session.scene
+        shown = sets[self._set] if sets else scene.model.volume
+        arrays = shown.arrays if shown else scene.tables
+        if (shown or arrays) is not self._pictured:
             for _, texture, _ in self._pictures:
                 self.gui.remove(texture)
-            self._pictured, self._pictures = arrays, []
+            self._pictured, self._pictures = shown or arrays, []
             for name, array in arrays.items():
                 picture, caption = array_picture(array), f"{name}: {array.format}, {'x'.join(map(str, array.size))}"
                 self._pictures.append((caption, self.gui.add_picture(picture), picture.shape[1] / picture.shape[0]))

@@ -13,6 +13,7 @@ from imgui_bundle import imgui
 from ...errors import DinError, InputError
 from ...images import write_image
 from ..context import INSTALL_HINT
+from ..scene import Camera, Scene
 from .frames import HAS_FLIP, Frames
 from .imgui_renderer import ImguiRenderer
 from .panels import Panels
@@ -54,7 +55,7 @@ class Viewer:
         style.font_scale_dpi = self.scale
         self.gui = ImguiRenderer(window.ctx)
         self.panels = Panels(session, self.state, self.frames, self.gui)
-        self._home = session.scene.camera, replace(session.scene.camera)
+        self._adopt(session.scene)
         self._dragging: str | None = None
         self._awake = 0.0  # until when to keep presenting, so that the panels finish reacting
         window.mouse_position_event_func = self._move
@@ -64,6 +65,15 @@ class Viewer:
         window.mouse_scroll_event_func = self._scroll
         window.key_event_func = self._key
         window.files_dropped_event_func = lambda x, y, paths: session.open([Path(path) for path in paths])
+
+    def _adopt(self, scene: Scene) -> None:
+        """A newly loaded scene. Without textures, more samples would only repeat the same work."""
+        self._home: tuple[Camera, Camera] = scene.camera, replace(scene.camera)
+        left, right = self.state.sides
+        self.state.sides = [
+            replace(left, shading=scene.shading or left.shading),
+            replace(right, spp=16 if scene.model.texture_sets else 1),
+        ]
 
     def _move(self, x: float, y: float, dx: float = 0, dy: float = 0) -> None:
         ratio = self.window.pixel_ratio
@@ -158,7 +168,7 @@ class Viewer:
             while not window.is_closing:
                 scene, size = self.session.scene, window.buffer_size
                 if scene.camera is not self._home[0]:
-                    self._home = scene.camera, replace(scene.camera)
+                    self._adopt(scene)
                 for mode in self.state.sides:
                     self.session.request(mode.texture)
                 drew = min(size) > 0 and self.frames.update(scene, self.state, size)

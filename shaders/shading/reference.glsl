@@ -16,11 +16,6 @@ struct Lobes {
     float view_weight;
 };
 
-// Heitz 2014: 2 wz / G1(w) for anisotropic GGX.
-float smith_denominator(vec3 w, vec2 alpha) {
-    return w.z + length(vec3(w.xy * alpha, w.z));
-}
-
 // Burley 2012: the retro-reflection of rough surfaces.
 float retro(float f90, float light_weight, float view_weight) {
     return (1.0 + (f90 - 1.0) * light_weight) * (1.0 + (f90 - 1.0) * view_weight);
@@ -28,13 +23,13 @@ float retro(float f90, float light_weight, float view_weight) {
 
 Lobes prepare(DinMaterial m, vec3 v) {
     vec3 tint = tint_of(m.base_color);
-    float dielectric = 1.0 - m.metallic, aspect = sqrt(1.0 - 0.9 * m.anisotropic);
+    float dielectric = 1.0 - m.metallic;
     float coat_alpha = mix(0.1, 0.001, m.clearcoat_gloss);
     Lobes s;
     s.diffuse = m.base_color * (dielectric / PI);
     s.sheen = mix(vec3(1.0), tint, m.sheen_tint) * (m.sheen * dielectric);
     s.f0 = mix(vec3(1.0), tint, m.specular_tint) * (0.08 * m.specular * dielectric) + m.base_color * m.metallic;
-    s.alpha = max(m.roughness * m.roughness * vec2(1.0 / aspect, aspect), 1e-4);
+    s.alpha = alphas(m.roughness, m.anisotropic);
     s.inverse_alpha = 1.0 / s.alpha;
     s.metal = 1.0 / (PI * s.alpha.x * s.alpha.y * smith_denominator(v, s.alpha));
     s.coat_alpha2 = coat_alpha * coat_alpha;
@@ -62,8 +57,12 @@ vec3 respond(Lobes s, vec3 v, vec3 l) {
     f += s.sheen * fresnel;
 {% endif %}
 
+{% if shading == "ggx" %}
+    float d = inversesqrt(PI * s.alpha.x * s.alpha.y * learned_distribution(dot(h.xy, h.xy), s.roughness));
+{% else %}
     vec3 stretched = vec3(h.xy * s.inverse_alpha, h.z);
     float d = dot(stretched, stretched);
+{% endif %}
     f += mix(s.f0, vec3(1.0), fresnel) * (s.metal / (d * d * smith_denominator(l, s.alpha)));
 {% if "clearcoat" in surface.lobes %}
     // 1 + (α² − 1) NoH², written so that nothing cancels at the highlight.

@@ -10,14 +10,14 @@ from hypothesis import strategies as st
 from PIL import Image
 
 from din import InputError, container
-from din.array import FORMATS, Array, mip_sizes
+from din.array import FORMATS, STORED_FORMATS, Array, mip_sizes
 from din.asset import Asset
 from din.sampler import Sampler
 
 
 @st.composite
 def arrays(draw):
-    format = draw(st.sampled_from(sorted(FORMATS)))
+    format = draw(st.sampled_from(sorted(STORED_FORMATS)))
     flat = FORMATS[format].block_bytes or draw(st.booleans())
     size = tuple(draw(st.lists(st.integers(1, 9), min_size=2 if flat else 1, max_size=2 if flat else 4)))
     levels = draw(st.integers(1, max(size).bit_length())) if flat else 1

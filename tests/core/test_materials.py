@@ -141,6 +141,13 @@ def test_an_rtxntc_manifest(tmp_path):
     np.testing.assert_allclose(np.dstack(list(maps.values())), expected, atol=1e-6)
 
 
+@pytest.mark.parametrize("name", ["n" * 300, "\ud800", "\0"])
+def test_a_name_that_no_file_can_have(tmp_path, name):
+    (tmp_path / "m.json").write_text(json.dumps({"maps": {"normal": name}}))
+    with pytest.raises(InputError, match="is not a file name"):
+        load_material(tmp_path / "m.json")
+
+
 KEYS = st.sampled_from(
     [
         "maps",

@@ -94,7 +94,8 @@ def write_quad(folder, material=None, **changes):
     image[:8, :8], image[:8, 8:] = (1, 0, 0, 1), (0, 1, 0, 1)
     save_png(folder / "a b.png", image)
     positions = np.array([(-1, 1, 0, 0), (-1, -1, 0, 0), (1, 1, 0, 0), (1, -1, 0, 0)], "i1") * 127
-    data = positions.tobytes() + np.array([(0, 0), (0, 1), (1, 0), (1, 1)], "<u2").__mul__(65535).tobytes()
+    data = positions.tobytes() + (np.array([(0, 0), (0, 1), (1, 0), (1, 1)], "<u2") * 65535).tobytes()
+    unlit = {"pbrMetallicRoughness": {"baseColorTexture": {"index": 0}}, "extensions": {"KHR_materials_unlit": {}}}
     document = {
         "asset": {"version": "2.0"}, "scenes": [{"nodes": [0]}], "nodes": [{"mesh": 0}],
         "meshes": [{"primitives": [{"attributes": {"POSITION": 0, "TEXCOORD_0": 1}, "mode": 5, "material": 0}]}],
@@ -105,7 +106,7 @@ def write_quad(folder, material=None, **changes):
         "bufferViews": [{"buffer": 0, "byteLength": 32, "byteStride": 4}],
         "buffers": [{"uri": "data:application/octet-stream;base64," + base64.b64encode(data).decode()}],
         "images": [{"uri": "a%20b.png"}], "textures": [{"source": 0}],
-        "materials": [{"pbrMetallicRoughness": {"baseColorTexture": {"index": 0}}, "extensions": {"KHR_materials_unlit": {}}} | (material or {})],
+        "materials": [unlit | (material or {})],
     }  # fmt: skip
     (folder / "quad.gltf").write_text(json.dumps(document | changes))
     return folder / "quad.gltf"
@@ -159,7 +160,8 @@ def test_a_bad_gltf(tmp_path, changes, cause):
         load_model(write_quad(tmp_path, **changes))
 
 
-OBJ = "mtllib my lib.mtl\nv 0 0 0\nv 2 0 0\nv 2 2 0\nv 1 0.5 0\nv 0 2 0\nvt 0 0\nvt 1 0\nvt 1 1\nvt .5 .25\nvt 0 1\nusemtl ../é\nf -3/3 -2/4 -1/5 1/1 2/2\n"
+OBJ = "mtllib my lib.mtl\nv 0 0 0\nv 2 0 0\nv 2 2 0\nv 1 0.5 0\nv 0 2 0\n"
+OBJ += "vt 0 0\nvt 1 0\nvt 1 1\nvt .5 .25\nvt 0 1\nusemtl ../é\nf -3/3 -2/4 -1/5 1/1 2/2\n"
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])

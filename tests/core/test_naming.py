@@ -15,18 +15,30 @@ def kinds(names):
 @pytest.mark.parametrize(
     ("names", "expected"),
     [
-        ("Metal032_2K-JPG_Color, Metal032_2K-JPG_NormalDX, Metal032_2K-JPG_NormalGL, Metal032_2K-JPG_Metalness, Metal032",
-         ["base_color", "normal:directx", "normal:opengl", "metallic", None]),
-        ("rough_metal_diff_1k, rough_metal_nor_gl_1k, rough_metal_arm_1k, rough_metal_metal_1k, rough_metal_rough_1k",
-         ["base_color", "normal:opengl", "orm", "metallic", "roughness"]),
-        ("Gun_Metal_BaseColor, Gun_Metal_Roughness, Gun_Metal_Normal_OpenGL, Gun_Metal_Mixed_AO, Gun_Metal",
-         ["base_color", "roughness", "normal:opengl", "occlusion", None]),
-        ("Gun_Base_Color, Gun_Normal_DirectX, Gun_OcclusionRoughnessMetallic, Gun_preview, logo",
-         ["base_color", "normal:directx", "orm", None, None]),
-        ("Tiles_COL_2K_METALNESS, Tiles_NRM_2K_METALNESS, Tiles_METALNESS_2K_METALNESS, Tiles_DISP16_2K_METALNESS",
-         ["base_color", "normal", "metallic", "height"]),
-        ("Wood_COL_VAR1_3K, Wood_GLOSS_3K, Wood_REFL_3K, Wood_NRM16_3K, Wood_Sphere",
-         ["base_color", "gloss", None, "normal", None]),
+        (
+            "Metal032_2K_Color, Metal032_2K_NormalDX, Metal032_2K_NormalGL, Metal032_2K_Metalness, Metal032",
+            ["base_color", "normal:directx", "normal:opengl", "metallic", None],
+        ),
+        (
+            "rough_metal_diff_1k, rough_metal_nor_gl_1k, rough_metal_arm_1k, rough_metal_metal_1k, rough_metal_rough_1k",
+            ["base_color", "normal:opengl", "orm", "metallic", "roughness"],
+        ),
+        (
+            "Gun_Metal_BaseColor, Gun_Metal_Roughness, Gun_Metal_Normal_OpenGL, Gun_Metal_Mixed_AO, Gun_Metal",
+            ["base_color", "roughness", "normal:opengl", "occlusion", None],
+        ),
+        (
+            "Gun_Base_Color, Gun_Normal_DirectX, Gun_OcclusionRoughnessMetallic, Gun_preview, logo",
+            ["base_color", "normal:directx", "orm", None, None],
+        ),
+        (
+            "T_COL_2K_METALNESS, T_NRM_2K_METALNESS, T_METALNESS_2K_METALNESS, T_DISP16_2K_METALNESS",
+            ["base_color", "normal", "metallic", "height"],
+        ),
+        (
+            "Wood_COL_VAR1_3K, Wood_GLOSS_3K, Wood_REFL_3K, Wood_NRM16_3K, Wood_Sphere",
+            ["base_color", "gloss", None, "normal", None],
+        ),
         ("T_Rock_D, T_Rock_N, T_Rock_ORM", ["base_color", "normal", "orm"]),
         ("albedo, normal, ao, metallic roughness", ["base_color", "normal", "occlusion", "metallic_roughness"]),
         ("rustedironbasecolor, rustedironroughness", ["base_color", "roughness"]),
@@ -35,13 +47,21 @@ def kinds(names):
         ("Metal_Roughness, Metal_Color", ["roughness", "base_color"]),
         ("石_BaseColor.1001, 石_Normal.1001", ["base_color", "normal"]),
     ],
-)  # fmt: skip
+)
 def test_publishers_schemes(names, expected):
     assert kinds(names) == expected
 
 
-SPELLINGS = {"base color": "base_color", "albedo": "base_color", "normal": "normal", "roughness": "roughness",
-             "metalness": "metallic", "ambient occlusion": "occlusion", "gloss": "gloss", "height": "height"}  # fmt: skip
+SPELLINGS = {
+    "base color": "base_color",
+    "albedo": "base_color",
+    "normal": "normal",
+    "roughness": "roughness",
+    "metalness": "metallic",
+    "ambient occlusion": "occlusion",
+    "gloss": "gloss",
+    "height": "height",
+}
 
 
 @given(

@@ -21,9 +21,8 @@ from din.renderer.resources import Resources
 from din.renderer.scene import Scene
 from din.roles import CONTROLS
 from din.sampler import source_sampler
-from din.training.brdf import load_tables
+from din.training.brdf import MODELS, load_tables
 from din.training.brdf.disney import disney
-from din.training.brdf.learned import LearnedDisney
 from din.training.material import compress_material
 from helpers import facing, quad, quad_model, small_material
 
@@ -78,12 +77,12 @@ def test_blocks_stay_compressed_and_are_decoded_where_the_driver_lacks_the_forma
 def torch_model(shading):
     if shading == "reference":
         return disney
-    model = LearnedDisney()
+    model = MODELS[shading]()
     load_tables(model, container.load(FOLDER / "brdf.din"))
     return model
 
 
-@pytest.mark.parametrize("shading", ["reference", "din"])
+@pytest.mark.parametrize("shading", ["reference", "din", "din-fast"])
 def test_the_brdfs(gl, shading):
     """Rebuilds a lit sphere in torch from the G-buffer's own normals and depths."""
     scene = Scene.framing(sphere("roughness", 0.5))

@@ -59,7 +59,11 @@ def learned_psnr(path):
 
 
 def test_the_shipped_tables_are_five_small_ones_that_match_the_reference():
-    tables = [array for name, array in container.load(FOLDER / "brdf.din").arrays.items() if "encode" not in name]
+    tables = [
+        array
+        for name, array in container.load(FOLDER / "brdf.din").arrays.items()
+        if not name.startswith(("encode", "fast"))
+    ]
     assert [max(table.size) for table in tables] == [16] * 5
     assert learned_psnr(FOLDER / "brdf.din") > 38
 

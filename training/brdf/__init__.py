@@ -3,21 +3,25 @@
 import torch
 
 from ...asset import Asset
-from ...progress import Progress, silent
+from ...progress import Progress, part, silent
 from ..array import DifferentiableArray
+from .fast import FastDisney
 from .fit import fit
 from .learned import LearnedDisney
 
 STEPS = 2000
+MODELS: dict[str, type[torch.nn.Module]] = {"din": LearnedDisney, "din-fast": FastDisney}
 
 
 def train_brdf(*, steps: int = STEPS, seed: int = 0, progress: Progress = silent) -> Asset:
-    model = LearnedDisney()
-    psnr = fit(model, steps, seed, progress, lambda name: 1e-4 if "encode" in name else 3e-3)
-    tables = {name: table for name, table in model.named_children() if isinstance(table, DifferentiableArray)}
-    return Asset(
-        "brdf", {name: table.export("16f")[0] for name, table in tables.items()}, meta={"psnr": round(psnr, 2)}
-    )
+    arrays, scores = {}, {}
+    for index, (shading, kind) in enumerate(MODELS.items()):
+        model, stage = kind(), part(progress, index / len(MODELS), (index + 1) / len(MODELS))
+        scores[shading] = round(fit(model, steps, seed, stage, lambda name: 1e-4 if "encode" in name else 3e-3), 2)
+        for name, table in model.named_children():
+            assert isinstance(table, DifferentiableArray)
+            (arrays[name],) = table.export("16f")
+    return Asset("brdf", arrays, meta={"psnr": scores["din"], "fast_psnr": scores["din-fast"]})
 
 
 def load_tables(model: torch.nn.Module, asset: Asset) -> None:

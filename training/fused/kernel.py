@@ -82,8 +82,9 @@ def _primaries(net: Any, samples: Any, packet: int, s: Any, array: Any, backward
 def _loss(net: Any, samples: Any, packet: int, s: Any, mode: int) -> None:
     """Replaces the results in `s.y` by the loss's gradient."""
     group, weight = samples.group[packet], load(samples.weight, packet * L)
+    first = packet * net.channels % (len(samples.target) // L)
     for channel in range(net.channels):
-        target = load(samples.target, (packet * net.channels + channel) * L)
+        target = load(samples.target, (first + channel) * L)
         result, low, high = load(s.y, channel * L), net.bounds[0, channel], net.bounds[1, channel]
         seen = clamp(result, low, high) - clamp(target, low, high)
         at = (group * net.channels + channel) * L

@@ -1,22 +1,15 @@
 """One pool of threads for the kernels, which release the GIL."""
 
-import os
 import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from typing import TypeVar
 
+from ...limits import core_count
+
 A = TypeVar("A")
 R = TypeVar("R")
-
-
-def core_count() -> int:
-    """The cores that this process may use, or DIN_THREADS."""
-    setting = os.environ.get("DIN_THREADS", "")
-    if setting.isdecimal() and int(setting) > 0:
-        return int(setting)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @cache

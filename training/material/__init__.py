@@ -3,6 +3,8 @@
 import logging
 import math
 
+from threadpoolctl import threadpool_limits
+
 from ... import container
 from ...checkpoint import Run
 from ...errors import InputError
@@ -24,6 +26,8 @@ def _store_plainly(material: Material) -> Sampler:
     return plain_sampler(material.spec, mip_chain(material.texels), depth)
 
 
+# NumPy's own threads would fight the kernels', and their count could change a sum's last bit.
+@threadpool_limits.wrap(limits=1, user_api="blas")
 def compress_material(
     material: Material, options: CompressOptions, run: Run | None = None, *, lenient: bool = False
 ) -> Sampler:

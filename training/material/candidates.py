@@ -9,6 +9,7 @@ from ...material import MaterialSpec
 from .layout import Layout, Slot
 
 MAX_FETCHES = 8
+_PLAIN = {"bc1": "rgba8", "bc3": "rgba8", "bc4": "r8", "bc5": "rg8"}
 # The details to try, the likeliest first and within each the largest first; "t" marks a tripod.
 _DETAILS = (
     "bc4t bc4", "bc4 bc5", "bc1 bc4", "bc4t bc5", "bc4 bc1", "bc5 bc4", "bc4 bc4", "bc4t bc1", "bc4", "bc1",
@@ -45,6 +46,11 @@ class Space:
     budget: int
     mips: bool = True
     cascade_dimensions: int = 3
+    blocks: bool = True  # whether BC formats may be used
+
+    def _format(self, name: str) -> str:
+        name = name.strip("+-t")
+        return name if self.blocks else _PLAIN.get(name, name)
 
     def _cascade_size(self, cascades: int, share: float) -> tuple[int, ...]:
         cells = min(share * self.budget / 4 / cascades, 24**3)
@@ -63,11 +69,11 @@ class Space:
         extra = " bc3" * max(0, math.ceil((channels - 9) / 4))  # of nine, a normal's z follows from x and y
         options = [(names + extra).split() for names in _BASES[channels if channels <= 4 else 8]]
         bits, scale = 8 * self.budget / math.prod(self.spec.size), 0.25
-        while sum(Slot(name, scale, base=True, mips=self.mips).bits for name in options[0]) > 0.62 * bits:
+        while sum(Slot(self._format(name), scale, base=True, mips=self.mips).bits for name in options[0]) > 0.62 * bits:
             scale /= 2
         return [
             tuple(
-                Slot(name.strip("+-"), scale * 2.0 ** (name.count("+") - name.count("-")), base=True, mips=self.mips)
+                Slot(self._format(name), scale * 2.0 ** (name.count("+") - name.count("-")), base=True, mips=self.mips)
                 for name in names
             )
             for names in options
@@ -76,7 +82,7 @@ class Space:
     def other_details(self, layout: Layout) -> Iterator[Layout]:
         for names in _DETAILS:
             details = tuple(
-                Slot(name.rstrip("t"), (1 + 0.5 * index) ** -0.5, tripod=name.endswith("t"))
+                Slot(self._format(name), (1 + 0.5 * index) ** -0.5, tripod=name.endswith("t"))
                 for index, name in enumerate(names.split())
             )
             has_normal = ("normal", 0) in self.spec.channels

@@ -37,14 +37,14 @@ def train_default(material: Material, budget: int, options: CompressOptions, run
     scales = np.sqrt(weights)
     weighted = material if (scales == 1).all() else replace(material, texels=material.texels * scales)
 
-    space = Space(spec, budget, options.mips, options.cascade_dimensions or 3)
+    space = Space(spec, budget, options.mips, options.cascade_dimensions or 3, blocks=options.layout != "mobile")
     search, run = run.stage("search", 0, _SEARCH_SHARE), run.stage("fit", _SEARCH_SHARE, 1)
     chosen = search.result(
         lambda: Asset("layout", {}, meta=asdict(choose_layout(weighted, space, options, search.progress)))
     ).meta
     layout = Layout(tuple(Slot(**slot) for slot in chosen["slots"]), chosen["cascades"], tuple(chosen["cascade_size"]))
     log.debug("chose %s", layout)
-    network = fit_layout(layout, spec, budget)
+    network = fit_layout(layout, spec, budget, options.layout)
     assert network is not None  # the search tries no layout that does not fit
     fit = Fit(network, layout.formats, MipSamples(weighted.texels, spec, options), spec, options)
     # At a texel's own centre and size there is nothing to filter, so LOD 0 only takes the weights.

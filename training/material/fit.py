@@ -40,6 +40,7 @@ class Fit:
     ) -> None:
         """A `trial` shares its samples with others, so it leaves their targets alone."""
         self.network, self.spec = network, spec
+        self.layout = options.layout
         self.seed, self.rng = options.seed, np.random.default_rng(options.seed)
         self.batch = replace(samples.batch, group_weights=samples.batch.group_weights.copy())
         weights = self.batch.group_weights
@@ -80,8 +81,8 @@ class Fit:
 
     def _probe(self) -> None:
         batch = self.batch
-        bits = np.frombuffer(self.rng.bytes(batch.target.size // 8), np.uint8)
-        signs = (np.unpackbits(bits).view(np.int8) * 2 - 1).astype(np.float32).reshape(batch.target.shape)
+        # A prime count of packets, so that the signs do not repeat from one row of texels to the next.
+        signs = self.rng.choice(np.array([-1, 1], np.float32), (4093, *batch.target.shape[1:]))
         probe = replace(batch, weight=np.sqrt(batch.weight), group_weights=np.sqrt(batch.group_weights), target=signs)
         gradient, _ = self._backend.gradient(probe, "linear", decoder=False)
         parallel_map(lambda primary: primary.observe(gradient, self._level_weights(primary)), self.primaries)
@@ -103,8 +104,8 @@ class Fit:
         held = slice(2, min(7, len(errors) - 1))
         weights = self.batch.group_weights[held]
         excess = np.clip(_LEVEL_MARGIN * errors[held] / (errors[0] + 1e-12), 0.5, 2)
-        ceilings = 0.5 ** np.arange(len(weights))
-        weights[:] = np.clip(weights * excess**0.3, 0.03 * ceilings, 2 * ceilings)
+        ceilings = 0.7 ** np.arange(len(weights))
+        weights[:] = np.clip(weights * excess**0.3, 0.03 * ceilings**2, 2 * ceilings)
 
     def step(self, turn: int, turns: int) -> np.ndarray:
         """One step of `turns`. Returns the errors before it: [groups, channels]."""
@@ -138,4 +139,4 @@ class Fit:
             arrays.append(Array.from_cells([(cells - low) / span]))
             scales.append(span)
             shifts.append(low)
-        return to_sampler(self.spec, "default", network, arrays, np.concatenate(scales), np.concatenate(shifts))
+        return to_sampler(self.spec, self.layout, network, arrays, np.concatenate(scales), np.concatenate(shifts))

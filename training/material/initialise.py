@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from ...material import MaterialSpec
-from ...resample import box_resize
 from ..linear import principal_axes, thinned
 from ..network import Backend, Network
 from .samples import MipSamples
@@ -45,19 +44,25 @@ def _start_height(primary: StoredPrimary, residual: np.ndarray, offsets: np.ndar
     x, y = (
         1 - abs(d) + abs(d) * np.exp(2j * np.pi * f * np.sign(d)) for f, d in zip(frequencies, offsets.T, strict=True)
     )
-    response = (x * y).reshape(-1, len(offsets)).astype(np.complex64)  # [frequencies, fetches]
-    spectrum = np.fft.rfft2(residual, axes=(0, 1)).reshape(-1, channels)
+    response = (x.astype(np.complex64) * y.astype(np.complex64)).reshape(-1, len(offsets))  # [frequencies, fetches]
+    spectrum = np.empty((len(response), channels), np.complex64)
+    for channel in range(channels):
+        spectrum[:, channel] = np.fft.rfft2(residual[..., channel]).ravel()
     columns = np.zeros((channels, len(offsets)), np.float32)
     if normal is None:
         columns[:] = principal_axes(residual, 1)
     else:
         columns[normal : normal + 2] = offsets.T * [[-1], [1]]
+
+    def best_field(response: np.ndarray, spectrum: np.ndarray) -> np.ndarray:
+        power = ((response @ (columns.T @ columns)) * response.conj()).real.sum(1)
+        return (response.conj() * (spectrum @ columns)).sum(1) / (power + 0.01 * power.mean() + 1e-20)
+
+    some = thinned(response), thinned(spectrum)
     for _ in range(4):
-        gain = response @ columns.T
-        power = np.square(np.abs(gain)).sum(1)
-        field = (gain.conj() * spectrum).sum(1) / (power + 0.01 * power.mean() + 1e-20)
-        fetched = response * field[:, None]
-        columns = np.linalg.lstsq((fetched.conj().T @ fetched).real, (fetched.conj().T @ spectrum).real, 1e-5)[0].T
+        fetched = some[0] * best_field(*some)[:, None]
+        columns = np.linalg.lstsq((fetched.conj().T @ fetched).real, (fetched.conj().T @ some[1]).real, 1e-5)[0].T
+    field = best_field(response, spectrum)
     cells = np.fft.irfft2(field.reshape(height, -1), (height, width))[..., None]
     span = _span(cells)
     primary.wanted[0][:] = cells / span
@@ -94,14 +99,11 @@ def initialise(
     column = 1
     for primary in primaries:
         reads = [read for read in network.reads if read.table == primary.index]
-        missing = backend.forward(samples.batch)
-        np.subtract(samples.batch.target, missing, out=missing)
         first = max(0, math.floor(1e-6 - reads[0].level_bias))
         residuals = [
-            box_resize(samples.image(missing, min(first + level, len(samples.mips) - 1)), size)
+            samples.residual(backend, min(first + level, len(samples.mips) - 1), size)
             for level, size in enumerate(primary.table.level_sizes)
         ]
-        del missing
         if len(reads) == 1:
             columns = _start_components(primary, residuals)
         else:
@@ -112,5 +114,6 @@ def initialise(
         output[:, column : column + columns.shape[1]] = columns
         column += columns.shape[1]
         primary.store_wanted()
+        del residuals
     if network.cascades:
         _start_cascades(network, spec, texels)

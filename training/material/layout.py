@@ -113,18 +113,16 @@ class Layout:
         return 8 * (budget - overhead) / math.prod(spec.size)
 
 
-def fit_layout(layout: Layout, spec: MaterialSpec, budget: int) -> Network | None:
+def fit_layout(layout: Layout, spec: MaterialSpec, budget: int, name: str) -> Network | None:
     """A network within 3% below the budget: the smallest detail takes up what rounding leaves over."""
     sizes = [slot.size(spec) for slot in layout.slots]
     last = min((i for i, slot in enumerate(layout.slots) if not slot.base), key=lambda i: layout.slots[i].scale)
     slot, margin = layout.slots[last], 0
-    room = (
-        budget - counted_bytes(spec, "default", layout.network(spec, sizes), layout.formats) + slot.nbytes(sizes[last])
-    )
+    room = budget - counted_bytes(spec, name, layout.network(spec, sizes), layout.formats) + slot.nbytes(sizes[last])
     while size := largest_size(spec.size, lambda size, room=room - margin: slot.nbytes(size) <= room, 4, 3):  # type: ignore[misc]
         sizes[last] = size
         network = layout.network(spec, sizes)
-        used = counted_bytes(spec, "default", network, layout.formats)
+        used = counted_bytes(spec, name, network, layout.formats)
         if used <= budget:
             return network if used * (1 + TOLERANCE) >= budget else None
         margin += max(8, used - budget)

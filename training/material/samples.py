@@ -1,14 +1,14 @@
 """The fixed set of samples that the default layout is fitted to: every texel of every mip level."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from ...lookup import trilinear
 from ...material import MaterialSpec, channel_bounds
 from ...options import CompressOptions
-from ...resample import mip_chain
-from ..network import PACKET, Batch, from_packets, to_packets
+from ...resample import box_resize, mip_chain
+from ..network import PACKET, Backend, Batch, from_packets, to_packets
 
 # Between texels and between levels the decoder must interpolate as a texture would. This many samples
 # per texel, at random places, hold it to that.
@@ -80,7 +80,14 @@ class MipSamples:
         uv = uv[np.argsort(level, kind="stable")]
         yield uv, lod, trilinear(self.mips, uv, lod, self.wrap)
 
-    def image(self, packets: np.ndarray, level: int) -> np.ndarray:
-        """One level's share of per-sample values [packets, K, PACKET], as [height, width, K]."""
-        parts = [from_packets(packets[self._span(b, level)])[: self._counts[b, level]] for b in range(self.bands)]
-        return np.concatenate(parts).reshape(*self.mips[level].shape[:2], -1)
+    def residual(self, backend: Backend, level: int, size: Sequence[int]) -> np.ndarray:
+        """What the network still misses at one level, box-filtered to `size`."""
+        height, width, channels = self.mips[level].shape
+        narrow = np.empty((height, size[0], channels), np.float32)
+        for band in range(self.bands):
+            if rows := _band_rows(height, band, self.bands):
+                span = self._span(band, level)
+                result = backend.forward(Batch.of_inputs(self.batch.inputs[span], self.batch.lod[span]))
+                missing = from_packets(self.batch.target[span] - result)[: len(rows) * width]
+                narrow[rows.start : rows.stop] = box_resize(missing.reshape(len(rows), width, -1), (size[0], len(rows)))
+        return box_resize(narrow, size)

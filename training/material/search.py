@@ -68,7 +68,7 @@ def choose_layout(material: Material, space: Space, options: CompressOptions, pr
         for layout in layouts:
             if len(fresh) == count:
                 break
-            if str(layout) not in scores and fit_layout(layout, material.spec, space.budget):
+            if str(layout) not in scores and fit_layout(layout, material.spec, space.budget, options.layout):
                 fresh[str(layout)] = layout
         scores.update(zip(fresh, zip(parallel_map(score, fresh.values()), fresh.values(), strict=True), strict=True))
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..color import srgb_to_linear
-from ..model import Layer, Surface
-from ..roles import ROLES
-from ..sampler import Sampler
-from ..shader_plan import Plan, literals, plan_sampler
+from .color import srgb_to_linear
+from .model import Layer, Surface
+from .roles import ROLES
+from .sampler import Sampler
+from .shader_plan import Plan, literals, plan_sampler
 
 _OPTIONAL_LOBES = ("subsurface", "sheen", "clearcoat", "anisotropic")
 

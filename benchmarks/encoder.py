@@ -1,0 +1,108 @@
+"""The encoder's time and memory: `python -m benchmarks.encoder [steps] [presets] [fast] [growth] [workers] [start]`.
+
+Run it on an idle machine.
+"""
+
+import json
+import os
+import shutil
+import statistics
+import subprocess
+import sys
+import time
+from functools import partial
+
+import numpy as np
+
+import din
+from din.images import read_image, write_image
+from din.inputs.materials import load_material
+from din.options import CompressOptions
+from din.resample import box_resize
+from din.training.material.candidates import Space
+from din.training.material.fit import Fit
+from din.training.material.samples import MipSamples
+
+from .common import MATERIALS, OUT, SKIP, compressed, data, material_folder, row
+
+
+def command(*arguments: object) -> tuple[float, float, str]:
+    """The seconds, peak gigabytes and output of a `din` command."""
+    start = time.perf_counter()
+    with subprocess.Popen([sys.executable, "-m", "din", *map(str, arguments)], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as process:
+        assert process.stdout is not None
+        output, (_, status, usage) = process.stdout.read(), os.wait4(process.pid, 0)
+        assert status == 0, arguments
+    return time.perf_counter() - start, usage.ru_maxrss / 2**20, output
+
+
+def steps() -> None:
+    """Both back ends take the same steps to the same PSNR, so the ratio of a step is that of a whole run."""
+    material, count = load_material(material_folder("Rock020"), skip=SKIP), 8
+    layout = next(Space(material.spec, material.spec.source_bytes // 12).starts())
+    row("Back end", "seconds a step", f"PSNR after {count}")
+    for backend in ("fused", "torch"):
+        options = CompressOptions(backend=backend)
+        fit = Fit(layout.network(material.spec), layout.formats, MipSamples(material.texels, material.spec, options), material.spec, options)
+        start = time.perf_counter()
+        errors = [fit.step(step, count) for step in range(count)]
+        row(backend, f"{(time.perf_counter() - start) / count:.3f}", float(-10 * np.log10(errors[-1][0].mean())))
+
+
+def presets() -> None:
+    row("Rock020 at 12x", "seconds", "GB", "PSNR")
+    for label, flags in {"default": (), "fast": ("--preset", "fast"), "paper": ("--layout", "paper"), "mobile": ("--layout", "mobile")}.items():
+        seconds, memory, output = command("compress", material_folder("Rock020"), "-o", OUT / "timed.din", "--skip", "height", "--json", *flags)
+        row(label, round(seconds), memory, json.loads(output)["psnr"])
+
+
+def fast() -> None:
+    losses = [compressed(name, 12)["psnr"] - compressed(name, 12, preset="fast")["psnr"] for name in MATERIALS]
+    row("dB that fast loses", *losses, "mean", statistics.mean(losses))
+
+
+def growth() -> None:
+    """Both sets come from the 2K one: halved, and tiled two by two."""
+    row("Size", "seconds", "GB")
+    for label, resize in (("1K", partial(box_resize, size=(1024, 1024))), ("4K", partial(np.tile, reps=(2, 2, 1)))):
+        for file in sorted((data() / "materials/Tiles032_2K-JPG").iterdir()):
+            if not (path := OUT / f"tiles-{label}" / f"{file.stem}.png").exists():
+                write_image(path, resize(read_image(file).color))
+        seconds, memory, _ = command("compress", path.parent, "-o", OUT / "timed.din", "--preset", "fast")
+        row(label, round(seconds), memory)
+
+
+def workers() -> None:
+    """Four materials on a Dask cluster of one worker and of two, a core each."""
+    from distributed import LocalCluster
+
+    inputs = [material_folder(name) for name in ("Rock020", "Brick_Wall_017", "Grass001", "MetalPlates008")]
+    os.environ["DIN_THREADS"] = "1"
+    row("Workers", "seconds")
+    for count in (1, 2):
+        shutil.rmtree(OUT / "library", ignore_errors=True)
+        with LocalCluster(n_workers=count, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
+            start = time.perf_counter()
+            summary = din.compress_library(inputs, OUT / "library", scheduler=cluster.scheduler_address, preset="fast", skip=SKIP)
+            assert summary["compressed"] == len(inputs)
+            row(count, time.perf_counter() - start)
+    del os.environ["DIN_THREADS"]
+
+
+def start() -> None:
+    """The first frame needs a display: it is the time until the viewer first shows its back buffer."""
+    row("din --help", statistics.median(command("--help")[0] for _ in range(5)))
+    code = "import os, din.cli, din.renderer.viewer as v; show = v.Viewer._present\n"
+    code += "v.Viewer._present = lambda *a: (show(*a), os._exit(0)); din.cli.main(['demo'])"
+    times = []
+    for _ in range(3):
+        begun = time.perf_counter()
+        subprocess.run([sys.executable, "-c", code], check=True, cwd=OUT)
+        times.append(time.perf_counter() - begun)
+    row("din demo, to its first frame", statistics.median(times))
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (steps, presets, fast, growth, workers, start)}
+    for name in sys.argv[1:] or parts:
+        parts[name]()

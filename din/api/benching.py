@@ -1,0 +1,114 @@
+"""`din bench`."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import atomic
+from ..errors import InputError, needs_extra
+from ..model import TextureSet
+from ..modes import GROUND_TRUTH, OURS, SHADINGS, Mode
+from ..progress import Progress, part, silent
+from ..renderer import counts
+from ..renderer.context import device_name, headless_context, is_software
+from ..renderer.textures import supports
+from ..renderer.timing import time_modes
+from ..sampler import decoded_sampler, source_sampler
+from .files import PathLike
+from .rendering import FULL_HD, headless_renderer
+from .scenes import load_scene, with_forms
+
+log = logging.getLogger("din")
+_ALL_LOBES = dict.fromkeys(
+    ("metallic", "subsurface", "specular_tint", "anisotropic", "sheen", "clearcoat", "clearcoat_gloss"), 0.5
+)
+
+
+def _with_bc7(textures: TextureSet) -> TextureSet:
+    from ..evaluation.codecs import bc7_array
+
+    plain = source_sampler(textures.source) if textures.source else decoded_sampler(textures.compressed)  # type: ignore[arg-type]
+    # BC7 always has four channels, so the last texture's spare ones get columns of zeros.
+    spare = -len(plain.output) % 4
+    output = np.insert(plain.output, [len(plain.output)] * spare, 0, axis=1)
+    packed = replace(plain, arrays={name: bc7_array(array) for name, array in plain.arrays.items()}, output=output)
+    return replace(textures, baselines=textures.baselines | {"bc7": packed})
+
+
+def _other_textures(sets: list[TextureSet]) -> list[str]:
+    """The rows that this driver and installation can give. BC7 is added to `sets`."""
+    context, textures = headless_context(), ["source"]
+    with context:
+        if context.max_anisotropy > 1:
+            textures.append("anisotropic")
+        if not supports(context, "bc7"):
+            log.warning("no BC7 row: this GL driver lacks the format")
+            return textures
+    try:
+        sets[:] = map(_with_bc7, sets)
+    except ModuleNotFoundError:
+        log.warning("no BC7 row: it needs the 'eval' extra")
+        return textures
+    return [*textures, "bc7"]
+
+
+def bench(
+    scene: PathLike | None = None,
+    *,
+    material: PathLike | None = None,
+    source: PathLike | None = None,
+    size: tuple[int, int] = FULL_HD,
+    lights: Sequence[int] = (1, 4, 16),
+    rounds: int = 5,
+    all_lobes: bool = False,
+    large: bool = True,
+    plot: PathLike | None = None,
+    progress: Progress = silent,
+) -> dict[str, Any]:
+    """Times whole pipelines, and each shading model at each light count. Returns {"device", "size", "runs"}.
+
+    With `large`, "large" has the "size" and "runs" of the main pipelines at twice the size.
+    """
+    if not lights or rounds < 1:
+        raise InputError("bench needs at least one light count and one round")
+    usual = 4 if 4 in lights else lights[0]
+    ours = [Mode("din", shading, lights=count) for count in lights for shading in SHADINGS if shading != "ggx"]
+    if plot is not None:
+        if Path(plot).suffix not in (".png", ".svg"):
+            raise InputError(f"{plot}: a plot's name must end in .png or .svg")
+        atomic.check_writable(Path(plot))
+        with needs_extra("eval"):
+            from ..evaluation.report import write_timing_plot
+    loaded = with_forms(load_scene(scene, material, source), ["din"], progress)
+    others = [Mode(texture, "reference", lights=usual) for texture in _other_textures(loaded.model.texture_sets)]
+    with headless_renderer(loaded, size) as renderer:
+        renderer.overrides = dict(_ALL_LOBES) if all_lobes else {}
+        truth, main = replace(GROUND_TRUTH, lights=usual), replace(OURS, lights=usual)
+        modes = [
+            truth,
+            *others,
+            *dict.fromkeys(ours),
+            *[replace(main, texture="din-blocks")] * is_software(renderer.context),
+        ]
+        runs = time_modes(renderer, modes, rounds, part(progress, 0, 0.7 if large else 1))
+        result: dict[str, Any] = {"device": device_name(renderer.context), "size": list(size), "runs": runs}
+        if not counts.available():
+            log.warning(
+                "no operation counts: they need %s (Debian's glslang-tools and spirv-tools)", ", ".join(counts.TOOLS)
+            )
+        for mode, run in zip(modes, runs, strict=True):
+            if counts.available() and mode.lights == usual and mode.texture not in ("anisotropic", "din-blocks"):
+                run |= counts.pixel_costs(renderer, mode)
+        if large:
+            renderer.resize((2 * size[0], 2 * size[1]))
+            doubled = time_modes(
+                renderer, [truth, others[0], replace(main, shading="din"), main], min(3, rounds), part(progress, 0.7, 1)
+            )
+            result["large"] = {"size": list(renderer.targets.size), "runs": doubled}
+    if plot is not None:
+        write_timing_plot(Path(plot), result)
+    return result

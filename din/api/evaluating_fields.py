@@ -1,0 +1,124 @@
+"""`din eval` for SDFs, radiance fields and shading tables."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, needs_extra
+from ..evaluation.report import frames_section
+from ..evaluation.scores import flip_map
+from ..inputs.materials import as_paths
+from ..inputs.models import load_model
+from ..inputs.views import held_out_split, load_views
+from ..lookup import lookup
+from ..metrics import psnr
+from ..model import Part
+from ..modes import Mode
+from ..renderer.scene import PosedCamera
+from ..volumes import Z_UP, proportional
+from .files import PathLike
+from .rendering import headless_renderer
+from .scenes import load_scene
+from .tasks import load_solid
+
+Source = PathLike | Sequence[PathLike]
+_SIZE, _WIDTH = (960, 540), 400
+
+
+def _grid_baseline(solid: Any, budget: int) -> tuple[Any, dict[str, Any]]:
+    """Distances within two cells, in 8 bits, over the same tight box."""
+    box, size = solid.box, proportional(solid.box[1] - solid.box[0], budget)
+    while math.prod(size) > budget:
+        size = tuple(side - (axis == np.argmax(size)) for axis, side in enumerate(size))
+    reach = 2 * (box[1, 0] - box[0, 0]) / size[0]
+    cells = np.rint((solid.distance_grid(size, reach)[..., None] / reach).clip(-1, 1) * 127.5 + 127.5) - 127.5
+    facts = {"bytes": math.prod(size), "packing": "x".join(map(str, size))}
+    return lambda points: lookup(cells, (points - box[0]) / (box[1] - box[0]), ("clamp",) * 3, "corner")[:, 0], facts
+
+
+def _mrhe_baseline(solid: Any, budget: int, seconds: float) -> tuple[Any, dict[str, Any]]:
+    """On the same samples and targets as ours."""
+    with needs_extra("train"):
+        from ..training.mrhe import fit_mrhe
+        from ..training.sdf import training_samples
+
+    box, rng = solid.box, np.random.default_rng(0)
+    size = proportional(box[1] - box[0], budget)
+    points, target = training_samples(solid, (box[1, 0] - box[0, 0]) / size[0], rng)
+
+    def draw(count: int) -> tuple[np.ndarray, np.ndarray]:
+        chosen = rng.integers(0, len(points), count)
+        return points[chosen], target[chosen]
+
+    model = fit_mrhe([2 * side for side in size], draw, budget, seconds)
+    facts = {"bytes": model.nbytes, "packing": f"trained for {seconds:g} s"}
+    return lambda points: model.predict(((points - box[0]) / (box[1] - box[0])).clip(0, 1))[:, 0], facts
+
+
+def evaluate_sdf(
+    result: dict[str, Any], path: Path, source: Source, against: list[str], seconds: float, report: bool
+) -> list[Any]:
+    scene, solid = load_scene(path), load_solid(as_paths(source)[0])
+    volume = scene.model.volume
+    assert volume is not None
+    if not np.allclose(solid.box, volume.box, atol=0.01 * solid.longest):
+        raise InputError(f"{source}: is not the source of {path}: their bounding boxes differ")
+    from ..evaluation.solids import SignTest
+
+    test = SignTest(solid)
+    result |= test.score(volume.distance)
+    for name in against or ["grid"]:
+        distance, facts = (
+            _mrhe_baseline(solid, result["bytes"], seconds)
+            if name == "mrhe"
+            else _grid_baseline(solid, result["bytes"])
+        )
+        result["baselines"][name] = facts | test.score(distance)
+    if not report:
+        return []
+    mesh = load_model(as_paths(source)[0], materials=False)
+    mesh = replace(mesh, parts=[Part(p.mesh, 0, p.matrix) for p in mesh.parts], surfaces=scene.model.surfaces)
+    frames = []
+    for model in (scene.model, mesh):
+        with headless_renderer(replace(scene, model=model), _SIZE) as renderer:
+            frames.append(renderer.image(Mode()))
+    return [frames_section([(frames[0], frames[1], flip_map(*frames))])]
+
+
+def evaluate_radiance(
+    result: dict[str, Any], path: Path, source: Source, against: list[str], seconds: float, report: bool
+) -> list[Any]:
+    """The held-out views, through the real shader."""
+    folder = as_paths(source)[0]
+    if (split := held_out_split(folder)) is None:
+        raise InputError(f"{folder}: has no transforms_test.json or transforms_val.json to be scored on")
+    views, scene, frames = load_views(folder, split, _WIDTH), load_scene(path), []
+    with headless_renderer(scene, views.size) as renderer:
+        for view, pose in enumerate(views.poses):
+            scene.camera = PosedCamera(Z_UP.T @ pose[:3], views.focal)
+            ours, truth = renderer.image(Mode()), views.on_white(view)
+            frames.append((ours, truth, flip_map(ours, truth)))
+    result |= {
+        "psnr": float(np.mean([psnr(a, b) for a, b, _ in frames])),
+        "flip": float(np.mean([f for *_, f in frames])),
+    }
+    return [frames_section(frames[:: -(-len(frames) // 4)])] if report else []
+
+
+def evaluate_tables(
+    result: dict[str, Any], path: Path, source: Source, against: list[str], seconds: float, report: bool
+) -> list[Any]:
+    """Lit spheres across roughness, against the analytic model. Only their own pixels count, and the sky is off."""
+    scene = load_scene(path)
+    scene.environment_intensity = 0.0
+    with headless_renderer(scene, _SIZE) as renderer:
+        ours, truth = (renderer.image(Mode(shading=name)) for name in (scene.shading or "din", "reference"))
+        number = renderer.image(Mode(aov="material_id"), linear=True)[..., 0]
+    names = np.array(["", *(surface.name for surface in scene.model.surfaces)])[number.astype(int)]
+    result["psnr"] = psnr(ours[number > 0], truth[number > 0])
+    result["maps"] = {str(name): psnr(ours[names == name], truth[names == name]) for name in np.unique(names)[1:]}
+    return [frames_section([(ours, truth, flip_map(ours, truth))])] if report else []

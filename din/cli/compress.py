@@ -1,0 +1,99 @@
+"""`din compress`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+import din
+
+from ..errors import InputError
+from .common import Json, Seed, Steps, parse_list, parse_pairs, print_json, print_table, print_trained
+from .progress import progress_bar
+
+app = typer.Typer()
+_NOT_FOLDERS = (".din", ".png", ".jpg", ".jpeg", ".exr", ".tif", ".tga", ".zip", ".json", ".glb", ".gltf", ".obj")
+
+
+def _print_summary(summary: dict[str, Any]) -> None:
+    rows = [
+        (m["name"], m["status"], *(f"{m[key]:.2f}" if key in m else "-" for key in ("ratio", "psnr")))
+        for m in summary["materials"]
+    ]
+    print_table(
+        ", ".join(f"{summary[key]} {key}" for key in ("compressed", "skipped", "failed")),
+        ("material", "status", "ratio", "PSNR"),
+        rows,
+    )
+    for material in summary["materials"]:
+        if "error" in material:
+            print(f"{material['name']}: {material['error']}")
+
+
+@app.command()
+def compress(
+    inputs: Annotated[
+        list[Path],
+        Argument(metavar="INPUT...", help="A material's folder, zip, manifest or map files; an image; a model."),
+    ],
+    output: Annotated[
+        Path, Option("--output", "-o", help="The .din file, or a folder for every material below the inputs.")
+    ],
+    ratio: Annotated[float | None, Option(help="The source's bytes over ours, mips included.  [default: 12]")] = None,
+    target_psnr: Annotated[float | None, Option(metavar="DB", help="Make the smallest file that reaches it.")] = None,
+    preset: Annotated[str, Option(metavar="fast|default|best", help="How long to search and train.")] = "default",
+    layout: Annotated[
+        str, Option(metavar="default|mobile|paper", help="Ours, ours without BC, or the paper's.")
+    ] = "default",
+    wrap: Annotated[str | None, Option(metavar="repeat|clamp|mirror", help="One mode, or two as U,V.")] = None,
+    normal_convention: Annotated[
+        str | None, Option(metavar="opengl|directx", help="Overrides what the normal map's name or data says.")
+    ] = None,
+    maps: Annotated[
+        list[str] | None, Option("--map", metavar="ROLE=FILE[:CHANNELS]", help="The file for a role. Repeatable.")
+    ] = None,
+    skip: Annotated[str, Option(metavar="ROLE,...", help="Roles to leave out, such as height.")] = "",
+    weights: Annotated[
+        list[str] | None, Option("--weight", metavar="ROLE=W", help="How much a map's error counts. Repeatable.")
+    ] = None,
+    mips: Annotated[
+        bool, Option(help="Without mips, an image that is never minified has more bytes for LOD 0.")
+    ] = True,
+    cascade_dimensions: Annotated[int | None, Option(metavar="2|3|4", help="The axes of each cascade.")] = None,
+    shading_loss: Annotated[float, Option(metavar="LAMBDA", help="The share of the loss on shaded samples.")] = 0.0,
+    steps: Steps = None,
+    backend: Annotated[str | None, Option(metavar="fused|torch", help="By default, fused on a CPU.")] = None,
+    device: Annotated[str, Option(help="A torch device.")] = "cpu",
+    seed: Seed = 0,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run a library's jobs on this Dask cluster.")
+    ] = None,
+    workers: Annotated[int | None, Option(help="Local processes for a library; by default, one a core.")] = None,
+    json: Json = False,
+) -> None:
+    """Compress a material, an image, a model, or a library of materials."""
+    try:
+        numbers = {role: float(weight) for role, weight in parse_pairs("--weight", weights).items()}
+    except ValueError as error:
+        raise InputError(f"--weight takes ROLE=NUMBER: {error}") from error
+    settings: dict[str, Any] = {
+        "ratio": ratio, "target_psnr": target_psnr, "preset": preset, "layout": layout, "wrap": wrap,
+        "normal_convention": normal_convention, "skip": parse_list(skip), "weights": numbers, "mips": mips,
+        "cascade_dimensions": cascade_dimensions, "shading_loss": shading_loss, "steps": steps, "backend": backend,
+        "device": device, "seed": seed,
+    }  # fmt: skip
+    if output.suffix.lower() in _NOT_FOLDERS:
+        if scheduler or workers:
+            raise InputError(f"{output}: --scheduler and --workers are for a library, whose output is a folder")
+        with progress_bar("compressing") as progress:
+            result = din.compress(inputs, output, maps=parse_pairs("--map", maps), progress=progress, **settings)
+        return print_trained(result, json)
+    if maps:
+        raise InputError(f"{output}: --map is for one material, whose output's name must end in .din")
+    with progress_bar("compressing") as progress:
+        summary = din.compress_library(
+            inputs, output, scheduler=scheduler, workers=workers, progress=progress, **settings
+        )
+    (print_json if json else _print_summary)(summary)
+    raise typer.Exit(1 if summary["failed"] else 0)

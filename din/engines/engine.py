@@ -1,0 +1,68 @@
+"""The files that an engine loads: KTX2 textures, a JSON description and one shader."""
+
+import json
+from dataclasses import dataclass, replace
+from typing import Any
+
+from ..array import Array
+from ..atlas import pack_tables
+from ..model import Layer, Surface
+from ..names import safe_name
+from ..sampler import Sampler
+from ..shader_plan import plan_sampler
+from ..shaders import compose
+from ..surface_plan import SurfaceCode, surface_code
+from ..tables import shipped_tables
+from .dialects import prefixed, to_hlsl
+from .ktx2 import VK_FORMATS, ktx2_bytes
+
+_SUFFIXES = {"glsl": ".glsl", "gles": ".glsl", "hlsl": ".hlsl"}
+
+
+@dataclass(frozen=True)
+class Exported:
+    name: str
+    shader: str
+    surface: SurfaceCode
+    textures: dict[str, Array]  # by the name of their uniform
+
+
+def without_blocks(sampler: Sampler) -> Sampler:
+    return replace(sampler, arrays={name: array.decoded() for name, array in sampler.arrays.items()})
+
+
+def exported(sampler: Sampler, target: str) -> Exported:
+    name = safe_name(sampler.spec.name)
+    atlas, places = pack_tables({key: table for key, table in shipped_tables("brdf").items() if key.startswith("fast")})
+    plan, surface = (
+        plan_sampler(sampler, f"din_{name}_"),
+        surface_code(Surface(name, (Layer(0),)), [sampler], (), False, True),
+    )
+    shader = prefixed(
+        compose("export.glsl", name=name, plan=plan, surface=surface, brdf_tables=places, gles=target == "gles")
+    )
+    return Exported(name, to_hlsl(shader) if target == "hlsl" else shader, surface, plan.textures | {"din_brdf": atlas})
+
+
+def describe_texture(uniform: str, array: Array) -> dict[str, Any]:
+    size = array.texture_size
+    return {
+        "uniform": uniform, "type": f"{len(size)}D", "format": array.format, "size": list(size), "levels": array.levels,
+        "filter": "linear", "mip_filter": "linear" if array.levels > 1 else "none",
+        "wrap": [*array.wrap, "clamp"][: len(size)], "srgb": False, "anisotropy": 1,
+    }  # fmt: skip
+
+
+def engine_files(sampler: Sampler, target: str) -> dict[str, bytes]:
+    result = exported(sampler, target)
+    shader = result.name + _SUFFIXES[target]
+    textures = [
+        describe_texture(uniform, array) | {"file": f"{uniform}.ktx2", "vk_format": VK_FORMATS[array.format]}
+        for uniform, array in result.textures.items()
+    ]
+    description = {
+        "name": sampler.spec.name, "target": target, "shader": shader, "function": "din_sample",
+        "size": list(sampler.spec.size), "roles": list(sampler.spec.roles), "textures": textures,
+    }  # fmt: skip
+    files = {f"{uniform}.ktx2": ktx2_bytes(array) for uniform, array in result.textures.items()}
+    return files | {shader: result.shader.encode(), f"{result.name}.json": json.dumps(description, indent=2).encode()}

@@ -1,0 +1,94 @@
+"""Posed views in the NeRF-synthetic layout: transforms_train.json and transforms_test.json beside their images."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..images import image_size, read_image
+from ..resample import box_resize
+from .text import parse_json, read_bytes, resolve
+
+
+@dataclass(frozen=True)
+class Views:
+    """A camera looks along its −z with +y up. Every header and pose is checked before any pixel is read."""
+
+    files: list[Path]
+    poses: np.ndarray  # [N, 4, 4], camera to world
+    field_of_view: float  # across the width, in radians
+    size: tuple[int, int]  # after any shrinking
+
+    @property
+    def focal(self) -> float:
+        """In pixels."""
+        return self.size[0] / 2 / math.tan(self.field_of_view / 2)
+
+    @cached_property
+    def ray_matrices(self) -> np.ndarray:
+        """[N, 3, 3]: from (pixel x, pixel y from the top, 1) to a direction in the world."""
+        (width, height), focal = self.size, self.focal
+        to_camera = np.array([[1, 0, -width / 2], [0, -1, height / 2], [0, 0, -focal]]) / focal
+        return (self.poses[:, :3, :3] @ to_camera).astype(np.float32)
+
+    def pixels(self, view: int) -> np.ndarray:
+        """[height, width, 4]: sRGB times alpha, and alpha."""
+        rgba = read_image(self.files[view]).pick("rgba")
+        rgba[..., :3] *= rgba[..., 3:]
+        return box_resize(rgba, self.size)
+
+    def on_white(self, view: int) -> np.ndarray:
+        rgba = self.pixels(view)
+        return rgba[..., :3] + 1 - rgba[..., 3:]
+
+
+def _pose(frame: Any, label: str) -> np.ndarray:
+    try:
+        pose = np.array(frame["transform_matrix"], float)
+    except (KeyError, TypeError, ValueError, OverflowError):
+        pose = np.zeros(0)
+    if pose.shape not in ((4, 4), (3, 4)) or not np.isfinite(pose).all():
+        raise InputError(f"{label}: its transform_matrix is not 4x4 finite numbers")
+    scale = np.cbrt(np.linalg.det(pose[:3, :3]))
+    if not scale > 0 or not np.allclose(pose[:3, :3] @ pose[:3, :3].T / scale**2, np.eye(3), atol=0.01):
+        raise InputError(f"{label}: its transform_matrix is not a rotation and a translation")
+    if not np.allclose(pose[3:], (0, 0, 0, 1), atol=1e-4):
+        raise InputError(f"{label}: the last row of its transform_matrix is not 0 0 0 1; it may be transposed")
+    return np.vstack([pose[:3] / (scale, scale, scale, 1), (0, 0, 0, 1)])
+
+
+def _image_file(frame: dict[str, Any], document: Path, label: str) -> Path:
+    if not isinstance(name := frame.get("file_path"), str):
+        raise InputError(f"{label}: it has no file_path")
+    for suffix in ("", ".png", ".jpg"):
+        if (file := resolve(name + suffix, document)).is_file():
+            return file
+    raise InputError(f"{label}: its image {document.parent / name} is missing")
+
+
+def load_views(folder: Path, split: str, width: int) -> Views:
+    """Images wider than `width` are shrunk to it."""
+    path = folder / f"transforms_{split}.json"
+    document = parse_json(read_bytes(path), path)
+    angle, frames = document.get("camera_angle_x"), document.get("frames")
+    if not isinstance(angle, int | float) or not 0 < angle < math.pi:
+        raise InputError(f"{path}: camera_angle_x must be an angle in radians, not {angle!r}")
+    if not isinstance(frames, list) or not frames:
+        raise InputError(f"{path}: has no frames")
+    labels = [f"{path}: frame {index}" for index in range(len(frames))]
+    poses = np.array([_pose(frame, label) for frame, label in zip(frames, labels, strict=True)])
+    files = [_image_file(frame, path, label) for frame, label in zip(frames, labels, strict=True)]
+    size = image_size(files[0])
+    for file in files:
+        if (other := image_size(file)) != size:
+            raise InputError(f"{file}: is {other[0]}x{other[1]}, but the first frame is {size[0]}x{size[1]}")
+    shrunk = min(width, size[0])
+    return Views(files, poses, float(angle), (shrunk, max(1, round(size[1] * shrunk / size[0]))))
+
+
+def held_out_split(folder: Path) -> str | None:
+    return next((split for split in ("test", "val") if (folder / f"transforms_{split}.json").exists()), None)

@@ -1,0 +1,83 @@
+"""Draws an exported material's base colour with moderngl, and nothing of din.
+
+din export rock.din -o rock --target glsl
+python examples/draw_export.py rock base_color.png
+"""
+
+import ctypes
+import json
+import struct
+import sys
+from pathlib import Path
+from typing import Any
+
+import moderngl
+from PIL import Image
+
+TEXTURE_2D, WRAP_S = 0x0DE1, 0x2802
+BLOCK_FORMATS = {"bc1": 0x83F0, "bc3": 0x83F3, "bc4": 0x8DBB, "bc5": 0x8DBD}
+WRAPS = {"clamp": 0x812F, "repeat": 0x2901, "mirror": 0x8370}
+
+
+def gl(context: Any, name: str, *arguments: int | bytes) -> None:
+    """moderngl can neither upload compressed blocks nor mirror, so those go straight to GL."""
+    types = [ctypes.c_char_p if isinstance(argument, bytes) else ctypes.c_int for argument in arguments]
+    ctypes.CFUNCTYPE(None, *types)(context.mglo._context.load_opengl_function(name))(*arguments)
+
+
+def ktx2_levels(path: Path, count: int) -> list[bytes]:
+    data = path.read_bytes()
+    return [data[start : start + length] for start, length, _ in struct.iter_unpack("<3Q", data[80 : 80 + 24 * count])]
+
+
+def load_texture(context: moderngl.Context, folder: Path, about: dict[str, Any]) -> Any:
+    levels, format = ktx2_levels(folder / about["file"], about["levels"]), about["format"]
+    channels, dtype = sum(letter in "rgba" for letter in format), "f2" if format.endswith("16f") else "f1"
+    if about["type"] == "3D":
+        volume = context.texture3d(about["size"], channels, levels[0], dtype=dtype)
+        volume.repeat_x = volume.repeat_y = volume.repeat_z = False
+        return volume
+    texture = context.texture(about["size"], channels, dtype=dtype)
+    if len(levels) > 1:
+        texture.build_mipmaps()  # makes room for the levels, and turns trilinear filtering on
+    for level, data in enumerate(levels):
+        if format in BLOCK_FORMATS:
+            width, height = (max(1, side >> level) for side in about["size"])
+            gl(
+                context,
+                "glCompressedTexImage2D",
+                TEXTURE_2D,
+                level,
+                BLOCK_FORMATS[format],
+                width,
+                height,
+                0,
+                len(data),
+                data,
+            )
+        else:
+            texture.write(data, level=level)
+    for axis, wrap in enumerate(about["wrap"]):
+        gl(context, "glTexParameteri", TEXTURE_2D, WRAP_S + axis, WRAPS[wrap])
+    return texture
+
+
+def main(folder: Path, output: Path, role: str = "base_color", lod: int = 0) -> None:
+    description = json.loads(next(folder.glob("*.json")).read_text())
+    egl: Any = {"backend": "egl", "libegl": "libEGL.so.1", "libgl": "libGL.so.1"} if sys.platform == "linux" else {}
+    context = moderngl.create_context(330, standalone=True, **egl)
+    vertex, fragment = (Path(__file__).with_suffix(suffix).read_text() for suffix in (".vert", ".frag"))
+    fragment = fragment.replace("// THE EXPORTED SHADER", (folder / description["shader"]).read_text())
+    program = context.program(vertex, fragment.replace("ROLE", role))
+    for unit, about in enumerate(description["textures"]):
+        if program.get(about["uniform"], None) is not None:
+            load_texture(context, folder, about).use(unit)
+            program[about["uniform"]] = unit
+    width, height = (max(1, side >> lod) for side in description["size"])
+    (target := context.simple_framebuffer((width, height))).use()
+    context.vertex_array(program, []).render(vertices=3)
+    Image.frombytes("RGB", (width, height), target.read()).save(output)
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]), Path(sys.argv[2]), *sys.argv[3:4], *map(int, sys.argv[4:5]))  # type: ignore[arg-type]

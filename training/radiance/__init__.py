@@ -1,0 +1,1 @@
+"""Radiance fields: a voxel grid fitted to posed views, then compressed."""
