@@ -29,7 +29,12 @@ from .common import MATERIALS, OUT, SKIP, compressed, data, material_folder, row
 def command(*arguments: object) -> tuple[float, float, str]:
     """The seconds, peak gigabytes and output of a `din` command."""
     start = time.perf_counter()
-    with subprocess.Popen([sys.executable, "-m", "din", *map(str, arguments)], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as process:
+    with subprocess.Popen(
+        [sys.executable, "-m", "din", *map(str, arguments)],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+        text=True,
+    ) as process:
         assert process.stdout is not None
         output, (_, status, usage) = process.stdout.read(), os.wait4(process.pid, 0)
         assert status == 0, arguments
@@ -43,7 +48,13 @@ def steps() -> None:
     row("Back end", "seconds a step", f"PSNR after {count}")
     for backend in ("fused", "torch"):
         options = CompressOptions(backend=backend)
-        fit = Fit(layout.network(material.spec), layout.formats, MipSamples(material.texels, material.spec, options), material.spec, options)
+        fit = Fit(
+            layout.network(material.spec),
+            layout.formats,
+            MipSamples(material.texels, material.spec, options),
+            material.spec,
+            options,
+        )
         start = time.perf_counter()
         errors = [fit.step(step, count) for step in range(count)]
         row(backend, f"{(time.perf_counter() - start) / count:.3f}", float(-10 * np.log10(errors[-1][0].mean())))
@@ -51,8 +62,15 @@ def steps() -> None:
 
 def presets() -> None:
     row("Rock020 at 12x", "seconds", "GB", "PSNR")
-    for label, flags in {"default": (), "fast": ("--preset", "fast"), "paper": ("--layout", "paper"), "mobile": ("--layout", "mobile")}.items():
-        seconds, memory, output = command("compress", material_folder("Rock020"), "-o", OUT / "timed.din", "--skip", "height", "--json", *flags)
+    for label, flags in {
+        "default": (),
+        "fast": ("--preset", "fast"),
+        "paper": ("--layout", "paper"),
+        "mobile": ("--layout", "mobile"),
+    }.items():
+        seconds, memory, output = command(
+            "compress", material_folder("Rock020"), "-o", OUT / "timed.din", "--skip", "height", "--json", *flags
+        )
         row(label, round(seconds), memory, json.loads(output)["psnr"])
 
 
@@ -83,7 +101,9 @@ def workers() -> None:
         shutil.rmtree(OUT / "library", ignore_errors=True)
         with LocalCluster(n_workers=count, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
             start = time.perf_counter()
-            summary = din.compress_library(inputs, OUT / "library", scheduler=cluster.scheduler_address, preset="fast", skip=SKIP)
+            summary = din.compress_library(
+                inputs, OUT / "library", scheduler=cluster.scheduler_address, preset="fast", skip=SKIP
+            )
             assert summary["compressed"] == len(inputs)
             row(count, time.perf_counter() - start)
     del os.environ["DIN_THREADS"]

@@ -21,7 +21,7 @@ def sdf() -> None:
         mesh, label = data() / "meshes" / MESHES[name], f"sdf-{name}-{megabytes}"
         ours = cached(label, partial(din.train_sdf, mesh, OUT / f"{label}.din", megabytes=megabytes))
         against = ["grid", "mrhe"] if megabytes == 1 and name != "plane" else ["grid"]
-        scores = cached(f"{label}-eval", partial(din.evaluate, ours["file"], mesh, against=against, mrhe_seconds=30))
+        scores = cached(f"{label}-eval", partial(din.evaluate, ours["file"], mesh, against=against, mrhe_seconds=20))
         others = (f"{scores['baselines'][b]['iou']:.3f}" if b in against else "" for b in ("mrhe", "grid"))
         row(name, megabytes, round(ours["seconds"]), f"{scores['iou']:.3f}", f"{scores['mae']:.3f}", *others)
 

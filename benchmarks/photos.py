@@ -17,15 +17,14 @@ from din.training.mrhe import mrhe_texels
 
 from .common import OUT, ROOT, cached, data, row
 
-RATIOS = (3, 6, 12, 24, 48)
 PAPER_RATIO = 12
 
 
-def measure(path: Path) -> dict[str, Any]:
+def measure(path: Path, ratios: tuple[int, ...]) -> dict[str, Any]:
     image, compress = load_material(path), partial(din.compress, path, OUT / "photo.din", preset="fast", mips=False)
     packers = {family: Packer(image, family, mips=False) for family in ("astc", "etc2")}
     scores: dict[str, Any] = {method: [] for method in ("din", *packers, "mrhe")}
-    for ratio in RATIOS:
+    for ratio in ratios:
         ours, budget = compress(ratio=ratio), image.spec.source_bytes // ratio
         scores["din"].append(ours["psnr"])
         scores["mrhe"].append(psnr(mrhe_texels(image.texels, budget, ours["seconds"])[0], image.texels))
@@ -33,26 +32,27 @@ def measure(path: Path) -> dict[str, Any]:
             packed = packer.pack(budget)
             assert packed is not None
             scores[family].append(psnr(packed.mips[0], image.texels))
-    scores["paper"] = [compress(ratio=PAPER_RATIO, layout="paper", cascade_dimensions=n)["psnr"] for n in (2, 3, 4)]
+    dimensions = (2, 3, 4) if PAPER_RATIO in ratios else ()
+    scores["paper"] = [compress(ratio=PAPER_RATIO, layout="paper", cascade_dimensions=n)["psnr"] for n in dimensions]
     return scores
 
 
 def main() -> None:
-    for label, paths in (
-        ("kodak", sorted((data() / "photos/kodak").glob("*.png"))),
-        ("large", [data() / "photos/large/canyon.jpg"]),
+    for label, paths, ratios in (
+        ("kodak", sorted((data() / "photos/kodak").glob("*.png")), (3, 6, 12, 24, 48)),
+        ("large", [data() / "photos/large/canyon.jpg"], (6, 24)),
     ):
-        results = [cached(f"photo-{path.stem}", partial(measure, path)) for path in paths]
+        results = [cached(f"photo-{path.stem}", partial(measure, path, ratios)) for path in paths]
         means = {
             key: [statistics.mean(column) for column in zip(*(r[key] for r in results), strict=True)]
             for key in results[0]
         }
         paper = means.pop("paper")
-        row(label, *(f"{ratio}x" for ratio in RATIOS))
+        row(label, *(f"{ratio}x" for ratio in ratios))
         for method, values in means.items():
             row(method, *(f"{value:.1f}" for value in values))
         row(f"paper layout at {PAPER_RATIO}x with 2D, 3D and 4D cascades", *(f"{value:.1f}" for value in paper))
-        lines = {method: list(zip(RATIOS, values, strict=True)) for method, values in means.items()}
+        lines = {method: list(zip(ratios, values, strict=True)) for method, values in means.items()}
         line_plot(lines, "ratio", "PSNR (dB)", log=True).savefig(
             ROOT / f"docs/images/{label}.svg", metadata={"Date": None}
         )

@@ -11,7 +11,7 @@ from din.sampler import Sampler
 
 from .common import SKIP, compressed, material_folder, row
 
-SHARES = (0.0, 0.25, 0.5, 0.9)
+SHARES = (0.0, 0.2, 0.5, 0.8)
 
 
 def main() -> None:

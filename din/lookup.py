@@ -1,6 +1,7 @@
 """Texture filtering in NumPy, by the rules of OpenGL."""
 
 import itertools
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -32,7 +33,7 @@ def lookup(cells: np.ndarray, x: np.ndarray, wrap: Sequence[Wrap], align: Align)
     result = np.zeros((len(x), flat.shape[1]), np.float32)
     for corner in itertools.product(*axes):
         indices, weights = zip(*corner, strict=True)
-        result += flat.take(sum(indices), axis=0) * np.prod(weights, axis=0)[:, None]
+        result += flat.take(sum(indices), axis=0) * math.prod(weights)[:, None]
     return result
 
 
@@ -43,7 +44,9 @@ def trilinear(levels: Sequence[np.ndarray], uv: np.ndarray, lod: np.ndarray, wra
     for level, cells in enumerate(levels):
         weight = 1 - np.abs(lod - level)
         used = np.flatnonzero(weight > 0)
-        if len(used):
+        if len(used) == len(uv):
+            result += lookup(cells, uv, wrap, "texel") * weight[:, None]
+        elif len(used):
             result[used] += lookup(cells, uv[used], wrap, "texel") * weight[used, None]
     return result
 

@@ -9,6 +9,7 @@ Every layout is the same short program. Each fetch appends its array's channels 
 
 import math
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from pathlib import Path
@@ -18,11 +19,12 @@ import numpy as np
 from . import container
 from .array import Array, mip_sizes
 from .asset import Asset
+from .limits import core_count
 from .lookup import lookup, texel_centres, trilinear
 from .material import Material, MaterialSpec, channel_bounds
 from .resample import mip_chain
 
-_BATCH = 1 << 16  # samples decoded at once; bounds the temporaries
+_BATCH = 1 << 15  # samples decoded at once; bounds the temporaries
 
 
 @dataclass(frozen=True)
@@ -121,9 +123,14 @@ class Sampler:
         """The varying channels [N, C] at `uv` [N, 2]. `lod` is log2(footprint · side), and at least 0."""
         lods = np.maximum(np.broadcast_to(np.asarray(lod, np.float32), len(uv)), 0)
         result = np.empty((len(uv), len(self.output)), np.float32)
-        for start in range(0, len(uv), _BATCH):
+
+        def fill(start: int) -> None:
             batch = slice(start, start + _BATCH)
             result[batch] = self._sample_batch(uv[batch], lods[batch])
+
+        fill(0)  # decodes the arrays, once
+        with ThreadPoolExecutor(core_count()) as pool:
+            list(pool.map(fill, range(_BATCH, len(uv), _BATCH)))
         return result
 
     def decode(self, lod: int = 0) -> np.ndarray:

@@ -88,19 +88,25 @@ def count(source: str, bytes_by_texture: Mapping[str, float]) -> list[Counter[st
     return counts
 
 
+def _per_pixel(renderer: Renderer, mode: Mode, surface: int) -> dict[str, int]:
+    program = renderer.program("screen.vert", "shade.frag", mode, surface, tonemap=True, forward=False)
+    sizes = {f"g_{name}": 4.0 * int(dtype[-1]) for name, dtype in PLANES.items()} | {"u_environment": 64.0}
+    outside, *samples = count(
+        program.source, sizes | {name: fetch_bytes(array) for name, array in program.arrays.items()}
+    )
+    return {key: outside[key] + mode.spp * sum(sample[key] for sample in samples) for key in _KEYS}
+
+
 def pixel_costs(renderer: Renderer, mode: Mode) -> dict[str, dict[str, float]]:
     """The shading pass's counts "per_pixel" and "per_light", averaged over the pixels that it shades."""
     numbers = renderer.image(replace(mode, spp=1, aov="material_id"), linear=True)[..., 0].astype(int)
     coverage = np.bincount(numbers.ravel(), minlength=len(renderer.model.surfaces) + 1)[1:]
     costs: dict[str, dict[str, float]] = {key: dict.fromkeys(_KEYS, 0.0) for key in ("per_pixel", "per_light")}
     for surface in np.flatnonzero(coverage).tolist():
-        program = renderer.program("screen.vert", "shade.frag", mode, surface, tonemap=True, forward=False)
-        sizes = {f"g_{name}": 4.0 * int(dtype[-1]) for name, dtype in PLANES.items()} | {"u_environment": 64.0}
-        sizes |= {name: fetch_bytes(array) for name, array in program.arrays.items()}
-        outside, *loops = count(program.source, sizes)
-        sample = loops.pop(0) if mode.spp > 1 else Counter()
-        light, share = loops[0] if loops else Counter(), coverage[surface] / coverage.sum()
+        # The lights are unrolled, so one light is the difference that it makes.
+        one, two = (_per_pixel(renderer, replace(mode, lights=lights), surface) for lights in (1, 2))
+        total, share = _per_pixel(renderer, mode, surface), coverage[surface] / coverage.sum()
         for key in _KEYS:
-            costs["per_light"][key] += share * light[key]
-            costs["per_pixel"][key] += share * (outside[key] + mode.spp * (sample[key] + mode.lights * light[key]))
+            costs["per_light"][key] += share * (two[key] - one[key]) / mode.spp
+            costs["per_pixel"][key] += share * total[key]
     return {name: {key: round(float(value), 1) for key, value in values.items()} for name, values in costs.items()}

@@ -16,6 +16,11 @@ mat3 frame_around(vec3 n, vec3 tangent, float handedness) {
     return mat3(t, cross(n, t) * handedness, n);
 }
 
+vec3 point_light(Lobes lobes, vec3 v, vec3 to_light, vec3 intensity) {
+    float nearness = inversesqrt(dot(to_light, to_light));
+    return respond(lobes, v, to_light * nearness) * intensity * (nearness * nearness);
+}
+
 vec4 shade_sample(Fragment f, mat3 geometric, vec3 view) {
     DinMaterial m = surface_material(f);
 {% if surface.unlit %}
@@ -27,11 +32,10 @@ vec4 shade_sample(Fragment f, mat3 geometric, vec3 view) {
     v = normalize(vec3(v.xy, max(v.z, 0.02)));
     Lobes lobes = prepare(m, v);
     vec3 radiance = m.emissive + ambient(m, frame[2], view, v.z);
-    for (int i = 0; i < {{ lights }}; i++) {
-        vec3 l = (u_light_position[i] - f.position) * frame;
-        float nearness = inversesqrt(dot(l, l));
-        radiance += respond(lobes, v, l * nearness) * u_light_intensity[i] * (nearness * nearness);
-    }
+    // Unrolled: indexing uniforms by a variable costs a software renderer more than a light does.
+{% for i in range(lights) %}
+    radiance += point_light(lobes, v, (u_light_position[{{ i }}] - f.position) * frame, u_light_intensity[{{ i }}]);
+{% endfor %}
     return vec4(radiance, m.opacity);
 {% endif %}
 }

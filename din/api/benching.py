@@ -43,8 +43,10 @@ def _other_textures(sets: list[TextureSet]) -> list[str]:
     """The rows that this driver and installation can give. BC7 is added to `sets`."""
     context, textures = headless_context(), ["source"]
     with context:
-        if context.max_anisotropy > 1:
+        if context.max_anisotropy > 1 and not is_software(context):
             textures.append("anisotropic")
+        else:
+            log.warning("no anisotropic row: it needs a GPU, as a software renderer can take minutes a frame")
         if not supports(context, "bc7"):
             log.warning("no BC7 row: this GL driver lacks the format")
             return textures

@@ -20,7 +20,7 @@ def kinds(names):
             ["base_color", "normal:directx", "normal:opengl", "metallic", None],
         ),
         (
-            "rough_metal_diff_1k, rough_metal_nor_gl_1k, rough_metal_arm_1k, rough_metal_metal_1k, rough_metal_rough_1k",
+            "rough_iron_diff_1k, rough_iron_nor_gl_1k, rough_iron_arm_1k, rough_iron_metal_1k, rough_iron_rough_1k",
             ["base_color", "normal:opengl", "orm", "metallic", "roughness"],
         ),
         (

@@ -13,6 +13,7 @@ from din.material import Material
 from din.metrics import psnr
 from din.model import Model, Part, Surface, TextureSet
 from din.modes import AOVS, Mode
+from din.renderer import counts, timing
 from din.renderer.pipeline import Renderer
 from din.resample import box_resize
 from helpers import facing, quad, quad_model, read_png
@@ -84,15 +85,20 @@ def test_a_file_finds_its_source_again_or_warns(wall, tmp_path, monkeypatch, cap
     assert "stand in" in caplog.text
 
 
-def test_bench_prints_both_tables_or_json(cli):
-    arguments = ("bench", "--size", "32x18", "--lights", "1,4", "--rounds", "1")
+def test_bench_prints_both_tables_or_json(cli, tmp_path):
+    arguments = ("bench", "--size", "32x18", "--lights", "1,4", "--rounds", "1", "--no-large")
     result = json.loads(cli(*arguments, "--json")[1])
     assert result["size"] == [32, 18]
     assert result["device"]
     runs = {(run["texture"], run["shading"], run["spp"], run["lights"]): run for run in result["runs"]}
     assert {("source", "reference", 16, 4), ("din", "din", 1, 4), ("din", "diffuse", 1, 1)} <= runs.keys()
     assert all(0 < run["shade_ms"] < run["frame_ms"] for run in runs.values())
-    out = cli(*arguments)[1]
+    fast, reference = (runs["din", shading, 1, 4]["per_light"] for shading in ("din-fast", "reference"))
+    assert (fast["fetches"], runs["din", "din", 1, 4]["per_light"]["fetches"]) == (0, 3)
+    assert fast["operations"] < reference["operations"]
+    out = cli(*arguments, "--large", "--plot", tmp_path / "plot.svg")[1]
+    assert "64x36" in out
+    assert "<svg" in (tmp_path / "plot.svg").read_text()
     assert "Whole pipelines" in out
     assert "by light count" in out
 
@@ -118,3 +124,27 @@ def test_without_gl_the_error_names_the_packages(tmp_path):
     assert result.returncode == 1
     assert "libegl1" in result.stderr
     assert "Traceback" not in result.stderr
+
+
+def test_anisotropic_filtering_changes_a_slanted_plane(gl):
+    scene = facing(quad_model(gallery().texture_sets[1], 0, 2))
+    scene.camera.pitch = 1.3
+    renderer = Renderer(gl, scene, (64, 64))
+    truth, trilinear, anisotropic = (
+        renderer.image(Mode(texture, "diffuse", spp))
+        for texture, spp in (("source", 64), ("source", 1), ("anisotropic", 1))
+    )
+    assert psnr(anisotropic, trilinear) < 60
+    assert psnr(anisotropic, truth) > 30
+
+
+def test_operations_are_counted_by_loop():
+    source = """#version 330 core
+    uniform sampler2D t; uniform vec3 a[4]; in vec2 uv; out vec3 o;
+    void main() { o = texture(t, uv * 3.0).rgb; for (int i = 0; i < 4; i++) o = o * dot(o, a[i]); }"""
+    assert counts.count(source, {"t": 16}) == [{"operations": 2, "fetches": 1, "bytes": 16}, {"operations": 8}]
+
+
+def test_timer_queries_give_a_time(gl):
+    renderer = Renderer(gl, facing(quad_model(gallery().texture_sets[1])), (16, 16))
+    assert timing._query_ms(gl, lambda: renderer.draw(Mode()), 3) > 0

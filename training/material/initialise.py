@@ -45,24 +45,22 @@ def _start_height(primary: StoredPrimary, residual: np.ndarray, offsets: np.ndar
         1 - abs(d) + abs(d) * np.exp(2j * np.pi * f * np.sign(d)) for f, d in zip(frequencies, offsets.T, strict=True)
     )
     response = (x.astype(np.complex64) * y.astype(np.complex64)).reshape(-1, len(offsets))  # [frequencies, fetches]
-    spectrum = np.empty((len(response), channels), np.complex64)
-    for channel in range(channels):
-        spectrum[:, channel] = np.fft.rfft2(residual[..., channel]).ravel()
+    some = np.stack([thinned(np.fft.rfft2(residual[..., c]).reshape(-1, 1))[:, 0] for c in range(channels)], -1)
     columns = np.zeros((channels, len(offsets)), np.float32)
     if normal is None:
         columns[:] = principal_axes(residual, 1)
     else:
         columns[normal : normal + 2] = offsets.T * [[-1], [1]]
 
-    def best_field(response: np.ndarray, spectrum: np.ndarray) -> np.ndarray:
+    def best_field(response: np.ndarray, projected: np.ndarray) -> np.ndarray:
+        """`projected` is the residual's spectrum times the columns."""
         power = ((response @ (columns.T @ columns)) * response.conj()).real.sum(1)
-        return (response.conj() * (spectrum @ columns)).sum(1) / (power + 0.01 * power.mean() + 1e-20)
+        return np.vecdot(response, projected) / (power + 0.01 * power.mean() + 1e-20)
 
-    some = thinned(response), thinned(spectrum)
     for _ in range(4):
-        fetched = some[0] * best_field(*some)[:, None]
-        columns = np.linalg.lstsq((fetched.conj().T @ fetched).real, (fetched.conj().T @ some[1]).real, 1e-5)[0].T
-    field = best_field(response, spectrum)
+        fetched = thinned(response) * best_field(thinned(response), some @ columns)[:, None]
+        columns = np.linalg.lstsq((fetched.conj().T @ fetched).real, (fetched.conj().T @ some).real, 1e-5)[0].T
+    field = best_field(response, np.stack([np.fft.rfft2(residual @ column).ravel() for column in columns.T], -1))
     cells = np.fft.irfft2(field.reshape(height, -1), (height, width))[..., None]
     span = _span(cells)
     primary.wanted[0][:] = cells / span

@@ -83,11 +83,14 @@ class MipSamples:
     def residual(self, backend: Backend, level: int, size: Sequence[int]) -> np.ndarray:
         """What the network still misses at one level, box-filtered to `size`."""
         height, width, channels = self.mips[level].shape
-        narrow = np.empty((height, size[0], channels), np.float32)
+        narrow = np.empty((height, size[0], channels), np.float16)  # a start needs no more
         for band in range(self.bands):
             if rows := _band_rows(height, band, self.bands):
                 span = self._span(band, level)
                 result = backend.forward(Batch.of_inputs(self.batch.inputs[span], self.batch.lod[span]))
                 missing = from_packets(self.batch.target[span] - result)[: len(rows) * width]
                 narrow[rows.start : rows.stop] = box_resize(missing.reshape(len(rows), width, -1), (size[0], len(rows)))
-        return box_resize(narrow, size)
+        result = np.empty((*size[::-1], channels), np.float32)
+        for channel in range(channels):
+            result[..., channel, None] = box_resize(narrow[..., channel, None].astype(np.float32), size)
+        return result
