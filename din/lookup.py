@@ -1,7 +1,7 @@
 """Texture filtering in NumPy, by the rules of OpenGL."""
 
+import functools
 import itertools
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -33,7 +33,7 @@ def lookup(cells: np.ndarray, x: np.ndarray, wrap: Sequence[Wrap], align: Align)
     result = np.zeros((len(x), flat.shape[1]), np.float32)
     for corner in itertools.product(*axes):
         indices, weights = zip(*corner, strict=True)
-        result += flat.take(sum(indices), axis=0) * math.prod(weights)[:, None]
+        result += flat.take(sum(indices), axis=0) * functools.reduce(np.multiply, weights)[:, None]
     return result
 
 

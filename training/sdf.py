@@ -20,12 +20,13 @@ from .field import FieldFit
 from .network import make_batch
 from .sizes import largest_size
 
-STEPS = 300
+STEPS = 200
 PRIMARY_SHARE = 0.5
 RANGE = 1.5  # the distance, in cascade cells, that the arrays' values span on each side of the surface
-TRUNCATION = 0.25  # in cascade cells: beyond it only the sign counts
-WARP = 3.0  # in cascade cells: how far the primary can move a pointer each way
-RATES = (0.03, 0.03)
+# In cascade cells: beyond it only the sign counts. Less gains a little IoU, but breeds floaters.
+TRUNCATION = 0.8
+WARP = 1.5  # in cascade cells: how far the primary can move a pointer each way
+RATES = (0.015, 0.008)  # of the primary and the cascade
 _BATCH, _HEADER = 1 << 19, 2048
 _SMALLEST = 16_000
 

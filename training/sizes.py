@@ -19,6 +19,8 @@ class BudgetError(InputError):
 
 @dataclass(frozen=True)
 class Sizes:
+    """The sides of a primary, x first, and of a cascade."""
+
     primary: Size
     cascade: int  # cells along a side
 

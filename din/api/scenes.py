@@ -93,14 +93,16 @@ def _scene(path: Path, source: PathLike | None, sources: bool) -> Scene | None:
             scene = replace(
                 Scene.framing(roughness_row()), tables=asset.arrays, shading="ggx" if asset.kind == "ggx" else None
             )
-            scene.camera.distance *= 0.6
+            scene.camera.distance *= 0.68
             return scene
         if asset.kind != "model":
             volume, clay = (
                 Volume.from_asset(asset),
                 Surface("clay", factors={"base_color": (0.6, 0.36, 0.2), "roughness": (0.4,)}),
             )
-            return Scene.framing(Model(volume.name, [], [], [clay], [], volume))
+            scene = Scene.framing(Model(volume.name, [], [], [clay], [], volume))
+            scene.camera.distance *= 0.8  # the box has a margin
+            return scene
         model = model_from_asset(asset)
     return Scene.framing(with_sources(model, source) if sources else model)
 

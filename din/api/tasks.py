@@ -1,25 +1,20 @@
 """`din train`."""
 
-import json
 import math
 import os
 import tempfile
 import time
 import zlib
 from contextlib import ExitStack
-from dataclasses import replace
 from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from .. import atomic, container
-from ..builtin.examples import knot, orbit_angles
+from ..builtin.examples import knot
 from ..checkpoint import Run
 from ..errors import InputError, needs_extra
-from ..images import write_image
 from ..inputs.materials import as_paths
 from ..inputs.models import load_model
 from ..inputs.views import held_out_split, load_views
@@ -94,39 +89,6 @@ def train_sdf(
     return info(path) | SignTest(solid).score(volume.distance) | {"seconds": time.perf_counter() - started}
 
 
-def write_builtin_views(folder: Path, side: int = 160, counts: tuple[int, int] = (60, 8)) -> Path:
-    """A NeRF-synthetic dataset of the built-in scene's shapes, drawn by the renderer."""
-    from ..builtin.gallery import gallery
-    from ..modes import Mode
-    from ..renderer.scene import Scene
-    from ..resample import box_resize
-    from ..volumes import Z_UP
-    from .rendering import headless_renderer
-
-    model = gallery(sources=False)
-    scene = Scene.framing(replace(model, parts=[part for part in model.parts if part.surface > 0]))
-    scene.camera.distance *= 0.85
-    with headless_renderer(scene, (3 * side, 3 * side)) as renderer:
-        for split, count, phase in zip(("train", "test"), counts, (0.5, 0.27), strict=True):
-            frames = []
-            for index, angles in enumerate(orbit_angles(count, phase)):
-                scene.camera.yaw, scene.camera.pitch = angles
-                color, mask = (
-                    renderer.image(Mode(shading="reference")),
-                    renderer.image(Mode(aov="material_id"), linear=True)[..., :1] > 0,
-                )
-                rgba = box_resize(np.dstack([color * mask, mask]), (side, side))
-                rgba[..., :3] /= np.maximum(rgba[..., 3:], 1e-6)
-                write_image(folder / split / f"r_{index}.png", rgba)
-                pose = np.vstack(
-                    [Z_UP @ np.column_stack([np.array(scene.camera.axes), scene.camera.eye]), (0, 0, 0, 1)]
-                )
-                frames.append({"file_path": f"./{split}/r_{index}", "transform_matrix": pose.tolist()})
-            document = {"camera_angle_x": scene.camera.field_of_view, "frames": frames}
-            atomic.write_bytes(folder / f"transforms_{split}.json", json.dumps(document).encode())
-    return folder
-
-
 def train_radiance(
     dataset: PathLike | None,
     output: PathLike,
@@ -167,6 +129,8 @@ def train_radiance(
     name = Path(os.path.abspath(folder)).stem if folder else "shapes"
     with ExitStack() as stack:
         if folder is None:
+            from .builtin_views import write_builtin_views
+
             folder = write_builtin_views(Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="din-"))))
         elif folder.suffix == ".npz":
             folder, grid = None, folder

@@ -43,7 +43,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         app([argument for argument in arguments if argument != "--debug"], prog_name="din")
     except SystemExit as stop:
         if stop.code == _INTERRUPTED:
-            print("interrupted: no output was changed, and the same command goes on from here", file=sys.stderr)
+            print("interrupted: no output is half written, and long training resumes if run again", file=sys.stderr)
         raise
     except Exception as error:
         if "--debug" in arguments:

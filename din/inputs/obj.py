@@ -66,9 +66,9 @@ def _libraries(path: Path, text: str) -> Library:
     whole = resolve(text.strip('"'), path)
     materials: Library = {}
     for file in [whole] if whole.is_file() else [resolve(name, path) for name in text.split()]:
-        if not file.is_file():
-            log.warning("%s: %s is missing, so its materials are plain grey", path, file)
-        elif file.stat().st_size:
+        if not file.is_file() or not file.stat().st_size:
+            log.warning("%s: %s is missing or empty, so its materials are plain grey", path, file)
+        else:
             materials |= read_mtl(file)
     return materials
 

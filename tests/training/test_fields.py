@@ -10,8 +10,8 @@ import trimesh
 
 import din
 from din import container
+from din.api.builtin_views import write_builtin_views
 from din.api.scenes import load_scene
-from din.api.tasks import write_builtin_views
 from din.assets import FOLDER
 from din.inputs.views import load_views
 from din.lookup import lookup, texel_centres
