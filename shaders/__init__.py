@@ -8,6 +8,9 @@ from typing import Any
 import jinja2
 
 FOLDER = Path(__file__).resolve().parent
+_ASCII = str.maketrans(
+    {"²": "^2", "⁴": "^4", "α": "alpha", "·": "*", "−": "-", "∝": "~", "½": "1/2", "×": "x", "π": "pi"}
+)
 _INCLUDE = re.compile(r'^#include "([^"]+)"[ \t]*\n?', re.MULTILINE)
 
 
@@ -37,4 +40,5 @@ def compose(name: str, /, **context: Any) -> str:
         source = _environment().get_template(file).render(context)
         return _INCLUDE.sub(lambda match: expand(match[1]), source)
 
-    return expand(name)
+    # GLSL 3.30 has only ASCII, and some drivers hold even comments to that.
+    return expand(name).translate(_ASCII).encode("ascii", "replace").decode()

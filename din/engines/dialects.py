@@ -1,9 +1,8 @@
-"""Turns the renderer's GLSL into what an engine can include: prefixed names, ASCII, and HLSL on request."""
+"""Turns the renderer's GLSL into what an engine can include: prefixed names, and HLSL on request."""
 
 import re
 
 _HLSL_WORDS = {"mix": "lerp", "fract": "frac", "inversesqrt": "rsqrt", "dFdx": "ddx", "dFdy": "ddy"}
-_ASCII = str.maketrans({"²": "^2", "⁴": "^4", "α": "alpha", "·": "*", "−": "-", "∝": "~", "½": "1/2"})
 
 
 def prefixed(source: str) -> str:
@@ -21,8 +20,7 @@ def prefixed(source: str) -> str:
         if not name.lower().startswith("din")
     }
     # Comments are matched whole, and so left alone.
-    source = re.sub(r"//.*|(?<![.\w])\w+", lambda match: names.get(match[0], match[0]), source)
-    return source.translate(_ASCII).encode("ascii", "replace").decode()
+    return re.sub(r"//.*|(?<![.\w])\w+", lambda match: names.get(match[0], match[0]), source)
 
 
 def _has_one_argument(text: str) -> bool:

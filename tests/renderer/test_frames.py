@@ -2,20 +2,22 @@ import json
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import din
 from din.builtin.gallery import gallery
-from din.images import read_image
+from din.images import read_image, write_image
 from din.material import Material
 from din.metrics import psnr
 from din.model import Model, Part, Surface, TextureSet
-from din.modes import AOVS, Mode
-from din.renderer import counts, timing
+from din.modes import AOVS, SHADINGS, Mode
+from din.renderer import counts, programs, timing
 from din.renderer.pipeline import Renderer
 from din.resample import box_resize
+from din.shaders import compose
 from helpers import facing, quad, quad_model, read_png
 
 SIZE = (320, 180)
@@ -148,3 +150,28 @@ def test_operations_are_counted_by_loop():
 def test_timer_queries_give_a_time(gl):
     renderer = Renderer(gl, facing(quad_model(gallery().texture_sets[1])), (16, 16))
     assert timing._query_ms(gl, lambda: renderer.draw(Mode()), 3) > 0
+
+
+def test_every_kind_of_program_is_strict_glsl_330(tmp_path, monkeypatch):
+    """Mesa forgives things that other drivers do not, so the reference compiler checks them too."""
+    sources = {("frag", compose(name)) for name in ("compare.frag", "panels.frag")} | {("vert", compose("panels.vert"))}
+    monkeypatch.setattr(
+        programs, "compose", lambda name, **c: sources.add((name[-4:], text := compose(name, **c))) or text
+    )
+    (tmp_path / "m.mtl").write_text("newmtl glass\nd 0.5\n")
+    (tmp_path / "m.obj").write_text(
+        "mtllib m.mtl\nv 0 0 0 1 0 0\nv 1 0 0 1 0 0\nv 0 1 0 1 0 0\nusemtl glass\nf 1 2 3\n"
+    )
+    write_image(tmp_path / "sky.exr", np.ones((4, 8, 3)))
+    for shading in SHADINGS:
+        din.render(tmp_path / "m.obj", size=(8, 8), shading=shading, spp=4, environment=tmp_path / "sky.exr")
+    for path in (Path(__file__).parents[1] / "fixtures/v1").glob("[msr]*.din"):
+        din.render(path, size=(8, 8))
+    din.render("sdf", size=(8, 8), aov="view")
+    for index, (stage, text) in enumerate(sources):
+        (tmp_path / f"{index}.{stage}").write_text(text, "utf-8")
+    result = subprocess.run(
+        ["glslangValidator", *tmp_path.glob("*.frag"), *tmp_path.glob("*.vert")], capture_output=True, text=True
+    )
+    assert result.returncode == 0, result.stdout
+    assert all(text.isascii() for _, text in sources)

@@ -1,14 +1,19 @@
 import numpy as np
 import pytest
+from hypothesis import assume, given
+from hypothesis import strategies as st
 
 from din import InputError, container
 from din.array import FORMATS
 from din.lookup import texel_centres
-from din.material import Material
+from din.material import Material, MaterialSpec
 from din.metrics import psnr
 from din.options import CompressOptions
 from din.resample import mip_chain
+from din.roles import ROLES
 from din.training.material import compress_material
+from din.training.material.candidates import Space
+from din.training.material.layout import fit_layout
 from din.training.material.paper import FootprintSamples
 from din.training.material.stored import StoredPrimary
 from din.training.network import Network, Read, Table
@@ -105,3 +110,17 @@ def test_constant_channels_cost_nothing_and_come_back_exactly():
     sampler = compress(material, ratio=4, steps=2)
     assert material.spec.source_bytes == 8 * 128 * 96
     assert (sampler.spec.split(sampler.decode())["metallic"] == 0.25).all()
+
+
+@given(
+    st.integers(200, 2100), st.integers(200, 2100), st.integers(1, 14), st.floats(1.5, 48), st.booleans(), st.booleans()
+)
+def test_some_layout_fits_any_ordinary_material_and_ratio(width, height, channels, ratio, mips, blocks):
+    slots = [role for role, about in ROLES.items() for _ in about.default][:channels]
+    roles = {role: tuple(None if i < slots.count(role) else 0.0 for i in range(ROLES[role].channels)) for role in slots}
+    spec = MaterialSpec("m", (width, height), ("repeat", "repeat"), roles, width * height * channels, "0" * 16)
+    budget = int(spec.source_bytes / ratio)
+    assume(budget > 10_000)
+    assert any(
+        fit_layout(layout, spec, budget, "default") for layout in Space(spec, budget, mips, blocks=blocks).starts()
+    )

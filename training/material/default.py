@@ -33,6 +33,8 @@ def train_default(material: Material, budget: int, options: CompressOptions, run
 
         shading = ShadingLoss(material, options)
         weights = shading.blend(weights)
+    # An HDR channel counts relative to its range, or it would take every byte from the others.
+    weights = weights / np.maximum(np.ptp(material.bounds, axis=0), 1) ** 2
     # Weights act by stretching the channels, so that every part of training heeds them alike.
     scales = np.sqrt(weights)
     weighted = material if (scales == 1).all() else replace(material, texels=material.texels * scales)
