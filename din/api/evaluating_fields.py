@@ -33,7 +33,7 @@ def _grid_baseline(solid: Any, budget: int) -> tuple[Any, dict[str, Any]]:
     """Distances within two cells, in 8 bits, over the same tight box."""
     box, size = solid.box, proportional(solid.box[1] - solid.box[0], budget)
     while math.prod(size) > budget:
-        size = tuple(side - (axis == np.argmax(size)) for axis, side in enumerate(size))
+        size = tuple(side - (axis == size.index(max(size))) for axis, side in enumerate(size))
     reach = 2 * (box[1, 0] - box[0, 0]) / size[0]
     cells = np.rint((solid.distance_grid(size, reach)[..., None] / reach).clip(-1, 1) * 127.5 + 127.5) - 127.5
     facts = {"bytes": math.prod(size), "packing": "x".join(map(str, size))}

@@ -19,7 +19,7 @@ from .codecs import FAMILIES, Codec
 
 _TILE, _TILES = 120, 5  # 120 is a multiple of every block's side
 _SCALES = (1, 26 / 30, 22 / 30, 18 / 30, 0.5, 0.4, 1 / 3, 8 / 30, 0.2, 4 / 30, 2 / 30)
-_ROUNDS = 8
+_FINALISTS, _ROUNDS = 3, 3
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ def _shrink(image: np.ndarray, size: tuple[int, ...]) -> np.ndarray:
 
 
 class Packer:
-    """Every option's error is estimated on a few tiles; the best plan's are then measured, until it stays best."""
+    """Every option's error is estimated on a few tiles; those of the best plans are then measured, in a few rounds."""
 
     def __init__(self, material: Material, family: str, mips: bool) -> None:
         self.material, self.family, self.levels = material, family, None if mips else 1
@@ -84,13 +84,15 @@ class Packer:
     def _options_by_outputs(self) -> dict[frozenset[int], list[tuple[int, float, Texture]]]:
         """(bytes, error, option). What has been measured corrects the estimates for the same channels and scale,
         since a few tiles can miss a map's rare edges."""
-        corrections: dict[object, list[float]] = defaultdict(list)
+        seen: dict[object, list[tuple[float, float]]] = defaultdict(list)
         for option, error in self._measured.items():
-            corrections[option.channels, option.scale < 1].append((error + 1e-6) / (self._estimates[option] + 1e-6))
+            seen[option.channels, option.scale < 1].append((error, self._estimates[option] + 1e-9))
         result = defaultdict(list)
         for option, estimate in self._estimates.items():
-            known = corrections[option.channels, option.scale < 1] or [1.0]
-            error = self._measured.get(option, (estimate + 1e-6) * min(known))
+            # The milder of a relative and an absolute correction, and a little hope, so that rivals get measured.
+            pairs = seen[option.channels, option.scale < 1]
+            guesses = [min(estimate * e / guess, max(estimate, estimate + e - guess)) for e, guess in pairs]
+            error = self._measured.get(option, 0.95 * min(guesses) if guesses else 0.75 * estimate)
             result[frozenset(option.outputs)].append((self._nbytes(option), error, option))
         return result
 
@@ -137,7 +139,7 @@ class Packer:
         error = texture.finish(bilinear_resize(stored, texels.shape[1::-1])) - texels[..., texture.outputs]
         return float(np.square(error * self.span[texture.outputs]).sum())
 
-    def _best_plan(self, budget: int) -> tuple[Texture, ...]:
+    def _best_plans(self, budget: int) -> list[tuple[Texture, ...]]:
         """The Pareto front of bytes against error, built up one texture at a time."""
         options_by_outputs = self._options_by_outputs()
         everything = frozenset(range(self.texels.shape[2]))
@@ -156,7 +158,7 @@ class Packer:
                             for (used, error, plan), (nbytes, more, option) in itertools.product(front, options)
                             if used + nbytes <= budget
                         )
-        return min(fronts.get(everything, []), key=lambda entry: entry[1], default=(0, 0.0, ()))[2]
+        return [plan for *_, plan in sorted(fronts.get(everything, []), key=lambda entry: entry[1])[:_FINALISTS]]
 
     def _decode(self, texture: Texture, levels: int | None) -> list[np.ndarray]:
         spec, source = self.material.spec, self.texels[..., texture.channels]
@@ -175,13 +177,13 @@ class Packer:
         levels, plans = 1 if first_level_only else self.levels, []
         with ThreadPoolExecutor(core_count()) as pool:
             for _ in range(_ROUNDS):
-                plans.append(self._best_plan(budget))
-                if not (fresh := [texture for texture in plans[-1] if texture not in self._measured]):
-                    break
+                plans += self._best_plans(budget)
+                fresh = [texture for texture in dict.fromkeys(itertools.chain(*plans)) if texture not in self._measured]
                 errors = pool.map(lambda texture: self._error(texture, self.texels, self._first_level(texture)), fresh)
                 self._measured.update(zip(fresh, errors, strict=True))
-            if not (plan := min(plans, key=lambda plan: sum(self._measured[texture] for texture in plan))):
+            if not plans:
                 return None
+            plan = min(plans, key=lambda plan: sum(self._measured[texture] for texture in plan))
             decoded = list(pool.map(lambda texture: self._decode(texture, levels), plan))
         order = np.argsort([channel for texture in plan for channel in texture.outputs])
         mips = [

@@ -48,7 +48,7 @@ def test_an_sdf_keeps_to_its_bytes_and_beats_a_plain_grid(torus):
         folder / "torus.din", folder / "torus.obj", against=["grid", "mrhe"], mrhe_seconds=1, report=folder
     )
     assert scores["iou"] == result["iou"] > max(0.95, scores["baselines"]["grid"]["iou"])
-    assert scores["baselines"]["mrhe"]["bytes"] <= 50_000
+    assert json.loads(json.dumps(scores))["baselines"]["mrhe"]["bytes"] <= 50_000
 
 
 def test_an_open_mesh_comes_back_as_one_closed_surface_in_its_own_coordinates(torus):
