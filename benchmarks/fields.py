@@ -20,10 +20,11 @@ def sdf() -> None:
     for name, megabytes in (("scorpion", 1), ("so101_base", 1), ("plane", 1), ("scorpion", 12), ("so101_base", 12)):
         mesh, label = data() / "meshes" / MESHES[name], f"sdf-{name}-{megabytes}"
         ours = cached(label, partial(din.train_sdf, mesh, OUT / f"{label}.din", megabytes=megabytes))
-        against = ["grid", "mrhe"] if megabytes == 1 and name != "plane" else ["grid"]
-        scores = cached(f"{label}-eval", partial(din.evaluate, ours["file"], mesh, against=against, mrhe_seconds=20))
-        others = (f"{scores['baselines'][b]['iou']:.3f}" if b in against else "" for b in ("mrhe", "grid"))
-        row(name, megabytes, round(ours["seconds"]), f"{scores['iou']:.3f}", f"{scores['mae']:.3f}", *others)
+        others = ["", ""]
+        if megabytes == 1 and name != "plane":
+            evaluate = partial(din.evaluate, ours["file"], mesh, against=["grid", "mrhe"], mrhe_seconds=20)
+            others = [f"{cached(f'{label}-eval', evaluate)['baselines'][key]['iou']:.3f}" for key in ("mrhe", "grid")]
+        row(name, megabytes, round(ours["seconds"]), f"{ours['iou']:.3f}", f"{ours['mae']:.3f}", *others)
 
 
 def radiance() -> None:

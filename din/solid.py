@@ -15,6 +15,19 @@ from .volumes import corner_points
 NEAR = 0.005  # of the longest side: the spread of the samples that an SDF is scored on
 
 
+def _without_long_edges(triangles: np.ndarray) -> np.ndarray:
+    """The same surface in shorter triangles [F, 3, 3]. The slivers of CAD meshes make every query much slower."""
+    limit, done = np.ptp(triangles, axis=(0, 1)).max() / 20, []
+    while len(triangles) and len(triangles) + sum(map(len, done)) < 200_000:
+        edges = np.linalg.norm(triangles - np.roll(triangles, -1, 1), axis=2)
+        long = edges.max(1) > limit
+        done.append(triangles[~long])
+        order = (edges[long].argmax(1)[:, None] + np.arange(3)) % 3
+        a, b, c = np.take_along_axis(triangles[long], order[..., None], 1).swapaxes(0, 1)
+        triangles = np.concatenate([np.stack([a, (a + b) / 2, c], 1), np.stack([(a + b) / 2, b, c], 1)])
+    return np.concatenate([*done, triangles])
+
+
 @dataclass(frozen=True)
 class Solid:
     name: str
@@ -31,7 +44,9 @@ class Solid:
                 + part.matrix[:3, 3]
             )
             triangles.append(corners[:, ::-1] if np.linalg.det(part.matrix) < 0 else corners)
-        vertices, faces = np.unique(np.concatenate(triangles).reshape(-1, 3), axis=0, return_inverse=True)
+        vertices, faces = np.unique(
+            _without_long_edges(np.concatenate(triangles)).reshape(-1, 3), axis=0, return_inverse=True
+        )
         solid = cls(model.name, vertices, faces.reshape(-1, 3))
         if not solid.areas.sum() > 1e-9 * solid.longest**2 or np.ptp(vertices, axis=0).min() <= 1e-6 * solid.longest:
             raise InputError(f"{label}: the mesh is degenerate: it is flat or has no area, so it has no inside")

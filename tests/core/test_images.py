@@ -79,7 +79,7 @@ def test_hdr_values_survive_compression(tmp_path):
     (tmp_path / "m").mkdir()
     glow = np.tile(np.linspace(0.01, 40, 160)[None, :, None], (128, 1, 3)) * [1, 0.5, 0.2]
     write_exr(tmp_path / "m" / "m_emissive.exr", {"RGB": glow})
-    din.compress(tmp_path / "m", tmp_path / "m.din", ratio=4, preset="fast")
+    din.compress(tmp_path / "m", tmp_path / "m.din", wrap="clamp", ratio=4, preset="fast")
     (file,) = din.decompress(tmp_path / "m.din", tmp_path / "out")
     np.testing.assert_allclose(OpenEXR.File(str(file)).channels()["RGB"].pixels, glow, rtol=0.06, atol=0.2)
 

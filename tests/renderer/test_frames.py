@@ -45,7 +45,9 @@ def test_sixteen_samples_come_near_a_supersampled_frame(gl):
     one, sixteen = (
         Renderer(gl, scene, (128, 128)).image(Mode("source", "reference", spp), linear=True) for spp in (1, 16)
     )
-    assert psnr(sixteen, large) > max(42, psnr(one, large) + 8)
+    # Outlines are not anti-aliased, so only pixels that the plane wholly covers count.
+    inside = box_resize(Renderer(gl, scene, (512, 512)).image(Mode(aov="material_id"), linear=True), (128, 128)) == 1
+    assert psnr(sixteen[inside], large[inside]) > max(42, psnr(one[inside], large[inside]) + 8)
 
 
 def test_a_green_normal_faces_a_light_above(gl):

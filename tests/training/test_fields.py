@@ -178,7 +178,9 @@ def test_ggx_is_a_kilobyte_and_its_shader_uses_the_files_tables(tmp_path):
     ours = lookup(cascade.cells(), lookup(primary.cells(), x, primary.wrap, "corner"), cascade.wrap, "corner")
     assert np.median(np.abs(ours - log_distribution(torch.tensor(x)).numpy())) < 0.05
     din.train_ggx(tmp_path / "start.din", steps=1)
-    assert min(din.evaluate(FOLDER / "ggx.din")["maps"].values()) > 41 > din.evaluate(tmp_path / "start.din")["psnr"]
+    shipped, untrained = din.evaluate(FOLDER / "ggx.din"), din.evaluate(tmp_path / "start.din")
+    assert min(shipped["maps"].values()) > 41
+    assert shipped["psnr"] > untrained["psnr"] + 6
 
 
 @pytest.mark.parametrize("name", ["ggx", "sdf", "radiance"])
