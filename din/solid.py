@@ -17,7 +17,8 @@ NEAR = 0.005  # of the longest side: the spread of the samples that an SDF is sc
 
 def _without_long_edges(triangles: np.ndarray) -> np.ndarray:
     """The same surface in shorter triangles [F, 3, 3]. The slivers of CAD meshes make every query much slower."""
-    limit, done = np.ptp(triangles, axis=(0, 1)).max() / 20, []
+    limit = np.ptp(triangles, axis=(0, 1)).max() / 20
+    done: list[np.ndarray] = []
     while len(triangles) and len(triangles) + sum(map(len, done)) < 200_000:
         edges = np.linalg.norm(triangles - np.roll(triangles, -1, 1), axis=2)
         long = edges.max(1) > limit
