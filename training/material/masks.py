@@ -27,10 +27,11 @@ class Masks:
         return (target >= self.bounds[1, channel]).astype(np.float32) - (target <= self.bounds[0, channel])
 
     def _is_mask(self, channel: int, role: str) -> bool:
-        """Opacity, or a map that starts at 0 and lies mostly at its two ends."""
+        """Opacity, or a map that lies mostly at its two ends and is metallic or starts at 0."""
         if ROLES[role].channels > 1 or role == "height":
             return False
-        return role == "opacity" or (self.bounds[0, channel] == 0 and np.abs(self._sides(channel)).mean() > 0.5)
+        saturated = np.abs(self._sides(channel)).mean() > 0.5
+        return role == "opacity" or (saturated and (role == "metallic" or self.bounds[0, channel] == 0))
 
     def _aim_further(self, channel: int, sides: np.ndarray, amount: float) -> None:
         low, high = self.bounds[:, channel]
