@@ -52,7 +52,8 @@ def main() -> None:
         row(label, *(f"{ratio}x" for ratio in ratios))
         for method, values in means.items():
             row(method, *(f"{value:.1f}" for value in values))
-        row(f"paper layout at {SHARED_RATIO}x with 2D, 3D and 4D cascades", *(f"{value:.1f}" for value in paper))
+        if paper:
+            row(f"paper layout at {SHARED_RATIO}x with 2D, 3D and 4D cascades", *(f"{value:.1f}" for value in paper))
         row(f"mrhe at {SHARED_RATIO}x", f"{mrhe:.1f}")
         if len(ratios) == 1:
             continue
