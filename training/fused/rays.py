@@ -53,21 +53,31 @@ def _cell(coordinate: Any, side: int) -> Any:
     return low, position - F(low)
 
 
+@inlined
+def _voxel(index: Any, points: Any, n: int) -> Any:
+    """Point n's (low corner, fraction) along x, y and z."""
+    depth, height, width = index.shape
+    return _cell(points[n, 0], width), _cell(points[n, 1], height), _cell(points[n, 2], depth)
+
+
+@inlined
+def _corner(index: Any, voxel: Any, corner: int) -> Any:
+    """The row and the trilinear weight of one of a voxel's eight corners."""
+    (x, u), (y, v), (z, w) = voxel
+    i, j, k = corner & 1, corner >> 1 & 1, corner >> 2
+    weight = (u if i else F(1) - u) * (v if j else F(1) - v) * (w if k else F(1) - w)
+    return np.uint64(index[np.uint64(z + k), np.uint64(y + j), np.uint64(x + i)]), weight
+
+
 @kernel
 def read_sparse(index: Any, cells: Any, points: Any, out: Any) -> None:
     """Trilinear reads of a grid whose corner (z, y, x) is the row `index[z, y, x]` of `cells`."""
     for n in range(len(points)):
-        (x, u), (y, v), (z, w) = (
-            _cell(points[n, 0], index.shape[2]),
-            _cell(points[n, 1], index.shape[1]),
-            _cell(points[n, 2], index.shape[0]),
-        )
+        voxel = _voxel(index, points, n)
         for channel in range(cells.shape[1]):
             out[n, channel] = 0
         for corner in range(8):
-            i, j, k = corner & 1, corner >> 1 & 1, corner >> 2
-            weight = (u if i else F(1) - u) * (v if j else F(1) - v) * (w if k else F(1) - w)
-            row = np.uint64(index[np.uint64(z + k), np.uint64(y + j), np.uint64(x + i)])
+            row, weight = _corner(index, voxel, corner)
             for channel in range(cells.shape[1]):
                 out[n, channel] += weight * cells[row, channel]
 
@@ -76,15 +86,9 @@ def read_sparse(index: Any, cells: Any, points: Any, out: Any) -> None:
 def spread_sparse(index: Any, gradient: Any, points: Any, slopes: Any) -> None:
     """The transpose of `read_sparse`."""
     for n in range(len(points)):
-        (x, u), (y, v), (z, w) = (
-            _cell(points[n, 0], index.shape[2]),
-            _cell(points[n, 1], index.shape[1]),
-            _cell(points[n, 2], index.shape[0]),
-        )
+        voxel = _voxel(index, points, n)
         for corner in range(8):
-            i, j, k = corner & 1, corner >> 1 & 1, corner >> 2
-            weight = (u if i else F(1) - u) * (v if j else F(1) - v) * (w if k else F(1) - w)
-            row = np.uint64(index[np.uint64(z + k), np.uint64(y + j), np.uint64(x + i)])
+            row, weight = _corner(index, voxel, corner)
             for channel in range(gradient.shape[1]):
                 gradient[row, channel] += weight * slopes[n, channel]
 
