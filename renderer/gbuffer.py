@@ -8,11 +8,10 @@ import numpy as np
 from ..errors import InputError
 from .context import call
 
-# Every plane has four channels. The first three are always written, the others when a pass will read them.
+# Every plane has four channels. The first is always written, the others when a pass will read them.
 PLANES = {
-    "uv": "f4",  # u, v, footprint, view depth
-    "normal": "nu2",  # the normal, and the material id
-    "tangent": "f1",  # the tangent, and the bitangent's sign
+    "geometry": "i4",  # uv, footprint, view depth and tangent frame: see shaders/gbuffer_packing.glsl
+    "surface": "f4",  # its number, in a scene with more surfaces than the stencil buffer has values
     "derivatives": "f2",  # of uv across the screen
     "uv1": "f4",  # the second uv set and its footprint
     "color": "f1",  # the vertex colour's square root
@@ -58,11 +57,18 @@ class Targets:
         framebuffer.scissor = region or (0, 0, *self.size)
         return framebuffer
 
-    def covered(self, x: int, y: int) -> bool:
-        """Whether a surface was drawn at a pixel. One of the framebuffers must be in use."""
-        value = ctypes.c_uint()
-        call(self.context, "glReadPixels", x, y, 1, 1, _STENCIL_INDEX, _UNSIGNED_INT, ctypes.byref(value))
-        return value.value > 0
+    def probe(self, x: int, y: int, planes: tuple[str, ...]) -> tuple[int, list[float]] | None:
+        """The surface's number, and the u, v and footprint, that the last G-buffer pass left at a pixel."""
+        framebuffer, stencil, pixel = self.use(planes), ctypes.c_uint(), (x, y, 1, 1)
+        call(self.context, "glReadPixels", *pixel, _STENCIL_INDEX, _UNSIGNED_INT, ctypes.byref(stencil))
+        if not stencil.value:
+            return None
+        surface = stencil.value - 1
+        if "surface" in planes:
+            surface = int(np.frombuffer(framebuffer.read(pixel, 4, planes.index("surface"), dtype="f4"), "f4")[0])
+        words = np.frombuffer(framebuffer.read(pixel, 4, dtype="i4"), np.int32)
+        footprint = (1 + (words[3] & 31) / 32) * 2.0 ** ((words[3] >> 5 & 31) - 26)
+        return surface, [*words[:2].view(np.float32).tolist(), float(footprint)]
 
     def read(self, name: str) -> np.ndarray:
         """One of the images, as float32 [height, width, 3] with the top row first."""

@@ -25,12 +25,13 @@ from .volumes import volume_code
 
 Region = tuple[int, int, int, int]  # x, y, width and height, from the bottom left
 _BAKED_SURFACES = 12  # with more, compiling a shader for each would take longer than constants save
+_STENCIL_VALUES = 255  # beside the background's 0
 _DEPTH_BIT = 0x100
 _STENCIL_TEST, _STENCIL_BIT, _ALWAYS, _EQUAL, _KEEP, _REPLACE = 0x0B90, 0x400, 0x207, 0x202, 0x1E00, 0x1E01
 
 
 def _stencil_value(surface: int) -> int:
-    return surface % 255 + 1
+    return surface % _STENCIL_VALUES + 1
 
 
 class Renderer:
@@ -73,12 +74,8 @@ class Renderer:
 
     def probe(self, x: int, y: int) -> tuple[Surface, list[float]] | None:
         """The surface, uv and footprint that the last G-buffer pass left at a pixel."""
-        framebuffer = self.targets.use(("uv", "normal"))
-        if not self.targets.covered(x, y):
-            return None
-        uv = np.frombuffer(framebuffer.read((x, y, 1, 1), 3, dtype="f4"), np.float32)
-        number = round(np.frombuffer(framebuffer.read((x, y, 1, 1), 4, 1, dtype="f4"), np.float32)[3] * 65535)
-        return self.model.surfaces[min(number, len(self.model.surfaces)) - 1], uv.tolist()
+        hit = self.targets.probe(x, y, self._planes(Mode()))
+        return hit and (self.model.surfaces[hit[0]], hit[1])
 
     def resize(self, size: tuple[int, int]) -> None:
         if size != self.targets.size:
@@ -89,6 +86,7 @@ class Renderer:
 
     def _planes(self, mode: Mode) -> tuple[str, ...]:
         optional = {
+            "surface": len(self.model.surfaces) > _STENCIL_VALUES,
             "derivatives": mode.spp > 1 or mode.texture == "anisotropic",
             "uv1": any(layer.uv_set for surface in self.model.surfaces for layer in surface.layers),
             "color": bool(self._colored),
@@ -128,7 +126,7 @@ class Renderer:
             aov=mode.aov,
             gradients=mode.texture == "anisotropic",
             hdri=hdri, horizon=self.scene.horizon, brdf_tables=places, volume=volume,
-            shares_stencil=len(self.model.surfaces) > 255, **flags,
+            **flags,
         )  # fmt: skip
         program.arrays, program.own_uniforms = arrays, code.uniforms if code else {}
         return program

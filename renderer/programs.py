@@ -9,6 +9,8 @@ import numpy as np
 from ..array import Array
 from ..errors import DinError
 from ..shaders import compose
+from .context import is_software
+from .relay import PREFIX, relay_uniforms
 from .textures import Texture
 
 
@@ -17,7 +19,7 @@ class Program:
         self.compiled, self.source = compiled, source
         self.arrays: Mapping[str, Array] = {}  # behind its textures, by name
         self.own_uniforms: Mapping[str, Any] = {}
-        members = ((name, compiled[name]) for name in compiled)
+        members = ((name.removeprefix(PREFIX), compiled[name]) for name in compiled)
         self._uniforms = {name.removesuffix("[0]"): m for name, m in members if isinstance(m, moderngl.Uniform)}
         self._textures = [(uniform, textures[name]) for name, uniform in self._uniforms.items() if name in textures]
         if len(self._textures) > (limit := compiled.ctx.info["GL_MAX_TEXTURE_IMAGE_UNITS"]):
@@ -49,16 +51,20 @@ class Compiler:
 
     def __init__(self, context: moderngl.Context) -> None:
         self.context = context
+        # Two vectors are left for the position and the fragment's coordinates.
+        self._relay_room = context.info["GL_MAX_FRAGMENT_INPUT_COMPONENTS"] - 8 if is_software(context) else 0
         self._compiled: dict[tuple[str, str], moderngl.Program] = {}
 
     def program(
         self, vertex: str, fragment: str, textures: Mapping[str, Callable[[], Texture]], /, **context: Any
     ) -> Program:
         """Each texture is a function, called at every draw, so that those which go unread are never made."""
-        sources = (compose(vertex, **context), compose(fragment, **context))
+        source = compose(fragment, **context)
+        relaying, relayed = relay_uniforms(source, self._relay_room if vertex == "screen.vert" else 0)
+        sources = (compose(vertex, **context, relayed=relayed, prefix=PREFIX), relaying)
         if sources not in self._compiled:
             try:
                 self._compiled[sources] = self.context.program(*sources)
             except moderngl.Error as error:
                 raise DinError(f"the GL driver cannot compile {fragment}: {error}") from error
-        return Program(self._compiled[sources], sources[1], textures)
+        return Program(self._compiled[sources], source, textures)

@@ -4,7 +4,6 @@
 #include "surface.glsl"
 #include "tonemap.glsl"
 
-uniform float u_surface;
 uniform float u_scene_size;
 out vec4 o_color;
 
@@ -13,7 +12,6 @@ vec3 hue(float x) {
 }
 
 void main() {
-    if (surface_index() != u_surface) discard;
     Fragment f = read_gbuffer();
     mat3 frame = mat3(f.tangent.xyz, cross(f.normal, f.tangent.xyz) * f.tangent.w, f.normal);
     float lod = log2(max(f.uv.z * {{ surface.layers[0].plan.side if surface.layers else 1024.0 }}, 1.0));
@@ -22,7 +20,7 @@ void main() {
     "uv": ("f.uv.xy, 0.0", "fract(value)"),
     "footprint": ("f.uv.z", "1.0 + log2(max(value, 1e-9)) / 14.0"),
     "lod": ("lod", "hue(lod / 8.0)"),
-    "depth": ("plane(g_uv).w", "u_scene_size / (u_scene_size + value)"),
+    "depth": ("f.depth", "u_scene_size / (u_scene_size + value)"),
     "geometric_normal": ("frame[2]", signed),
     "tangent": ("frame[0]", signed),
     "bitangent": ("frame[1]", signed),

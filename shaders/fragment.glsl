@@ -1,6 +1,6 @@
 // The geometry at one pixel: what the G-buffer holds.
 struct Fragment {
-    vec3 position;
+    float depth;       // in view space
     vec3 normal;
     vec4 tangent;      // w is the bitangent's sign
     vec3 uv;           // z is the footprint: the side, in uv, of a square with the pixel's area

@@ -10,5 +10,5 @@ void main() {
 {% if surface %}
     if (surface_material(f).opacity < {{ surface.alpha_cutoff }}) discard;
 {% endif %}
-    write_gbuffer(f, view_depth());
+    write_gbuffer(f);
 }

@@ -1,26 +1,22 @@
 #include "camera.glsl"
-#include "fragment.glsl"
+#include "gbuffer_packing.glsl"
 
 {% for plane in planes %}
-uniform sampler2D g_{{ plane }};
+uniform {{ "isampler2D" if plane == "geometry" else "sampler2D" }} g_{{ plane }};
 {% endfor %}
+uniform float u_surface;
 
 vec4 plane(sampler2D buffer_plane) {
     return texelFetch(buffer_plane, ivec2(gl_FragCoord.xy), 0);
 }
 
-// −1 for the background.
-float surface_index() {
-    return round(plane(g_normal).w * 65535.0) - 1.0;
-}
-
+// Its normal and tangent are orthonormal.
 Fragment read_gbuffer() {
-    vec4 uv = plane(g_uv);
+{% if "surface" in planes %}
+    if (plane(g_surface).x != u_surface) discard;  // another surface with the same stencil value
+{% endif %}
     Fragment f;
-    f.position = u_eye + pixel_ray() * uv.w;
-    f.normal = plane(g_normal).xyz * 2.0 - 1.0;
-    f.tangent = plane(g_tangent) * 2.0 - 1.0;
-    f.uv = uv.xyz;
+    unpack_geometry(texelFetch(g_geometry, ivec2(gl_FragCoord.xy), 0), f);
     f.uv1 = {{ "plane(g_uv1).xyz" if "uv1" in planes else "f.uv" }};
     f.derivatives = {{ "plane(g_derivatives)" if "derivatives" in planes else "vec4(0.0)" }};
     f.color = {{ "plane(g_color)" if "color" in planes else "vec4(1.0)" }};

@@ -1,16 +1,17 @@
 // The G-buffer's planes are listed in renderer/gbuffer.py. Only those in `planes` are written.
 #include "camera.glsl"
-#include "fragment.glsl"
+#include "gbuffer_packing.glsl"
 
 uniform float u_surface;
 {% for plane in planes %}
-layout(location = {{ loop.index0 }}) out vec4 o_{{ plane }};
+layout(location = {{ loop.index0 }}) out {{ "ivec4" if plane == "geometry" else "vec4" }} o_{{ plane }};
 {% endfor %}
 
-void write_gbuffer(Fragment f, float depth) {
-    o_uv = vec4(f.uv, depth);
-    o_normal = vec4(f.normal * 0.5 + 0.5, (u_surface + 1.0) / 65535.0);
-    o_tangent = f.tangent * 0.5 + 0.5;
+void write_gbuffer(Fragment f) {
+    o_geometry = pack_geometry(f);
+{% if "surface" in planes %}
+    o_surface = vec4(u_surface);
+{% endif %}
 {% if "derivatives" in planes %}
     o_derivatives = f.derivatives;
 {% endif %}
@@ -22,6 +23,6 @@ void write_gbuffer(Fragment f, float depth) {
 {% endif %}
 {% if "view" in planes %}
     vec3 t = normalize(f.tangent.xyz - f.normal * dot(f.normal, f.tangent.xyz));
-    o_view = vec4(normalize(u_eye - f.position) * mat3(t, cross(f.normal, t) * f.tangent.w, f.normal), 0.0);
+    o_view = vec4(normalize(-pixel_ray()) * mat3(t, cross(f.normal, t) * f.tangent.w, f.normal), 0.0);
 {% endif %}
 }

@@ -1,5 +1,4 @@
 // The Fragment of a mesh that is being rasterised.
-#include "camera.glsl"
 #include "fragment.glsl"
 
 in vec3 v_normal;
@@ -18,16 +17,12 @@ vec3 with_footprint(vec2 uv) {
     return vec3(uv, sqrt(abs(dx.x * dy.y - dx.y * dy.x)));
 }
 
-float view_depth() {
-    return 1.0 / gl_FragCoord.w;
-}
-
 Fragment rasterized() {
     float side = gl_FrontFacing ? 1.0 : -1.0;
     Fragment f;
-    f.position = u_eye + pixel_ray() * view_depth();
+    f.depth = 1.0 / gl_FragCoord.w;
     f.normal = normalize(v_normal) * side;
-    f.tangent = vec4(normalize(v_tangent.xyz), v_tangent.w) * side;
+    f.tangent = v_tangent * side;
     f.uv = with_footprint(v_uv);
     f.uv1 = {{ "with_footprint(v_uv1)" if "uv1" in attributes else "f.uv" }};
     f.derivatives = vec4(dFdx(v_uv), dFdy(v_uv));

@@ -28,11 +28,11 @@ void main() {
     }
 
     Fragment f;
-    f.position = u_eye + direction * (inside * STEP);
+    f.depth = inside * STEP / length(ray);
     f.normal = normalize(gradient / STEP);
     f.tangent = vec4(normalize(vec3(f.normal.z, 0.0, -f.normal.x) + vec3(1e-6, 0.0, 0.0)), 1.0);
     f.uv = f.uv1 = vec3(0.0);
     f.derivatives = vec4(0.0);
     f.color = vec4(1.0);
-    write_gbuffer(f, inside * STEP / length(ray));
+    write_gbuffer(f);
 }

@@ -4,13 +4,9 @@
 #include "lighting.glsl"
 #include "tonemap.glsl"
 
-uniform float u_surface;
 out vec4 o_color;
 
 void main() {
-{% if shares_stencil and not forward %}
-    if (surface_index() != u_surface) discard;
-{% endif %}
     vec4 radiance = shade({{ "rasterized()" if forward else "read_gbuffer()" }});
     o_color = vec4({{ "tonemap(radiance.rgb)" if tonemap else "radiance.rgb" }}, {{ "radiance.a" if forward else "1.0" }});
 }
