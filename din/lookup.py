@@ -51,7 +51,7 @@ def trilinear(levels: Sequence[np.ndarray], uv: np.ndarray, lod: np.ndarray, wra
     return result
 
 
-def texel_centres(size: Sequence[int]) -> np.ndarray:
-    """The uv of every texel of a (width, height) image, row by row: [width · height, 2]."""
+def texel_centres(size: Sequence[int], rows: slice = slice(None)) -> np.ndarray:
+    """The uv of every texel of a (width, height) image, or of its `rows`, row by row: [width · height, 2]."""
     u, v = ((np.arange(side) + 0.5) / side for side in size)
-    return np.stack(np.meshgrid(u, v), -1).reshape(-1, 2)
+    return np.stack(np.meshgrid(u, v[rows]), -1).reshape(-1, 2)

@@ -12,7 +12,7 @@ import numpy as np
 
 from .array import Wrap
 from .limits import MAX_SIDE, check_memory
-from .resample import bilinear_resize
+from .resample import bilinear_resize, strips
 from .roles import ROLES
 
 
@@ -112,17 +112,15 @@ class Material:
             8 * width * height * sum(image.shape[2] for image in images.values()), f"{name}, at {width}x{height},"
         )
         roles: dict[str, tuple[float | None, ...]] = {}
-        planes = [np.zeros((height, width, 0), np.float32)]
-        source_bytes = 0
+        planes = []
         for role, image in images.items():
-            varies = [bool((plane != plane[0, 0]).any()) for plane in np.moveaxis(image, -1, 0)]
-            roles[role] = tuple(None if v else round(float(x), 7) for v, x in zip(varies, image[0, 0], strict=True))
-            if any(varies):
-                image = image[..., varies]
-                source_bytes += image.size
-                image = bilinear_resize(image, (width, height), wrap)
-                planes.append(image)
-        texels = np.ascontiguousarray(np.concatenate(planes, -1))
+            of_role = [(plane, bool((plane != plane[0, 0]).any())) for plane in np.split(image, image.shape[2], 2)]
+            roles[role] = tuple(None if varies else round(float(plane[0, 0, 0]), 7) for plane, varies in of_role)
+            planes += [plane for plane, varies in of_role if varies]
+        source_bytes, texels = sum(plane.size for plane in planes), np.empty((height, width, len(planes)), np.float32)
+        planes = [bilinear_resize(plane, (width, height), wrap) for plane in planes]
+        for rows in strips(texels.shape) if planes else ():
+            np.concatenate([plane[rows] for plane in planes], -1, texels[rows])
         digest = hashlib.sha256(repr((texels.shape, roles)).encode())
         digest.update(texels.reshape(-1).data)
         return cls(MaterialSpec(name, (width, height), wrap, roles, source_bytes, digest.hexdigest()[:16]), texels)

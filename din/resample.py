@@ -7,28 +7,44 @@ import numpy as np
 from .array import Wrap, mip_sizes
 from .lookup import wrap_index
 
+_STRIP_TEXELS = 1 << 17
 
-def _box_axis(image: np.ndarray, axis: int, count: int) -> np.ndarray:
+
+def strips(shape: Sequence[int]) -> list[slice]:
+    """The rows of an image [height, width, ...], in pieces whose temporaries are small."""
+    count = max(1, min(64, _STRIP_TEXELS // shape[1]))
+    return [slice(top, min(top + count, shape[0])) for top in range(0, shape[0], count)]
+
+
+def box_weights(side: int, count: int, part: slice) -> tuple[slice, np.ndarray]:
+    """From `side` texels to `count`: those that `part` of the result covers, and their weights [part, covered]."""
+    covered = slice(part.start * side // count, -(-part.stop * side // count))
+    edges, texels = np.arange(part.start, part.stop + 1)[:, None] * side / count, np.arange(covered.start, covered.stop)
+    overlap = np.minimum(texels + 1, edges[1:]) - np.maximum(texels, edges[:-1])
+    return covered, (np.maximum(overlap, 0) * count / side).astype(np.float32)
+
+
+def _box_axis(image: np.ndarray, axis: int, count: int, part: slice) -> np.ndarray:
     side = image.shape[axis]
-    if side == count:
-        return image
     image = np.moveaxis(image, axis, 0)
-    if side % count == 0:
-        result = image.reshape(count, -1, *image.shape[1:]).mean(1)
+    if side == count:
+        result = image[part]
+    elif side % count == 0:
+        result = image.reshape(count, -1, *image.shape[1:])[part].mean(1)
     else:
-        edges = np.arange(count + 1) * side / count
-        result = np.zeros((count, *image.shape[1:]), np.float32)
+        starts, ends = (np.arange(first, count + first)[part] * side / count for first in (0, 1))
+        result = np.zeros((len(starts), *image.shape[1:]), np.float32)
         for step in range(-(-side // count) + 1):
-            texel = edges[:-1].astype(np.int64) + step
-            overlap = np.minimum(texel + 1, edges[1:]) - np.maximum(texel, edges[:-1])
+            texel = starts.astype(np.int64) + step
+            overlap = np.minimum(texel + 1, ends) - np.maximum(texel, starts)
             weight = (np.maximum(overlap, 0) * count / side).astype(np.float32)
             result += image[np.minimum(texel, side - 1)] * weight[:, None, None]
     return np.moveaxis(result, 0, axis)
 
 
-def box_resize(image: np.ndarray, size: Sequence[int]) -> np.ndarray:
-    """Each texel of the (width, height) result is the mean of the area that it covers."""
-    return np.ascontiguousarray(_box_axis(_box_axis(image, 0, size[1]), 1, size[0]))
+def box_resize(image: np.ndarray, size: Sequence[int], rows: slice = slice(None)) -> np.ndarray:
+    """Each texel of the (width, height) result, or of its `rows`, is the mean of the area that it covers."""
+    return np.ascontiguousarray(_box_axis(_box_axis(image, 0, size[1], rows), 1, size[0], slice(None)))
 
 
 def mip_chain(image: np.ndarray, levels: int | None = None) -> list[np.ndarray]:

@@ -22,9 +22,10 @@ from .asset import Asset
 from .limits import core_count
 from .lookup import lookup, texel_centres, trilinear
 from .material import Material, MaterialSpec, channel_bounds
+from .metrics import squared_error
 from .resample import mip_chain
 
-_BATCH = 1 << 15  # samples decoded at once; bounds the temporaries
+_BATCH = 1 << 14  # samples decoded at once; bounds the temporaries
 
 
 @dataclass(frozen=True)
@@ -128,15 +129,22 @@ class Sampler:
             batch = slice(start, start + _BATCH)
             result[batch] = self._sample_batch(uv[batch], lods[batch])
 
-        fill(0)  # decodes the arrays, once
+        _ = self._cells  # decoded once, and not by every thread
         with ThreadPoolExecutor(core_count()) as pool:
-            list(pool.map(fill, range(_BATCH, len(uv), _BATCH)))
+            list(pool.map(fill, range(0, len(uv), _BATCH)))
         return result
 
-    def decode(self, lod: int = 0) -> np.ndarray:
-        """The varying channels [height, width, C] of one mip level of the material."""
-        width, height = mip_sizes(self.spec.size)[lod]
-        return self.sample(texel_centres((width, height)), lod).reshape(height, width, len(self.output))
+    def decode(self, lod: int = 0, rows: slice = slice(None)) -> np.ndarray:
+        """The varying channels [height, width, C] of one mip level of the material, or of some of its rows."""
+        size = mip_sizes(self.spec.size)[lod]
+        uv = texel_centres(size, rows)
+        return self.sample(uv, lod).reshape(len(uv) // size[0], size[0], len(self.output))
+
+    def squared_error(self, texels: np.ndarray) -> float:
+        """Summed over the source's texels, without holding all of the decoded ones."""
+        count = max(1, 8 * _BATCH * core_count() // texels.shape[1])
+        parts = (slice(top, top + count) for top in range(0, len(texels), count))
+        return sum(squared_error(self.decode(0, rows), texels[rows]) for rows in parts)
 
     def to_asset(self) -> Asset:
         meta = asdict(self.spec) | {

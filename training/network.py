@@ -9,7 +9,7 @@ It is the program of `din.sampler` for any input of up to four dimensions:
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, Protocol
 
@@ -104,40 +104,47 @@ class Batch:
     inputs: np.ndarray  # float32 [packets, inputs, PACKET]
     lod: np.ndarray  # float32 [packets, PACKET]
     weight: np.ndarray  # float32 [packets, PACKET]
-    target: np.ndarray  # float32 [packets, channels, PACKET]; if it has fewer packets, they repeat
+    target: np.ndarray  # float32 [packets, channels, PACKET]
     group: np.ndarray  # int32 [packets]
     band_starts: np.ndarray  # [bands + 1], in packets; bands is 1 or even
     band_input: int
     group_weights: np.ndarray = field(default_factory=lambda: np.ones(1, np.float32))
+    # Unless it is empty, `gradient` writes here the length of the loss's gradient to each packet's results.
+    pulls: np.ndarray = field(default_factory=lambda: np.empty(0, np.float32))
 
-    @property
-    def bands(self) -> int:
-        return len(self.band_starts) - 1
+    @classmethod
+    def unbanded(
+        cls, inputs: np.ndarray, lod: np.ndarray, weight: np.ndarray, target: np.ndarray, group: np.ndarray,
+        group_weights: np.ndarray,
+    ) -> "Batch":  # fmt: skip
+        """Its bands only divide the work, so its gradient to the primaries may not be used."""
+        bands = 2 * min(32, max(2, len(lod) // 512))
+        return cls(inputs, lod, weight, target, group, np.arange(bands + 1) * len(lod) // bands, 0, group_weights)
 
     @classmethod
     def of_inputs(cls, inputs: np.ndarray, lod: np.ndarray | None = None) -> "Batch":
         """Packets for a forward pass alone."""
         lod = np.zeros((len(inputs), PACKET), np.float32) if lod is None else lod
-        return cls(inputs, lod, lod, inputs, np.zeros(len(lod), np.int32), _quarters(len(lod)), 0)
+        return cls.unbanded(inputs, lod, lod, inputs, np.zeros(len(lod), np.int32), np.ones(1, np.float32))
 
-    def packets(self, chosen: np.ndarray) -> "Batch":
-        """Its four bands only divide the work, so its gradient to the primaries may not be used."""
-        inputs, lod, weight, target, group = (
-            array.take(chosen, 0) for array in (self.inputs, self.lod, self.weight, self.target, self.group)
+    def span(self, start: int, stop: int) -> "Batch":
+        """Those packets, as one band."""
+        inputs, lod, weight, target, group, pulls = (
+            array[start:stop] for array in (self.inputs, self.lod, self.weight, self.target, self.group, self.pulls)
         )
-        return Batch(inputs, lod, weight, target, group, _quarters(len(chosen)), self.band_input, self.group_weights)
-
-    def subset(self, count: int, rng: np.random.Generator) -> "Batch":
-        """About that many `packets`, drawn evenly, whose gradient estimates the whole batch's."""
-        stride = max(1, len(self.lod) // count)
-        chosen = np.arange(0, len(self.lod) - stride + 1, stride)
-        subset = self.packets(chosen + rng.integers(0, stride, len(chosen)))
-        subset.weight *= stride
-        return subset
+        return Batch(
+            inputs, lod, weight, target, group, np.array([0, len(lod)]), self.band_input, self.group_weights, pulls
+        )
 
 
-def _quarters(count: int) -> np.ndarray:
-    return np.arange(5) * count // 4
+@dataclass(frozen=True)
+class Stream:
+    """A batch too large to hold. `span(start, stop)` makes those of its packets, on any thread."""
+
+    span: Callable[[int, int], Batch]
+    band_starts: np.ndarray
+    band_input: int
+    group_weights: np.ndarray
 
 
 def to_packets(values: np.ndarray) -> np.ndarray:
@@ -176,7 +183,7 @@ class Backend(Protocol):
     """Evaluates one network. The loss is Σ group weight · weight · (½ e², |e| or t · y)."""
 
     def gradient(
-        self, batch: Batch, loss: Loss = "mse", primaries: bool = True, decoder: bool = True
+        self, batch: Batch | Stream, loss: Loss = "mse", primaries: bool = True, decoder: bool = True
     ) -> tuple[np.ndarray, np.ndarray]:
         """The loss's gradient, valid until the next call, and the clamped Σ weight · e² as [groups, channels].
 

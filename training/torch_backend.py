@@ -6,7 +6,7 @@ from torch import Tensor
 
 from ..errors import InputError
 from .array import lookup
-from .network import PACKET, Batch, Loss, Network, Read, from_packets
+from .network import PACKET, Batch, Loss, Network, Read, Stream, from_packets
 
 _CHUNK = 4096  # packets at a time, which bounds the memory of the autograd graph
 
@@ -52,8 +52,8 @@ class TorchBackend:
                 value = value.index_add(0, used, cells * weight[used, None])
         return value
 
-    def _evaluate(self, leaves: dict[object, Tensor], batch: Batch, chunk: slice) -> Tensor:
-        inputs, lod = self._tensor(from_packets(batch.inputs[chunk])), self._tensor(batch.lod[chunk].ravel())
+    def _evaluate(self, leaves: dict[object, Tensor], batch: Batch) -> Tensor:
+        inputs, lod = self._tensor(from_packets(batch.inputs)), self._tensor(batch.lod.ravel())
         reads = [self._read(leaves, read, inputs, lod) for read in self.network.reads]
         features = [torch.cat([torch.ones_like(lod[:, None]), *reads], 1)]  # [N, latents]
         pointers = features[0] @ leaves["pointer"].T
@@ -67,31 +67,32 @@ class TorchBackend:
         leaves = self._leaves()
         with torch.no_grad():
             starts = range(0, len(batch.lod), _CHUNK)
-            result = torch.cat([self._evaluate(leaves, batch, slice(s, s + _CHUNK)) for s in starts])
+            result = torch.cat([self._evaluate(leaves, batch.span(s, s + _CHUNK)) for s in starts])
         return result.reshape(-1, PACKET, self.network.channels).transpose(1, 2).contiguous().cpu().numpy()
 
     def gradient(
-        self, batch: Batch, loss: Loss = "mse", primaries: bool = True, decoder: bool = True
+        self, batch: Batch | Stream, loss: Loss = "mse", primaries: bool = True, decoder: bool = True
     ) -> tuple[np.ndarray, np.ndarray]:
         leaves, (low, high) = self._leaves(), self._tensor(self.network.bounds)
         read = {read.table for read in self.network.reads}
         for key, leaf in leaves.items():
             leaf.requires_grad_(primaries if isinstance(key, tuple) and key[0] in read else decoder)
         errors = np.zeros((len(batch.group_weights), self.network.channels))
-        for start in range(0, len(batch.lod), _CHUNK):
-            chunk = slice(start, start + _CHUNK)
-            result, target = (
-                self._evaluate(leaves, batch, chunk),
-                self._tensor(from_packets(batch.target.take(np.arange(len(batch.lod))[chunk], 0, mode="wrap"))),
-            )
+        count = int(batch.band_starts[-1])
+        for start in range(0, count, _CHUNK):
+            chunk = batch.span(start, min(start + _CHUNK, count))
+            result, target = self._evaluate(leaves, chunk), self._tensor(from_packets(chunk.target))
             error = result - target
             error = error * ~((target >= high) & (error > 0) | (target <= low) & (error < 0))
             terms = error.square() / 2 if loss == "mse" else error.abs() if loss == "mae" else result * target
-            weight = self._tensor(batch.weight[chunk] * batch.group_weights[batch.group[chunk], None]).flatten()
+            weight = self._tensor(chunk.weight * batch.group_weights[chunk.group, None]).flatten()
+            result.retain_grad()
             (weight @ terms).sum().backward()
+            if len(chunk.pulls) and result.grad is not None:
+                chunk.pulls[:] = result.grad.reshape(len(chunk.pulls), -1).norm(dim=1).cpu().numpy()
             seen = result.detach().clamp(low, high) - target.clamp(low, high)
-            squares = seen.square() * self._tensor(batch.weight[chunk]).reshape(-1, 1)
-            np.add.at(errors, batch.group[chunk], squares.unflatten(0, (-1, PACKET)).sum(1).cpu().numpy())
+            squares = seen.square() * self._tensor(chunk.weight).reshape(-1, 1)
+            np.add.at(errors, chunk.group, squares.unflatten(0, (-1, PACKET)).sum(1).cpu().numpy())
         gradient = np.zeros_like(self.network.parameters)
         for key, view in self._views(gradient).items():
             if (part := leaves[key].grad) is not None:

@@ -19,7 +19,7 @@ from ..errors import InputError, needs_extra
 from ..inputs.materials import PathLike, as_paths, load_material
 from ..inputs.models import is_model, load_model
 from ..material import Material
-from ..metrics import mse_to_psnr, squared_error
+from ..metrics import mse_to_psnr
 from ..model import Model, TextureSet
 from ..options import CompressOptions
 from ..progress import Progress, silent
@@ -56,7 +56,7 @@ def texture_psnr(sets: Sequence[TextureSet]) -> float:
     pairs = [
         (textures.compressed, textures.source.texels) for textures in sets if textures.compressed and textures.source
     ]
-    error = sum(squared_error(sampler.decode(), texels) for sampler, texels in pairs)
+    error = sum(sampler.squared_error(texels) for sampler, texels in pairs)
     return mse_to_psnr(error / max(1, sum(texels.size for _, texels in pairs)))
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from din.training.network import Network, Read, Table, make_backend, make_batch
+from din.training.network import PACKET, Network, Read, Stream, Table, make_backend, make_batch
 
 WIRINGS = {
     "mips, taps and two cascades": (
@@ -27,7 +27,16 @@ WIRINGS = {
 }
 
 
-def random_problem(wiring, bands=4):
+def lay_in_rows(batch, rng):
+    """Most packets become runs along u, of any spacing, some of them across an edge."""
+    for packet in np.flatnonzero(rng.random(len(batch.lod)) < 0.9):
+        batch.inputs[packet, 0] = rng.uniform(-0.4, 1) + np.arange(PACKET) * rng.choice([0, 0.003, 0.025, 0.06])
+        batch.inputs[packet, 1] = batch.inputs[packet, 1, 0]
+        batch.lod[packet] = rng.choice([0, 1, 3 * rng.random()])
+    return batch
+
+
+def random_problem(wiring, bands=4, rows=False):
     rng = np.random.default_rng(1)
     network = Network(*WIRINGS[wiring], channels=5)
     for index, table in enumerate(network.tables):
@@ -39,20 +48,23 @@ def random_problem(wiring, bands=4):
     network.bounds[:, :2] = [[0], [1]]
     inputs = rng.random((3001, 3)) * [1.6, 1, 1] - [0.3, 0, 0]
     target = rng.normal(0.5, 0.5, (3001, 5)).clip(-0.2, 1)
-    return network, make_batch(inputs, target, rng.uniform(0, 7, 3001), bands=bands, band_input=1)
+    batch = make_batch(inputs, target, rng.uniform(0, 7, 3001), bands=bands, band_input=1)
+    return network, lay_in_rows(batch, rng) if rows else batch
 
 
+@pytest.mark.parametrize("rows", [False, True])
 @pytest.mark.parametrize("wiring", WIRINGS)
-def test_values_match_torch(wiring):
-    network, batch = random_problem(wiring)
+def test_values_match_torch(wiring, rows):
+    network, batch = random_problem(wiring, rows=rows)
     fused, twin = (make_backend(network, name).forward(batch) for name in ("fused", "torch"))
     np.testing.assert_allclose(fused, twin, atol=1e-4)
 
 
 @pytest.mark.parametrize("loss", ["mse", "mae", "linear"])
+@pytest.mark.parametrize("rows", [False, True])
 @pytest.mark.parametrize("wiring", WIRINGS)
-def test_gradients_match_torch(wiring, loss):
-    network, batch = random_problem(wiring)
+def test_gradients_match_torch(wiring, rows, loss):
+    network, batch = random_problem(wiring, rows=rows)
     (fused, errors), (twin, twin_errors) = (make_backend(network, n).gradient(batch, loss) for n in ("fused", "torch"))
     np.testing.assert_allclose(errors, twin_errors, rtol=1e-4)
     for span in [slice(0, network.matrix_floats), *(spans[0] for spans in network.spans)]:
@@ -63,8 +75,22 @@ def test_gradients_match_torch(wiring, loss):
     assert np.linalg.norm(fused - twin) < 1e-3 * np.linalg.norm(twin)
 
 
+def test_a_stream_gives_its_batchs_gradient_and_each_packets_pull():
+    network, batch = random_problem("mips, taps and two cascades", rows=True)
+    expected, pulls = make_backend(network).gradient(batch)[0], []
+    for name in ("fused", "torch"):
+        batch.pulls = np.zeros(len(batch.lod), np.float32)
+        stream = Stream(batch.span, batch.band_starts, batch.band_input, batch.group_weights)
+        assert np.linalg.norm(make_backend(network, name).gradient(stream)[0] - expected) < 1e-3 * np.linalg.norm(
+            expected
+        )
+        pulls.append(batch.pulls)
+    assert pulls[0].min() > 0
+    np.testing.assert_allclose(*pulls, rtol=1e-3)
+
+
 def test_the_thread_count_does_not_change_a_bit(monkeypatch):
-    network, batch = random_problem("mips, taps and two cascades", bands=8)
+    network, batch = random_problem("mips, taps and two cascades", bands=8, rows=True)
     results = []
     for threads in ("1", "2", "5"):
         monkeypatch.setenv("DIN_THREADS", threads)

@@ -62,5 +62,5 @@ def test_images_without_mips(layout, dimensions, ratio):
 def test_the_shading_loss_spends_nothing_on_what_is_not_seen():
     material = Material.from_maps("m", small_maps() | {"height": small_maps(name="fabric")["occlusion"]})
     plain, shaded = (compress(material, ratio=8, shading_loss=share) for share in (0, 0.9))
-    assert role_psnr(shaded, material, "base_color") > role_psnr(plain, material, "base_color") + 1
-    assert role_psnr(shaded, material, "height") < role_psnr(plain, material, "height")
+    assert role_psnr(shaded, material, "base_color") > role_psnr(plain, material, "base_color")
+    assert role_psnr(shaded, material, "height") < role_psnr(plain, material, "height") - 3

@@ -4,11 +4,13 @@ from functools import partial
 
 import numpy as np
 
-from ..network import Batch, Loss, Network
+from ..network import Batch, Loss, Network, Stream
 from . import kernel
 from .interpolate import INDEX_ROWS, LEVEL, WEIGHT_ROWS, WRAPS
 from .simd import LANES
 from .threads import parallel_map
+
+_CHUNK = 1024  # packets at a time: they stay in the cache
 
 
 def _rows(count: int, dtype: type = np.float32) -> np.ndarray:
@@ -17,9 +19,9 @@ def _rows(count: int, dtype: type = np.float32) -> np.ndarray:
     return memory[-memory.ctypes.data % 64 // 4 :][: count * LANES]
 
 
-def _samples(batch: Batch) -> kernel.Samples:
+def _samples(batch: Batch, group_weights: np.ndarray) -> kernel.Samples:
     inputs, lod, weight, target = (a.reshape(-1) for a in (batch.inputs, batch.lod, batch.weight, batch.target))
-    return kernel.Samples(inputs, batch.inputs.shape[1], lod, weight, target, batch.group, batch.group_weights)
+    return kernel.Samples(inputs, batch.inputs.shape[1], lod, weight, target, batch.group, group_weights, batch.pulls)
 
 
 class FusedBackend:
@@ -33,17 +35,17 @@ class FusedBackend:
         self._gradient = np.zeros_like(network.parameters)
         self._shape: tuple[int, ...] | None = None
 
-    def _is_shared(self, index: int, size: tuple[int, ...], batch: Batch) -> bool:
+    def _is_shared(self, index: int, size: tuple[int, ...], batch: Batch | Stream) -> bool:
         reads = [read for read in self.network.reads if read.table == index]
         axes = {batch.band_input - read.first_input for read in reads}
         if index in self.network.cascades or len(axes) != 1 or not 0 <= (axis := axes.pop()) < len(size):
             return False
         reach = 1 + size[axis] * max(abs(read.offset[axis]) if read.offset else 0 for read in reads)
-        return size[axis] - 1 > 2 * reach * batch.bands
+        return size[axis] - 1 > 2 * reach * (len(batch.band_starts) - 1)
 
-    def _prepare(self, batch: Batch) -> kernel.Wiring:
+    def _prepare(self, batch: Batch | Stream) -> kernel.Wiring:
         network = self.network
-        if self._shape != (shape := (batch.bands, batch.band_input, len(batch.group_weights))):
+        if self._shape != (shape := (len(batch.band_starts), batch.band_input, len(batch.group_weights))):
             self._shape = shape
             self._describe(batch)
         return kernel.Wiring(
@@ -51,7 +53,7 @@ class FusedBackend:
             network.pointer_rows, network.channels, network.bounds,
         )  # fmt: skip
 
-    def _describe(self, batch: Batch) -> None:
+    def _describe(self, batch: Batch | Stream) -> None:
         network = self.network
         first_level = np.cumsum([0] + [table.levels for table in network.tables])
         self._levels = np.zeros(first_level[-1], LEVEL)
@@ -82,15 +84,17 @@ class FusedBackend:
         features, axes, sets = network.features + 1, max(4, network.pointer_rows), max(1, len(network.cascades))
         self._scratch = [
             kernel.Scratch(
-                _rows(features), _rows(features), _rows(axes), _rows(axes), _rows(network.channels),
+                _rows(features), _rows(features), _rows(axes), _rows(axes), _rows(network.channels), _rows(5),
                 _rows(WEIGHT_ROWS * sets), _rows(INDEX_ROWS * sets, np.int32), _rows(network.matrix_floats),
                 _rows(len(batch.group_weights) * network.channels), np.zeros(private, np.float32),
             )
-            for _ in range((batch.bands + 1) // 2)
+            for _ in range(len(batch.band_starts) // 2)
         ]  # fmt: skip
 
-    def _run(self, batch: Batch, mode: str, out: np.ndarray, primaries: bool = True, decoder: bool = True) -> None:
-        step = partial(kernel.run, self._prepare(batch), self.network.parameters, _samples(batch))
+    def _run(
+        self, batch: Batch | Stream, mode: str, out: np.ndarray, primaries: bool = True, decoder: bool = True
+    ) -> None:
+        step = partial(kernel.run, self._prepare(batch), self.network.parameters)
 
         def run_band(band: int) -> None:
             scratch = self._scratch[band // 2]
@@ -98,10 +102,13 @@ class FusedBackend:
                 scratch.private.fill(0)
                 scratch.errors.fill(0)
             start, stop = map(int, batch.band_starts[band : band + 2])
-            step(start, stop, kernel.MODES.index(mode), primaries, decoder, scratch, out)
+            for first in range(start, stop, _CHUNK):
+                samples = _samples(batch.span(first, min(first + _CHUNK, stop)), batch.group_weights)
+                results = out[first * self.network.channels * LANES :] if mode == "forward" else out
+                step(samples, kernel.MODES.index(mode), primaries, decoder, scratch, results)
 
         for parity in (0, 1):
-            parallel_map(run_band, range(parity, batch.bands, 2))
+            parallel_map(run_band, range(parity, len(batch.band_starts) - 1, 2))
 
     def forward(self, batch: Batch) -> np.ndarray:
         result = np.empty((len(batch.lod), self.network.channels, LANES), np.float32)
@@ -109,7 +116,7 @@ class FusedBackend:
         return result
 
     def gradient(
-        self, batch: Batch, loss: Loss = "mse", primaries: bool = True, decoder: bool = True
+        self, batch: Batch | Stream, loss: Loss = "mse", primaries: bool = True, decoder: bool = True
     ) -> tuple[np.ndarray, np.ndarray]:
         if primaries:
             self._gradient.fill(0)
@@ -119,8 +126,8 @@ class FusedBackend:
             private += scratch.private
         for span in self._private_spans:
             self._gradient[span], private = np.split(private, [span.stop - span.start])
-        for table, spans in zip(self.network.tables, self.network.spans, strict=True):
-            if table.channels < table.width:
+        for index, (table, spans) in enumerate(zip(self.network.tables, self.network.spans, strict=True)):
+            if table.channels < table.width and (primaries or index in self.network.cascades):
                 self._gradient[spans[0].start + 3 : spans[-1].stop : 4] = 0
         errors = np.sum([scratch.errors for scratch in self._scratch], 0, dtype=np.float64)
         return self._gradient, errors.reshape(-1, self.network.channels, LANES).sum(-1)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .interpolate import INDEX_ROWS, WEIGHT_ROWS, locate, read, spread, steer
+from .rows import LONGEST_RUN, along_row
 from .simd import LANES as L
 from .simd import absolute, clamp, greater, highest, inlined, kernel, load, lowest, maximum, splat, store, total
 
@@ -19,33 +20,41 @@ READ = np.dtype(
 )  # fmt: skip
 
 Wiring = namedtuple("Wiring", "levels reads cascades latents features axes channels bounds")
-Samples = namedtuple("Samples", "inputs input_count lod weight target group group_weights")
+Samples = namedtuple("Samples", "inputs input_count lod weight target group group_weights pulls")
 # Rows for one packet, and sums that one thread owns.
-Scratch = namedtuple("Scratch", "f df x dx y weights indices matrix_sums errors private")
+Scratch = namedtuple("Scratch", "f df x dx y run weights indices matrix_sums errors private")
+
+
+@inlined
+def _add_product(matrix: Any, first: int, down: int, across: int, rows: int, columns: int, x: Any, y: Any) -> None:
+    """y += matrix · x, with the strides `down` and `across`. Four rows go at once, to hide the sums' latency."""
+    for row in range(0, rows, 4):
+        i, j, k = min(row + 1, rows - 1), min(row + 2, rows - 1), min(row + 3, rows - 1)
+        a, b, c, d = load(y, row * L), load(y, i * L), load(y, j * L), load(y, k * L)
+        for column in range(columns):
+            value, at = load(x, column * L), first + column * across
+            a += value * matrix[np.uint64(at + row * down)]
+            b += value * matrix[np.uint64(at + i * down)]
+            c += value * matrix[np.uint64(at + j * down)]
+            d += value * matrix[np.uint64(at + k * down)]
+        store(y, row * L, a)
+        store(y, i * L, b)
+        store(y, j * L, c)
+        store(y, k * L, d)
 
 
 @inlined
 def _multiply(matrix: Any, first: int, rows: int, columns: int, x: Any, y: Any) -> None:
-    """y = matrix · x, two rows at a time to hide the latency of the sums."""
-    for row in range(0, rows, 2):
-        other = min(row + 1, rows - 1)
-        a = b = splat(0.0)
-        for column in range(columns):
-            value = load(x, column * L)
-            a += value * matrix[np.uint64(first + row * columns + column)]
-            b += value * matrix[np.uint64(first + other * columns + column)]
-        store(y, row * L, a)
-        store(y, other * L, b)
+    """y = matrix · x"""
+    for row in range(rows):
+        store(y, row * L, splat(0.0))
+    _add_product(matrix, first, columns, 1, rows, columns, x, y)
 
 
 @inlined
 def _multiply_back(matrix: Any, first: int, rows: int, columns: int, dy: Any, dx: Any) -> None:
     """dx += matrixᵀ · dy, but for the constant in row 0."""
-    for column in range(1, columns):
-        slope = load(dx, column * L)
-        for row in range(rows):
-            slope += load(dy, row * L) * matrix[np.uint64(first + row * columns + column)]
-        store(dx, column * L, slope)
+    _add_product(matrix, first + 1, 1, columns, columns - 1, rows, dy, dx[L:])
 
 
 @inlined
@@ -57,32 +66,60 @@ def _add_outer(sums: Any, first: int, rows: int, columns: int, x: Any, dy: Any) 
 
 
 @inlined
-def _primaries(net: Any, samples: Any, packet: int, s: Any, array: Any, backward: bool) -> None:
+def _row_length(samples: Any, packet: int) -> Any:
+    """If the packet's samples share one v and one LOD, and lie in the order of u, how far apart its ends are."""
+    first = packet * samples.input_count * L
+    if samples.input_count < 2:
+        return np.float32(np.inf)
+    u, v, lod = load(samples.inputs, first), load(samples.inputs, first + L), load(samples.lod, packet * L)
+    left, right = samples.inputs[first], samples.inputs[first + L - 1]
+    stray = absolute(v - samples.inputs[first + L]) + absolute(lod - samples.lod[packet * L])
+    # A NaN, or a coordinate too large to tell cells apart, fails too.
+    fits = total(stray + absolute(u - clamp(u, left, right)) + greater(absolute(u) + absolute(v), 64.0)) == 0
+    return right - left if fits else np.float32(np.inf)
+
+
+@inlined
+def _primaries(net: Any, samples: Any, packet: int, length: Any, s: Any, array: Any, backward: bool) -> None:
     """Forward, `array` is the parameters and the reads go to `s.f`; backward, `s.df` goes to the gradient."""
-    lod = load(samples.lod, packet * L)
+    lod, rows = load(samples.lod, packet * L), s.df if backward else s.f
     for index in range(len(net.reads)):
         fetch = net.reads[index]
+        first, finest = (packet * samples.input_count + fetch.first_input) * L, net.levels[fetch.first_level]
+        one_lod = samples.lod[packet * L]
+        one_mip = min(max(one_lod + fetch.level_bias, np.float32(0)), np.float32(fetch.levels - 1))
+        on_row = finest.dimensions == 2 and fetch.first_input == 0 and length < np.inf
+        if on_row and length * net.levels[fetch.first_level + int(one_mip)].scale[0] < LONGEST_RUN:
+            one_gain = min(one_lod * fetch.gain_slope + fetch.gain_at_zero, np.float32(1))
+            u, v = load(samples.inputs, first) + fetch.offset[0], samples.inputs[first + L] + fetch.offset[1]
+            for number in range(int(one_mip), int(np.ceil(one_mip)) + 1 if one_gain > 0 else 0):
+                level = net.levels[fetch.first_level + number]
+                cells = (
+                    s.private[level.private_start :] if backward and level.private_start >= 0 else array[level.start :]
+                )
+                share = one_gain * (np.float32(1) - abs(one_mip - np.float32(number)))
+                along_row(level, cells, u, v, share, rows, fetch.row * L, s.run, backward)
+            continue
         gain = clamp(lod * fetch.gain_slope + fetch.gain_at_zero, 0.0, 1.0)
         if highest(gain) == 0:
             continue
-        first = (packet * samples.input_count + fetch.first_input) * L
-        for axis in range(net.levels[fetch.first_level].dimensions):
+        for axis in range(finest.dimensions):
             store(s.x, axis * L, load(samples.inputs, first + axis * L) + fetch.offset[axis])
         mip = clamp(lod + fetch.level_bias, 0.0, fetch.levels - 1)
         for number in range(int(lowest(mip)), int(np.ceil(highest(mip))) + 1):
             level = net.levels[fetch.first_level + number]
             locate(level, s.x, 0, gain * maximum(1.0 - absolute(mip - number), 0.0), s.weights, s.indices)
             if backward:
-                spread(level, array, s.private, s.weights, s.indices, s.df, fetch.row * L)
+                spread(level, array, s.private, s.weights, s.indices, rows, fetch.row * L)
             else:
-                read(level, array, s.weights, s.indices, s.f, fetch.row * L, False)
+                read(level, array, s.weights, s.indices, rows, fetch.row * L, False)
 
 
 @inlined
 def _loss(net: Any, samples: Any, packet: int, s: Any, mode: int) -> None:
     """Replaces the results in `s.y` by the loss's gradient."""
     group, weight = samples.group[packet], load(samples.weight, packet * L)
-    first = packet * net.channels % (len(samples.target) // L)
+    first, pull, weight_now = packet * net.channels, splat(0.0), weight * samples.group_weights[group]
     for channel in range(net.channels):
         target = load(samples.target, (first + channel) * L)
         result, low, high = load(s.y, channel * L), net.bounds[0, channel], net.bounds[1, channel]
@@ -96,30 +133,24 @@ def _loss(net: Any, samples: Any, packet: int, s: Any, mode: int) -> None:
             error = greater(error, 0.0) - greater(0.0, error)
         elif mode == 2:
             error = target
-        store(s.y, channel * L, error * weight * samples.group_weights[group])
+        error *= weight_now
+        pull += error * error
+        store(s.y, channel * L, error)
+    if len(samples.pulls):
+        samples.pulls[packet] = np.sqrt(total(pull))
 
 
 @kernel
-def run(
-    net: Any,
-    parameters: Any,
-    samples: Any,
-    start: int,
-    stop: int,
-    mode: int,
-    primaries: bool,
-    decoder: bool,
-    s: Any,
-    out: Any,
-) -> None:
-    """Packets `start` to `stop`. `out` receives the results in "forward" mode, and else the gradient."""
+def run(net: Any, parameters: Any, samples: Any, mode: int, primaries: bool, decoder: bool, s: Any, out: Any) -> None:
+    """`out` receives the results in "forward" mode, and else the gradient."""
     output = net.axes * net.latents
-    for packet in range(start, stop):
+    for packet in range(len(samples.group)):
         store(s.f, 0, splat(1.0))
         for row in range(1, net.features):
             store(s.f, row * L, splat(0.0))
             store(s.df, row * L, splat(0.0))
-        _primaries(net, samples, packet, s, parameters, False)
+        length = _row_length(samples, packet)
+        _primaries(net, samples, packet, length, s, parameters, False)
         _multiply(parameters, 0, net.axes, net.latents, s.f, s.x)
         axis, row = 0, net.latents
         for index in range(len(net.cascades)):
@@ -149,7 +180,7 @@ def run(
             _add_outer(s.matrix_sums, output, net.channels, net.features, s.f, s.y)
         if primaries:
             _multiply_back(parameters, 0, net.axes, net.latents, s.dx, s.df)
-            _primaries(net, samples, packet, s, out, True)
+            _primaries(net, samples, packet, length, s, out, True)
 
     for entry in range(len(s.matrix_sums) // L):
         s.private[entry] += total(load(s.matrix_sums, entry * L))

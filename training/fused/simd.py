@@ -91,6 +91,13 @@ def splat(context: Any, builder: Any, signature: Any, value: Any) -> Any:
     return _broadcast(context, builder, value, signature.args[0], FLOATS)
 
 
+@_operation(lambda first: FLOATS)
+def ramp(context: Any, builder: Any, signature: Any, first: Any) -> Any:
+    """first, first + 1, ..."""
+    steps = ir.Constant(context.get_value_type(FLOATS), [float(lane) for lane in range(LANES)])
+    return builder.fadd(_broadcast(context, builder, first, signature.args[0], FLOATS), steps)
+
+
 @_operation(lambda width: Vector(types.float32, LANES * width.literal_value))
 def zero_cells(context: Any, builder: Any, signature: Any, width: Any) -> Any:
     """Zeros for one cell of `width` channels per lane. Its type tells the functions below that width."""

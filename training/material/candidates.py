@@ -12,8 +12,8 @@ MAX_FETCHES = 8
 _PLAIN = {"bc1": "rgba8", "bc3": "rgba8", "bc4": "r8", "bc5": "rg8"}
 # The details to try, the likeliest first and within each the largest first; "t" marks a tripod.
 _DETAILS = (
-    "bc4t bc4", "bc4 bc5", "bc1 bc4", "bc4t bc5", "bc4 bc1", "bc5 bc4", "bc4 bc4", "bc4t bc1", "bc4", "bc1",
-    "bc4 bc4 bc5", "bc5 bc5", "bc4t bc3", "bc4 bc4t", "bc4t", "bc3 bc5", "bc5 bc5 bc4", "bc5 bc5 bc5 bc5", "r8",
+    "bc4t bc1", "bc4t bc4", "bc1", "bc4 bc5", "bc4t bc3", "bc4", "bc1 bc4", "bc4t bc5", "bc4 bc1", "bc5 bc4", "bc4 bc4",
+    "bc4 bc4 bc5", "bc5 bc5", "bc4 bc4t", "bc4t", "bc3 bc5", "bc5 bc5 bc4", "bc5 bc5 bc5 bc5", "r8",
     "bc4 rgba8", "bc5 rgba8", "rgba8 rgba8", "rgba8 rgba8 rgba8 rgba8",
 )  # fmt: skip
 # The bases to try by their count of latent channels; each "+" doubles a side, and each "-" halves it.

@@ -19,7 +19,7 @@ from .search import choose_layout
 
 log = logging.getLogger("din")
 
-_STEPS = {"fast": 28, "default": 130, "best": 1000}
+_STEPS = {"fast": 52, "default": 130, "best": 1000}
 _SEARCH_SHARE = 0.35
 _RELINEARISE = (0.15, 0.3, 0.45, 0.6)
 
@@ -37,21 +37,19 @@ def train_default(material: Material, budget: int, options: CompressOptions, run
     weights = weights / np.maximum(np.ptp(material.bounds, axis=0), 1) ** 2
     # Weights act by stretching the channels, so that every part of training heeds them alike.
     scales = np.sqrt(weights)
-    weighted = material if (scales == 1).all() else replace(material, texels=material.texels * scales)
 
     space = Space(spec, budget, options.mips, options.cascade_dimensions or 3, blocks=options.layout != "mobile")
     search, run = run.stage("search", 0, _SEARCH_SHARE), run.stage("fit", _SEARCH_SHARE, 1)
     chosen = search.result(
-        lambda: Asset("layout", {}, meta=asdict(choose_layout(weighted, space, options, search.progress)))
+        lambda: Asset("layout", {}, meta=asdict(choose_layout(material, scales, space, options, search.progress)))
     ).meta
     layout = Layout(tuple(Slot(**slot) for slot in chosen["slots"]), chosen["cascades"], tuple(chosen["cascade_size"]))
     log.debug("chose %s", layout)
     network = fit_layout(layout, spec, budget, options.layout)
     assert network is not None  # the search tries no layout that does not fit
-    fit = Fit(network, layout.formats, MipSamples(weighted.texels, spec, options), spec, options)
-    # At a texel's own centre and size there is nothing to filter, so LOD 0 only takes the weights.
-    filtered = np.flatnonzero((fit.batch.group > 0) & (shading is not None))
-    plain = fit.batch.target[filtered]
+    fit = Fit(network, layout.formats, MipSamples(material.texels, spec, options, scales), spec, options)
+    for channel in range(len(scales)) if shading else ():
+        fit.samples.shift(channel)  # the checkpoint must hold these from the start
     steps = options.steps or _STEPS[options.preset]
     relinearise = [int(steps * done) for done in _RELINEARISE]
 
@@ -59,9 +57,9 @@ def train_default(material: Material, budget: int, options: CompressOptions, run
         sampler = fit.export()
         return replace(sampler, output=sampler.output / scales[:, None], bounds=material.bounds)
 
-    for step in run.steps(steps, fit.state() | ({"target": fit.batch.target} if shading else {})):
+    for step in run.steps(steps, fit.state()):
         if shading and step in relinearise:
-            shading.retarget(fit.batch, fit.results(), plain, filtered, scales, relinearise.index(step))
+            shading.retarget(fit.samples, fit.small_backend, relinearise.index(step))
         errors = fit.step(step, steps)
         run.progress((step + 1) / steps, mse_to_psnr(np.mean(errors[0] / weights)))
         if run.preview:

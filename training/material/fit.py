@@ -2,6 +2,8 @@
 small batches for the decoder, the matrices and cascades, which is slower to converge but cheap to step.
 """
 
+import itertools
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -13,19 +15,26 @@ from ...options import CompressOptions
 from ...sampler import Sampler
 from ..fused.adam import Adam, MatrixAdam
 from ..fused.threads import parallel_map
-from ..network import Network, make_backend
+from ..network import PACKET, Batch, Network, Read, make_backend
 from .export import to_sampler
 from .initialise import initialise
 from .masks import Masks
 from .samples import MipSamples
 from .stored import StoredPrimary
 
-# Rates. The primaries' is a fraction of a Newton step: several arrays move at once to mend the same error.
-PRIMARY_RATE, OUTPUT_RATE, POINTER_RATE, CASCADE_RATE = 0.12, 0.01, 0.02, 0.01
-REACH = (2.5, 0.8)  # in Newton steps, how far a primary's memory adds up: at the start and at the end
+# Pairs hold at the start and at the end. A primary's rate is a fraction of a Newton step: several arrays move at once
+# to mend the same error. The bases settle first, so that the details can make up for their rounding.
+BASE_RATE, DETAIL_RATE, TRIPOD_GAIN = (0.42, 0.05), (0.42, 0.085), 1.7
+REACH = (2.2, 0.5)  # in Newton steps, how far a primary's memory adds up
+OUTPUT_RATE, POINTER_RATE, CASCADE_RATE = 0.04, 0.035, 0.035
 DECODER_STEPS, DECODER_PACKETS = 6, 512
-PROBE_EVERY = 8
+LEAST_DECODER_STEPS = 624  # in all: a short run takes more for each pass, up to twice as many
+_SIGN_PACKETS = 1021  # a prime, so that the signs do not repeat from one row of texels to the next
 _LEVEL_MARGIN = 1.08
+
+
+def _falling(ends: tuple[float, float], done: float) -> float:
+    return ends[0] * (ends[1] / ends[0]) ** done
 
 
 class Fit:
@@ -40,27 +49,29 @@ class Fit:
     ) -> None:
         """A `trial` shares its samples with others, so it leaves their targets alone."""
         self.network, self.spec = network, spec
-        self.layout = options.layout
+        self.layout, self._trial = options.layout, trial
         self.seed, self.rng = options.seed, np.random.default_rng(options.seed)
-        self.batch = replace(samples.batch, group_weights=samples.batch.group_weights.copy())
-        weights = self.batch.group_weights
+        weights, self._pulls = np.empty(len(samples.sizes) + 1, np.float32), np.zeros(len(samples), np.float32)
+        self.samples, self.stream = samples, samples.stream(weights, self._pulls)
         weights[:], weights[7:], weights[0], weights[1], weights[-1] = 0.03, 0.003, 1, 0.04, 0.12
         # The shading loss is about frames, whose pixels fall between texels and between levels.
         weights[-1] += 3 * options.shading_loss
         network.bounds[:] = samples.bounds
-        self._backend, self._decoder_backend = (
-            make_backend(network, options.backend, options.device) for _ in range(2)
-        )
+        self._backend, self.small_backend = (make_backend(network, options.backend, options.device) for _ in range(2))
         count = len(network.tables) - len(network.cascades)
         self.primaries = [StoredPrimary(network, index, formats[index]) for index in range(count)]
-        initialise(network, self._backend, self.primaries, samples, spec)
+        initialise(network, self.small_backend, self.primaries, samples, spec)
         self._cascades = slice(network.spans[count][0].start if network.cascades else len(network.parameters), None)
         self._cascade_adam = Adam(network.parameters[self._cascades], epsilon=1e-8)
         self._output_adam, self._pointer_adam = MatrixAdam(network.output()), MatrixAdam(network.pointer())
-        self._masks = None if trial else Masks(self.batch, samples.bounds, spec)
+        self._masks = None if trial else Masks(samples, spec)
 
     def state(self) -> dict[str, np.ndarray]:
-        state = {"parameters": self.network.parameters, "group_weights": self.batch.group_weights}
+        state = {
+            "parameters": self.network.parameters,
+            "group_weights": self.stream.group_weights,
+            "pulls": self._pulls,
+        }
         state |= (
             self._cascade_adam.state("cascades")
             | self._output_adam.state("output")
@@ -68,28 +79,36 @@ class Fit:
         )
         for primary in self.primaries:
             state |= primary.state()
-        return state | ({"target": self.batch.target} if self._masks and self._masks.channels else {})
+        return state | {f"shift{channel}": shift for channel, shift in self.samples.shifts.items()}
+
+    def _reads(self, primary: StoredPrimary) -> list[Read]:
+        return [read for read in self.network.reads if read.table == primary.index]
 
     def _level_weights(self, primary: StoredPrimary) -> np.ndarray:
         """How much of the loss rests on each of a primary's levels."""
-        read = next(read for read in self.network.reads if read.table == primary.index)
-        lods = np.append(np.arange(len(self.batch.group_weights) - 1), 0.5)
+        read = self._reads(primary)[0]
+        lods = np.append(np.arange(len(self.stream.group_weights) - 1), 0.5)
         mips = np.clip(lods + read.level_bias, 0, primary.table.levels - 1)
         gain = np.clip((read.fade[1] - lods) / (read.fade[1] - read.fade[0]), 0, 1) if read.fade else 1
         share = np.maximum(1 - np.abs(mips - np.arange(primary.table.levels)[:, None]), 0) * gain
-        return np.square(share) @ self.batch.group_weights + 1e-9
+        return np.square(share) @ self.stream.group_weights + 1e-9
 
     def _probe(self) -> None:
-        batch = self.batch
-        # A prime count of packets, so that the signs do not repeat from one row of texels to the next.
-        signs = self.rng.choice(np.array([-1, 1], np.float32), (4093, *batch.target.shape[1:]))
-        probe = replace(batch, weight=np.sqrt(batch.weight), group_weights=np.sqrt(batch.group_weights), target=signs)
+        signs = self.rng.integers(0, 2, (_SIGN_PACKETS, self.network.channels, PACKET), np.int8) * np.float32(2) - 1
+
+        def span(start: int, stop: int) -> Batch:
+            batch = self.samples.packets(np.arange(start, stop))
+            batch.target = signs[np.arange(start, stop) % _SIGN_PACKETS]
+            return replace(batch, weight=np.sqrt(batch.weight))
+
+        probe = replace(self.stream, span=span, group_weights=np.sqrt(self.stream.group_weights))
         gradient, _ = self._backend.gradient(probe, "linear", decoder=False)
         parallel_map(lambda primary: primary.observe(gradient, self._level_weights(primary)), self.primaries)
 
-    def _step_decoder(self, rate: float) -> None:
+    def _step_decoder(self, batch: Batch, rate: float) -> None:
         network = self.network
-        gradient, _ = self._decoder_backend.gradient(self.batch.subset(DECODER_PACKETS, self.rng), primaries=False)
+        batch = replace(batch, group_weights=self.stream.group_weights)
+        gradient, _ = self.small_backend.gradient(batch, primaries=False)
         scales = np.linalg.norm(network.output(), axis=0)
         scales[0] = 0.05
         self._output_adam.step(network.output(gradient), OUTPUT_RATE * rate * scales)
@@ -102,31 +121,33 @@ class Fit:
     def _balance_levels(self, errors: np.ndarray) -> None:
         """Dual ascent on the promise that no LOD from 2 to 6 is worse than LOD 0."""
         held = slice(2, min(7, len(errors) - 1))
-        weights = self.batch.group_weights[held]
+        weights = self.stream.group_weights[held]
         excess = np.clip(_LEVEL_MARGIN * errors[held] / (errors[0] + 1e-12), 0.5, 2)
-        ceilings = 0.7 ** np.arange(len(weights))
-        weights[:] = np.clip(weights * excess**0.3, 0.03 * ceilings**2, 2 * ceilings)
+        weights[:] = np.clip(weights * excess**0.5, 0.03 * 0.5 ** np.arange(len(weights)), 2)
 
     def step(self, turn: int, turns: int) -> np.ndarray:
         """One step of `turns`. Returns the errors before it: [groups, channels]."""
         done, self.rng = turn / turns, np.random.default_rng([self.seed, turn])
-        if turn % PROBE_EVERY == 0:
+        if (
+            math.isqrt(turn) * (math.isqrt(turn) + 1) == turn
+        ):  # 0, 2, 6, 12, ...: most often while the decoder changes fastest
             self._probe()
-        if self._masks and self._masks.channels and done > 0.2 and turn % 3 == 0:
-            self._masks.push(self.results())
-        gradient, errors = self._backend.gradient(self.batch, decoder=False)
-        memory = 1 - PRIMARY_RATE / (REACH[0] * (REACH[1] / REACH[0]) ** done)
-        jobs = [
-            job for p in self.primaries for job in p.jobs(gradient, PRIMARY_RATE / self._level_weights(p), memory, turn)
-        ]
+        if self._masks and self._masks.channels and done > 0.2 and turn % 4 == 0:
+            self._masks.push(self.small_backend)
+        gradient, errors = self._backend.gradient(self.stream, decoder=False)
+        jobs = []
+        for primary in self.primaries:
+            rate = _falling(BASE_RATE if primary.table.levels > 1 else DETAIL_RATE, done)
+            rate *= TRIPOD_GAIN if len(self._reads(primary)) > 1 else 1
+            memory = max(0.0, 1 - rate / _falling(REACH, done))
+            jobs += primary.jobs(gradient, rate / self._level_weights(primary), memory, turn)
         parallel_map(lambda job: job(), jobs)
         self._balance_levels(errors.mean(1))
-        for _ in range(DECODER_STEPS):
-            self._step_decoder(min(1, (turn + 1) / 5, 2 * (1 - done)))
+        subsets = self.samples.subsets(self._pulls, min(DECODER_PACKETS, len(self.samples)), self.rng)
+        extra = 0 if self._trial else np.clip(LEAST_DECODER_STEPS // turns - DECODER_STEPS, 0, DECODER_STEPS)
+        for batch in itertools.islice(subsets, DECODER_STEPS + extra):
+            self._step_decoder(batch, min(1, (turn + 1) / 5, 2 * (1 - done)))
         return errors
-
-    def results(self) -> np.ndarray:
-        return self._backend.forward(self.batch)
 
     def export(self) -> Sampler:
         """Each channel of a cascade is stretched over its 8 bits, and the output matrix undoes that."""

@@ -1,12 +1,14 @@
 """The start of the default layout: each primary in turn takes the strongest part of what is still missing."""
 
 import math
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from ...material import MaterialSpec
 from ..linear import principal_axes, thinned
 from ..network import Backend, Network
+from .residual import Residual
 from .samples import MipSamples
 from .stored import StoredPrimary
 
@@ -19,49 +21,59 @@ def _span(values: np.ndarray) -> np.ndarray:
     return 2 * np.percentile(np.abs(thinned(values)), 99.95, axis=0).astype(np.float32) + 1e-4
 
 
-def _start_components(primary: StoredPrimary, residuals: list[np.ndarray]) -> np.ndarray:
+def _start_components(primary: StoredPrimary, residuals: list[Residual]) -> np.ndarray:
     """Principal components. Returns the output matrix's columns [C, channels]."""
     channels = primary.table.channels
-    axes = principal_axes(residuals[0], channels)
+    excerpt = residuals[0].excerpt
+    axes = principal_axes(excerpt, channels)
     # Latents beyond the material's own channels start faint, and learn to correct the others' rounding.
     strength = np.where(np.arange(channels) < len(axes), 1, 0.05).astype(np.float32)
     order = _CHANNEL_ORDER.get(primary.format, list(range(channels)))
     axes, strength = axes[:, order], strength[order]
-    span = _span(thinned(residuals[0]) @ axes)
+    span = _span(thinned(excerpt) @ axes)
     for wanted, residual in zip(primary.wanted, residuals, strict=True):
-        wanted[..., :channels] = residual @ (axes / span) * (strength == 1)
+        wanted[..., :channels] = residual.projected(axes / span * (strength == 1))
     primary.metric[:channels] = (span / span.max()) ** 2
     return axes * span * strength
 
 
-def _start_height(primary: StoredPrimary, residual: np.ndarray, offsets: np.ndarray, normal: int | None) -> np.ndarray:
+def _responses(size: Sequence[int], offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Of a bilinear fetch at each offset, to each frequency: the factors [fetches, width] and [fetches, height]."""
+    x, y = (
+        (1 - abs(d) + abs(d) * np.exp(2j * np.pi * f * np.sign(d))).astype(np.complex64)
+        for f, d in zip((np.fft.rfftfreq(size[0]), np.fft.fftfreq(size[1])), offsets.T[..., None], strict=True)
+    )
+    return x, y
+
+
+def _best_field(projected: Iterable[np.ndarray], columns: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """The spectrum of the least-squares field. `projected` yields the residual's, times each of the columns."""
+    field = sum(spectrum * np.outer(y[k], x[k]).conj() for k, spectrum in enumerate(projected))
+    pairs = [(part[:, None] * part.conj()).reshape(-1, part.shape[1]) for part in (x, y)]
+    power = ((pairs[1].T * (columns.T @ columns).ravel()) @ pairs[0]).real
+    return field / (power + 0.01 * power.mean() + 1e-20)
+
+
+def _start_height(primary: StoredPrimary, residual: Residual, offsets: np.ndarray, normal: int | None) -> np.ndarray:
     """One field whose fetches at `offsets` [fetches, 2], in cells, best explain the residual.
 
     Alternating least squares over its spectrum and the fetches' columns, starting from a height field.
     """
-    height, width, channels = residual.shape
-    frequencies = np.fft.rfftfreq(width)[None, :, None], np.fft.fftfreq(height)[:, None, None]
-    x, y = (
-        1 - abs(d) + abs(d) * np.exp(2j * np.pi * f * np.sign(d)) for f, d in zip(frequencies, offsets.T, strict=True)
-    )
-    response = (x.astype(np.complex64) * y.astype(np.complex64)).reshape(-1, len(offsets))  # [frequencies, fetches]
-    some = np.stack([thinned(np.fft.rfft2(residual[..., c]).reshape(-1, 1))[:, 0] for c in range(channels)], -1)
-    columns = np.zeros((channels, len(offsets)), np.float32)
+    excerpt = residual.excerpt
+    spectra, (x, y) = np.fft.rfft2(np.moveaxis(excerpt, -1, 0)), _responses(excerpt.shape[1::-1], offsets)
+    columns = np.zeros((len(spectra), len(offsets)), np.float32)
     if normal is None:
-        columns[:] = principal_axes(residual, 1)
+        columns[:] = principal_axes(excerpt, 1)
     else:
         columns[normal : normal + 2] = offsets.T * [[-1], [1]]
-
-    def best_field(response: np.ndarray, projected: np.ndarray) -> np.ndarray:
-        """`projected` is the residual's spectrum times the columns."""
-        power = ((response @ (columns.T @ columns)) * response.conj()).real.sum(1)
-        return np.vecdot(response, projected) / (power + 0.01 * power.mean() + 1e-20)
-
     for _ in range(4):
-        fetched = thinned(response) * best_field(thinned(response), some @ columns)[:, None]
-        columns = np.linalg.lstsq((fetched.conj().T @ fetched).real, (fetched.conj().T @ some).real, 1e-5)[0].T
-    field = best_field(response, np.stack([np.fft.rfft2(residual @ column).ravel() for column in columns.T], -1))
-    cells = np.fft.irfft2(field.reshape(height, -1), (height, width))[..., None]
+        field = _best_field(np.tensordot(columns.T, spectra, 1), columns, x, y)
+        fetched = (y[:, :, None] * x[:, None] * field).reshape(len(offsets), -1)
+        gram, moments = ((fetched.conj() @ other.T).real for other in (fetched, spectra.reshape(len(spectra), -1)))
+        columns = np.linalg.lstsq(gram, moments, 1e-5)[0].T
+    projected = map(np.fft.rfft2, np.moveaxis(residual.projected(columns), -1, 0))
+    field = _best_field(projected, columns, *_responses(residual.size, offsets))
+    cells = np.fft.irfft2(field, residual.size[::-1])[..., None]
     span = _span(cells)
     primary.wanted[0][:] = cells / span
     return columns * span
@@ -91,7 +103,7 @@ def _start_cascades(network: Network, spec: MaterialSpec, texels: np.ndarray) ->
 def initialise(
     network: Network, backend: Backend, primaries: list[StoredPrimary], samples: MipSamples, spec: MaterialSpec
 ) -> None:
-    texels, output = thinned(samples.mips[0]), network.output()
+    texels, output = samples.some_texels(), network.output()
     output[:, 0] = texels.mean(0)
     has_normal = ("normal", 0) in spec.channels and ("normal", 1) in spec.channels
     column = 1
@@ -99,7 +111,7 @@ def initialise(
         reads = [read for read in network.reads if read.table == primary.index]
         first = max(0, math.floor(1e-6 - reads[0].level_bias))
         residuals = [
-            samples.residual(backend, min(first + level, len(samples.mips) - 1), size)
+            Residual(samples, backend, min(first + level, len(samples.sizes) - 1), size)
             for level, size in enumerate(primary.table.level_sizes)
         ]
         if len(reads) == 1:
@@ -112,6 +124,5 @@ def initialise(
         output[:, column : column + columns.shape[1]] = columns
         column += columns.shape[1]
         primary.store_wanted()
-        del residuals
     if network.cascades:
         _start_cascades(network, spec, texels)

@@ -24,7 +24,7 @@ log = logging.getLogger("din")
 _TILE, _TILES = 96, 3
 # For each preset: a trial's steps, and the stages as (the kind of change, how many of it to try).
 _PLANS = {
-    "fast": (10, [("details", 4), ("bases", 3), ("sizes", 1)]),
+    "fast": (10, [("details", 6), ("bases", 4), ("sizes", 2)]),
     "default": (26, [("details", 10), ("bases", 10), ("sizes", 3), ("details", 2), ("cascades", 2)]),
     "best": (80, [*[("details", 20), ("bases", 12), ("sizes", 6), ("sizes", 6)] * 2, ("cascades", 3)]),
 }
@@ -45,14 +45,16 @@ def mosaic(texels: np.ndarray) -> np.ndarray:
     return np.vstack([np.hstack(chosen[row::_TILES]) for row in range(_TILES)])
 
 
-def choose_layout(material: Material, space: Space, options: CompressOptions, progress: Progress) -> Layout:
+def choose_layout(
+    material: Material, scales: np.ndarray, space: Space, options: CompressOptions, progress: Progress
+) -> Layout:
     """Coordinate search: each stage varies one aspect of the best layout so far."""
     texels = mosaic(material.texels)
     spec = replace(material.spec, size=(texels.shape[1], texels.shape[0]))
-    samples = MipSamples(texels, spec, options)
+    samples = MipSamples(texels, spec, options, scales)
     steps, stages = _PLANS[options.preset]
     steps = min(steps, options.steps or steps)
-    Masks(samples.batch, samples.bounds, spec)  # sets the margins, which all trials share
+    Masks(samples, spec)  # sets the margins, which all trials share
     scores: dict[str, tuple[float, Layout]] = {}
 
     def score(layout: Layout) -> float:

@@ -23,7 +23,8 @@ from ..brdf.disney import disney
 from ..brdf.fit import displayed
 from ..brdf.learned import LearnedDisney
 from ..linear import thinned
-from ..network import PACKET, Batch, from_packets, to_packets
+from ..network import Backend, Batch, from_packets, to_packets
+from .samples import MipSamples
 from .source import SourceSampler
 
 _CHUNK = 1024  # packets at a time
@@ -99,17 +100,13 @@ class ShadingLoss:
         step = (gradient.nan_to_num().numpy() / self.curvature).clip(-_CLIP, _CLIP)
         return to_packets(y.detach().numpy() - step)
 
-    def retarget(
-        self, batch: Batch, results: np.ndarray, plain: np.ndarray, packets: np.ndarray, scales: np.ndarray, turn: int
-    ) -> None:
-        """Moves the targets of `packets`, towards the blend of their `plain` and their shading targets.
-
-        The batch, `results` and `plain` hold channels stretched by `scales`. Each turn draws new lights.
-        """
+    def retarget(self, samples: MipSamples, backend: Backend, turn: int) -> None:
+        """Moves the targets towards the blend of the source and the shading's own. Each turn draws new lights."""
         self.generator.manual_seed(self.seed + 1 + turn)
-        weight = 1 / (1 + turn / 2)
-        scales = np.repeat(scales[:, None], PACKET, 1)
-        for start in range(0, len(packets), _CHUNK):
-            chosen, texture = packets[start : start + _CHUNK], plain[start : start + _CHUNK]
-            wanted = self._wanted(batch.packets(chosen), results[chosen] / scales) * scales
-            batch.target[chosen] += weight * (texture + self._pull[:, None] * (wanted - texture) - batch.target[chosen])
+        scales = samples.scales[:, None]
+        # At a texel's own centre and size there is nothing to filter, so LOD 0 only takes the weights.
+        for numbers, batch in samples.chunks(samples.group > 0, _CHUNK):
+            moves = self._wanted(batch, backend.forward(batch) / scales) * scales - batch.target
+            for channel, pull in enumerate(self._pull):
+                shift = samples.shift(channel)
+                shift[numbers] += (pull * (moves[:, channel] + shift[numbers]) - shift[numbers]) / (1 + turn / 2)

@@ -51,7 +51,7 @@ class StoredPrimary:
             blocks = box_resize(np.square(self._level(probe, level)), curvature.shape[1::-1]) / np.float32(
                 weights[level]
             )
-            curvature += (0.5 if curvature.any() else 1) * (blocks - curvature)
+            curvature += (0.7 if curvature.any() else 1) * (blocks - curvature)
             mean = np.maximum(curvature.mean((0, 1)), 1e-3 * curvature.mean()) + 1e-20
             # One estimate is noisy, so it is drawn towards the level's mean.
             self._rates[level][:] = (2 / (curvature + mean)).repeat(4, 1).reshape(len(curvature), -1)
@@ -84,7 +84,7 @@ class StoredPrimary:
             arrays = (self.wanted[level], self._level(self.network.parameters, level), self._level(gradient, level))
             scaled = self._rates[level][rows.start // 4 : rows.stop // 4] * np.float32(rates[level])
             pull(*(a.reshape(len(a), -1)[rows] for a in arrays), scaled, np.float32(memory))
-            self._project(level, rows, turn, tries=1)
+            self._project(level, rows, turn, tries=2)
 
         return [partial(step, *piece) for piece in self._pieces()]
 

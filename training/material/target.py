@@ -8,7 +8,7 @@ from functools import partial
 from ...checkpoint import Run
 from ...errors import InputError
 from ...material import Material
-from ...metrics import psnr
+from ...metrics import mse_to_psnr
 from ...options import DEFAULT_RATIO, CompressOptions
 from ...sampler import Sampler
 from ..sizes import BudgetError
@@ -54,7 +54,7 @@ def reach_psnr(train: Train, material: Material, options: CompressOptions, run: 
             sampler = Sampler.from_asset(stage.result(lambda: train(material, budget, settings, stage).to_asset()))
         except BudgetError:
             return -math.inf
-        results[ratio] = psnr(sampler.decode(), material.texels), sampler
+        results[ratio] = mse_to_psnr(sampler.squared_error(material.texels) / material.texels.size), sampler
         return results[ratio][0]
 
     for preset in dict.fromkeys(["fast", options.preset]):
