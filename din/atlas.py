@@ -1,16 +1,31 @@
 """Packs small corner-aligned tables into one texture, since GL 3.3 promises only 16 texture units."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
 from .array import Array
 from .shader_plan import literals
 
+_COEFFICIENTS = ("fast_diffuse", "fast_coat")  # never interpolated, so their cells become constants of the code
 
-def pack_tables(tables: Mapping[str, Array]) -> tuple[Array, dict[str, list[str]]]:
-    """The atlas, and for each 1D or 2D table the (scale x, scale y, shift x, shift y) from [0, 1]² to its uv."""
+
+@dataclass(frozen=True)
+class Atlas:
+    texture: Array
+    places: dict[str, list[str]]  # each table's (scale x, scale y, shift x, shift y) from [0, 1]² to its uv
+    constants: dict[str, list[str]]  # of four floats each
+
+
+def pack_tables(tables: Mapping[str, Array]) -> Atlas:
+    """For 1D and 2D tables."""
     cells = {name: table.cells().reshape(-1, table.size[0], table.channels) for name, table in tables.items()}
+    constants = {
+        f"{name.upper()}_{index}": literals(np.pad(cell, (0, 4 - len(cell))))
+        for name in _COEFFICIENTS
+        for index, cell in enumerate(cells.pop(name)[0])
+    }
     # A border of copied cells keeps the texture unit's rounding from mixing in a neighbour, whose values
     # can be thousands of times larger. Sides are powers of two, so that the coordinates are exact.
     width = 1 << (max(table.shape[1] for table in cells.values()) - 1).bit_length()
@@ -21,4 +36,4 @@ def pack_tables(tables: Mapping[str, Array]) -> tuple[Array, dict[str, list[str]
         atlas[top : top + rows + 2, :, :channels] = np.pad(table, ((1, 1), (0, width - columns), (0, 0)), "edge")
         places[name] = literals(np.array([columns - 1, rows - 1, 0.5, top + 1.5]) / ([width, height] * 2))
         top += rows + 2
-    return Array.from_cells([atlas], "16f"), places
+    return Atlas(Array.from_cells([atlas], "16f"), places, constants)

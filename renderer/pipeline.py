@@ -104,9 +104,9 @@ class Renderer:
         hdri: bool,
         **flags: Any,
     ) -> Program:
-        atlas, places = self.resources.tables(self.scene.tables)
+        atlas = self.resources.tables(self.scene.tables)
         code, volume = None, volume_code(self.model.volume) if self.model.volume else None
-        arrays = {"u_brdf": atlas} | (volume.textures if volume else {})
+        arrays = {"u_brdf": atlas.texture} | (volume.textures if volume else {})
         if surface is not None:
             described = self.model.surfaces[surface]
             sets = [self.model.texture_sets[layer.texture_set] for layer in described.layers]
@@ -125,7 +125,7 @@ class Renderer:
             surface=code, planes=self._planes(mode), shading=mode.shading, lights=mode.lights, grid=mode.grid,
             aov=mode.aov,
             gradients=mode.texture == "anisotropic",
-            hdri=hdri, horizon=self.scene.horizon, brdf_tables=places, volume=volume,
+            hdri=hdri, horizon=self.scene.horizon, brdf_tables=atlas, volume=volume,
             **flags,
         )  # fmt: skip
         program.arrays, program.own_uniforms = arrays, code.uniforms if code else {}

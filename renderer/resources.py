@@ -8,7 +8,7 @@ import moderngl
 import numpy as np
 
 from ..array import Array
-from ..atlas import pack_tables
+from ..atlas import Atlas, pack_tables
 from ..model import TextureSet
 from ..sampler import Sampler, decoded_sampler, source_sampler
 from ..tables import all_tables
@@ -39,9 +39,9 @@ class Resources:
         make = partial(upload, self.context, keep_blocks=keep, anisotropy=16 if anisotropic else 1)
         return self._once(f"texture {keep} {anisotropic}", array, make)
 
-    def tables(self, replacements: dict[str, Array]) -> tuple[Array, dict[str, list[str]]]:
-        """The atlas of the shading models' tables, and their places in it."""
-        return self._once("tables", replacements, lambda replacements: pack_tables(all_tables(replacements)))
+    def tables(self, replacements: dict[str, Array]) -> Atlas:
+        """The shading models' tables."""
+        return self._once("tables", replacements, lambda own: pack_tables(all_tables(own)))
 
     def environment(self, image: np.ndarray | None) -> Texture:
         return self.texture(self._once("environment", image, prefilter))
@@ -68,7 +68,7 @@ class Resources:
         kept = {}
         for original in alive:  # the list grows as it is walked
             alive += original.arrays.values() if isinstance(original, Sampler) else ()
-            alive += original[:1] if isinstance(original, tuple) else ()
+            alive += [original.texture] if isinstance(original, Atlas) else ()
             for key in [key for key in self._made if key[1] == id(original)]:
                 kept[key] = self._made[key]
                 alive.append(kept[key][1])

@@ -1,8 +1,11 @@
 // The learned BRDF's tables share one texture. They are corner-aligned, so none bleeds into another.
 uniform sampler2D u_brdf;
 
-{% for name, place in brdf_tables.items() %}
+{% for name, place in brdf_tables.places.items() %}
 vec4 table_{{ name }}(vec2 x) {
     return textureLod(u_brdf, clamp(x, 0.0, 1.0) * vec2({{ place[:2] | join(", ") }}) + vec2({{ place[2:] | join(", ") }}), 0.0);
 }
+{% endfor %}
+{% for name, values in brdf_tables.constants.items() %}
+const vec4 {{ name }} = vec4({{ values | join(", ") }});
 {% endfor %}

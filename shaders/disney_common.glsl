@@ -17,9 +17,14 @@ float schlick_weight(float cosine) {
     return x2 * x2 * x;
 }
 
-// Heitz 2014: 2 wz / G1(w) for anisotropic GGX.
+// Heitz 2014: 2 wz / G1(w) for GGX, with w of unit length.
 float smith_denominator(vec3 w, vec2 alpha) {
+{% if "anisotropic" in surface.lobes %}
     return w.z + length(vec3(w.xy * alpha, w.z));
+{% else %}
+    float alpha2 = alpha.x * alpha.x;
+    return w.z + sqrt(alpha2 + (1.0 - alpha2) * (w.z * w.z));
+{% endif %}
 }
 
 // Burley 2012: the GGX widths along the tangent and the bitangent.

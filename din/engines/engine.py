@@ -33,15 +33,17 @@ def without_blocks(sampler: Sampler) -> Sampler:
 
 def exported(sampler: Sampler, target: str) -> Exported:
     name = safe_name(sampler.spec.name)
-    atlas, places = pack_tables({key: table for key, table in shipped_tables("brdf").items() if key.startswith("fast")})
+    atlas = pack_tables({key: table for key, table in shipped_tables("brdf").items() if key.startswith("fast")})
     plan, surface = (
         plan_sampler(sampler, f"din_{name}_"),
         surface_code(Surface(name, (Layer(0),)), [sampler], (), False, True),
     )
     shader = prefixed(
-        compose("export.glsl", name=name, plan=plan, surface=surface, brdf_tables=places, gles=target == "gles")
+        compose("export.glsl", name=name, plan=plan, surface=surface, brdf_tables=atlas, gles=target == "gles")
     )
-    return Exported(name, to_hlsl(shader) if target == "hlsl" else shader, surface, plan.textures | {"din_brdf": atlas})
+    return Exported(
+        name, to_hlsl(shader) if target == "hlsl" else shader, surface, plan.textures | {"din_brdf": atlas.texture}
+    )
 
 
 def describe_texture(uniform: str, array: Array) -> dict[str, Any]:

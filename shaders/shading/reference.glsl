@@ -59,6 +59,8 @@ vec3 respond(Lobes s, vec3 v, vec3 l) {
 
 {% if shading == "ggx" %}
     float d = inversesqrt(PI * s.alpha.x * s.alpha.y * learned_distribution(dot(h.xy, h.xy), s.roughness));
+{% elif "anisotropic" not in surface.lobes %}
+    float d = dot(h.xy, h.xy) * (s.inverse_alpha.x * s.inverse_alpha.x) + h.z * h.z;
 {% else %}
     vec3 stretched = vec3(h.xy * s.inverse_alpha, h.z);
     float d = dot(stretched, stretched);

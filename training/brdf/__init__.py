@@ -9,7 +9,7 @@ from .fast import FastDisney
 from .fit import fit
 from .learned import LearnedDisney
 
-STEPS = 2000
+STEPS = 3000
 MODELS: dict[str, type[torch.nn.Module]] = {"din": LearnedDisney, "din-fast": FastDisney}
 
 
@@ -17,7 +17,9 @@ def train_brdf(*, steps: int = STEPS, seed: int = 0, progress: Progress = silent
     arrays, scores = {}, {}
     for index, (shading, kind) in enumerate(MODELS.items()):
         model, stage = kind(), part(progress, index / len(MODELS), (index + 1) / len(MODELS))
-        scores[shading] = round(fit(model, steps, seed, stage, lambda name: 1e-4 if "encode" in name else 3e-3), 2)
+        scores[shading] = round(
+            fit(model, steps, seed, stage, lambda name: 1e-4 if "encode" in name or "fast_coat" in name else 3e-3), 2
+        )
         for name, table in model.named_children():
             assert isinstance(table, DifferentiableArray)
             (arrays[name],) = table.export("16f")

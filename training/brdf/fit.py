@@ -10,6 +10,7 @@ from torch.nn.functional import normalize
 from ...metrics import mse_to_psnr
 from ...progress import Progress
 from ...roles import CONTROLS
+from .. import loop
 from .disney import Controls, disney
 
 Case = tuple[Tensor, Controls, Tensor, Tensor]  # the arguments of `disney`
@@ -47,20 +48,11 @@ def fit(
 ) -> float:
     """`rate` gives the learning rate of a parameter by name. Returns the PSNR on fresh cases."""
     generator = torch.Generator().manual_seed(seed)
-    groups = [{"params": [value], "lr": rate(name)} for name, value in model.named_parameters()]
-    optimiser = torch.optim.Adam(groups, betas=(0.9, 0.99), eps=1e-12)
-    schedule = torch.optim.lr_scheduler.LambdaLR(optimiser, lambda step: min((step + 1) / 20, 1 - step / steps))
 
     def error(count: int) -> Tensor:
         case = random_cases(count, generator)
         return (displayed(model(*case)) - displayed(disney(*case))).square().mean()
 
-    for step in range(steps):
-        loss = error(batch)
-        optimiser.zero_grad()
-        loss.backward()
-        optimiser.step()
-        schedule.step()
-        progress((step + 1) / steps, mse_to_psnr(loss.item()))
+    loop.fit(model, lambda: error(batch), steps=steps, rate=rate, schedule="linear", progress=progress)
     with torch.no_grad():
         return mse_to_psnr(error(1 << 17).item())

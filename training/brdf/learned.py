@@ -23,7 +23,7 @@ class PositiveArray(DifferentiableArray):
         return values.log()
 
     def values(self) -> Tensor:
-        return self.cells.exp()
+        return self.cells.exp().clamp(max=6e4)  # within half floats
 
 
 def tabulate(
