@@ -36,7 +36,7 @@ class Fetch:
     by_footprint: bool = False
     offset: list[str] | None = None
     level_bias: str | None = None
-    fade: list[str] | None = None  # gain = fade[0] − lod · fade[1]
+    fade: list[str] | None = None  # the result is (value − ½) · gain, with gain = fade[0] − lod · fade[1]
     pointer: Sum | None = None
 
 
@@ -45,6 +45,7 @@ class Plan:
     side: str
     textures: dict[str, Array]
     primaries: list[Fetch]
+    faded_lod: str | None  # from which every primary that fades is gone
     cascades: list[Fetch]
     outputs: list[Sum]
     roles: dict[str, list[str]]  # an expression for each stored channel of each role
@@ -103,14 +104,20 @@ def plan_sampler(sampler: Sampler, prefix: str) -> Plan:
                 fade=literals(np.array([fade[1], 1]) / (fade[1] - fade[0])) if fade else None,
             )
         )
+    centres = [0.5 * bool(p.fade) for p in sampler.primaries for _ in range(sampler.arrays[p.array].channels)]
+
+    def centred(matrix: np.ndarray) -> np.ndarray:
+        """For features whose ½ is left out."""
+        return np.column_stack([matrix[:, :-1], matrix[:, -1] + matrix[:, : len(centres)] @ centres])
+
     cascades = [
-        replace(fetch(cascade.array, f"g{index}"), pointer=_sum(cascade.pointer, features))
+        replace(fetch(cascade.array, f"g{index}"), pointer=_sum(centred(cascade.pointer), features))
         for index, cascade in enumerate(sampler.cascades)
     ]
     outputs, channels = [], []
     for first in range(0, len(sampler.output), 4):
         low, high = map(literals, sampler.bounds[:, first : first + 4])
-        outputs.append(replace(_sum(sampler.output[first : first + 4], features), low=low, high=high))
+        outputs.append(replace(_sum(centred(sampler.output[first : first + 4]), features), low=low, high=high))
         channels += [f"c{first // 4}.{c}" if len(low) > 1 else f"c{first // 4}" for c in "xyzw"[: len(low)]]
     varying = dict(zip(sampler.spec.channels, channels, strict=True))
     roles = {
@@ -119,4 +126,6 @@ def plan_sampler(sampler: Sampler, prefix: str) -> Plan:
     }
     hdr = {role for role, bounds in sampler.spec.split(sampler.bounds).items() if bounds.max() > 1 + 1e-6}
     textures = {names[name]: sampler.arrays[name] for name in sorted(sampler.arrays)}
-    return Plan(literals(sampler.spec.side)[0], textures, primaries, cascades, outputs, roles, hdr)
+    faded = [primary.fade[1] for primary in sampler.primaries if primary.fade]
+    faded_lod = literals(max(faded))[0] if faded else None
+    return Plan(literals(sampler.spec.side)[0], textures, primaries, faded_lod, cascades, outputs, roles, hdr)

@@ -1,10 +1,13 @@
 """Uploads arrays as textures, with the filtering and wrapping that they were trained for."""
 
+from dataclasses import replace
+
 import moderngl
+import numpy as np
 
 from ..array import FORMATS, Array
 from ..errors import DinError
-from .context import call
+from .context import call, is_software
 
 Texture = moderngl.Texture | moderngl.Texture3D
 _TEXTURE_2D, _WRAP_S, _MAX_LEVEL = 0x0DE1, 0x2802, 0x813D
@@ -26,9 +29,17 @@ def supports(context: moderngl.Context, format: str) -> bool:
     return format not in ("bc1", "bc3") or "GL_EXT_texture_compression_s3tc" in context.extensions
 
 
+def _with_four_channels(array: Array) -> Array:
+    """llvmpipe filters RGBA8 a quarter faster than R8 or RG8."""
+    cells = array.data.reshape(-1, array.channels)
+    return replace(array, format="rgba8", data=np.pad(cells, ((0, 0), (0, 4 - array.channels))).ravel())
+
+
 def upload(context: moderngl.Context, array: Array, *, keep_blocks: bool = True, anisotropy: int = 1) -> Texture:
     if array.compressed and not (keep_blocks and supports(context, array.format)):
         array = array.decoded()
+    if is_software(context) and array.format in ("r8", "rg8"):
+        array = _with_four_channels(array)
     dtype, gl_type, internal_formats = _TYPES[FORMATS[array.format].dtype]
     size = array.texture_size
     limit = context.info["GL_MAX_TEXTURE_SIZE" if len(size) == 2 else "GL_MAX_3D_TEXTURE_SIZE"]
