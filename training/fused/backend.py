@@ -32,7 +32,7 @@ class FusedBackend:
 
     def __init__(self, network: Network) -> None:
         self.network = network
-        self._gradient = np.zeros_like(network.parameters)
+        self._gradient = np.zeros(len(network.parameters), np.float32)  # takes memory only where it is written
         self._shape: tuple[int, ...] | None = None
 
     def _is_shared(self, index: int, size: tuple[int, ...], batch: Batch | Stream) -> bool:

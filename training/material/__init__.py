@@ -38,7 +38,9 @@ def compress_material(
         log.warning("%s: every map is constant, so there is nothing to train", spec.name)
         return _store_plainly(material)
     width, height = spec.size
-    check_memory(width * height * (60 + 18 * len(spec.channels)), f"{spec.name}: training at {width}x{height}")
+    lean = options.layout != "paper" and not options.shading_loss
+    texel_bytes = 55 + 8 * len(spec.channels) if lean else 60 + 18 * len(spec.channels)
+    check_memory(width * height * texel_bytes, f"{spec.name}: training at {width}x{height}")
     if options.target_psnr is not None and spec.source_bytes > 16384:
         return reach_psnr(train, material, options, run)
     if options.target_psnr is not None:

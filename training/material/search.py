@@ -29,6 +29,7 @@ _PLANS = {
     "best": (80, [*[("details", 20), ("bases", 12), ("sizes", 6), ("sizes", 6)] * 2, ("cascades", 3)]),
 }
 _LEVEL_PENALTY = 0.7  # dB of LOD 0 that a layout may give up to mend one dB by which a distant LOD is worse
+_FETCH_PENALTY = 0.02  # dB: of two layouts that the trials cannot tell apart, the cheaper one wins
 
 
 def mosaic(texels: np.ndarray) -> np.ndarray:
@@ -63,6 +64,7 @@ def choose_layout(
         psnr = -10 * np.log10(errors[:-1] + 1e-10)
         log.debug("%s: %s", layout, np.round(psnr[:7], 2))
         value = float(psnr[0] - _LEVEL_PENALTY * (psnr[0] - psnr[2:5].min(initial=psnr[0])))
+        value -= _FETCH_PENALTY * layout.fetches
         return value if math.isfinite(value) else -math.inf
 
     def attempt(layouts: Iterable[Layout], count: int) -> None:

@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 
 from ...array import FORMATS, Array
-from ...resample import box_resize
+from ...resample import box_resize, strips
 from ..fused.blocks import SCRATCH_FLOATS, project_blocks, pull
 from ..fused.simd import LANES
 from ..fused.threads import parallel_map
@@ -48,10 +48,11 @@ class StoredPrimary:
         It is kept for a weight of 1 on each level, since the levels' `weights` change at every step.
         """
         for level, curvature in enumerate(self._curvature):
-            blocks = box_resize(np.square(self._level(probe, level)), curvature.shape[1::-1]) / np.float32(
-                weights[level]
-            )
-            curvature += (0.7 if curvature.any() else 1) * (blocks - curvature)
+            slopes, memory = self._level(probe, level), 0.3 if curvature.any() else 0.0
+            for rows in strips((len(curvature), 4 * slopes.shape[1])):
+                squares, blocks = np.square(slopes[4 * rows.start : 4 * rows.stop]), curvature[rows]
+                blocks *= memory
+                blocks += box_resize(squares, blocks.shape[1::-1]) * np.float32((1 - memory) / weights[level])
             mean = np.maximum(curvature.mean((0, 1)), 1e-3 * curvature.mean()) + 1e-20
             # One estimate is noisy, so it is drawn towards the level's mean.
             self._rates[level][:] = (2 / (curvature + mean)).repeat(4, 1).reshape(len(curvature), -1)
