@@ -61,8 +61,9 @@ def main() -> None:
     for axes, title, values in zip(
         figure.subplots(1, 3, sharey=True), titles, zip(*results.values(), strict=True), strict=True
     ):
-        axes.bar_label(axes.barh(list(results), values, color=["#d1440f", *["#8899aa"] * 3], log=True), padding=2)
-        axes.set(title=title, xlim=(1, 30 * max(values)))
+        bars = axes.barh(list(results), values, color=["#d1440f", *["#8899aa"] * 3], log=True)
+        axes.bar_label(bars, padding=2)
+        axes.set(title=title, xlim=(1, 300 * max(values)))
     figure.savefig(ROOT / "docs/images/primitives.svg", metadata={"Date": None})
 
 

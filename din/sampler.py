@@ -15,6 +15,7 @@ from functools import cached_property
 from pathlib import Path
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from . import container
 from .array import Array, mip_sizes
@@ -144,7 +145,8 @@ class Sampler:
         """Summed over the source's texels, without holding all of the decoded ones."""
         count = max(1, 8 * _BATCH * core_count() // texels.shape[1])
         parts = (slice(top, top + count) for top in range(0, len(texels), count))
-        return sum(squared_error(self.decode(0, rows), texels[rows]) for rows in parts)
+        with threadpool_limits(1, "blas"):  # its threads would fight ours
+            return sum(squared_error(self.decode(0, rows), texels[rows]) for rows in parts)
 
     def to_asset(self) -> Asset:
         meta = asdict(self.spec) | {
