@@ -6,6 +6,7 @@ from typing import Any
 
 from .. import atomic
 from ..errors import InputError, needs_extra
+from ..evaluation.request import Request
 from ..evaluation.table import score_table
 from ..modes import check_choice
 from ..tables import KINDS
@@ -56,7 +57,7 @@ def evaluate(
             "sdf": evaluate_sdf,
             "radiance": evaluate_radiance,
         }.get(summary["kind"], evaluate_tables)
-        sections = score(result, path, source, list(dict.fromkeys(against)), mrhe_seconds, report is not None)
+        sections = score(Request(path, source, list(dict.fromkeys(against)), mrhe_seconds, report is not None), result)
     if report is not None:
         result["report"] = str(write_page(Path(report), result, *score_table(result), sections))
     return result

@@ -1,15 +1,14 @@
 """`din eval` for SDFs, radiance fields and shading tables."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError, needs_extra
 from ..evaluation.report import frames_section
+from ..evaluation.request import Request
 from ..evaluation.scores import flip_map
 from ..inputs.materials import as_paths
 from ..inputs.models import load_model
@@ -20,12 +19,10 @@ from ..model import Part
 from ..modes import Mode
 from ..renderer.scene import PosedCamera
 from ..volumes import Z_UP, proportional
-from .files import PathLike
 from .rendering import headless_renderer
 from .scenes import load_scene
 from .tasks import load_solid
 
-Source = PathLike | Sequence[PathLike]
 _SIZE, _WIDTH = (960, 540), 400
 
 
@@ -59,28 +56,26 @@ def _mrhe_baseline(solid: Any, budget: int, seconds: float) -> tuple[Any, dict[s
     return lambda points: model.predict(((points - box[0]) / (box[1] - box[0])).clip(0, 1))[:, 0], facts
 
 
-def evaluate_sdf(
-    result: dict[str, Any], path: Path, source: Source, against: list[str], seconds: float, report: bool
-) -> list[Any]:
-    scene, solid = load_scene(path), load_solid(as_paths(source)[0])
+def evaluate_sdf(request: Request, result: dict[str, Any]) -> list[Any]:
+    scene, solid = load_scene(request.path), load_solid(as_paths(request.source)[0])
     volume = scene.model.volume
     assert volume is not None
     if not np.allclose(solid.box, volume.box, atol=0.01 * solid.longest):
-        raise InputError(f"{source}: is not the source of {path}: their bounding boxes differ")
+        raise InputError(f"{request.source}: is not the source of {request.path}: their bounding boxes differ")
     from ..evaluation.solids import SignTest
 
     test = SignTest(solid)
     result |= test.score(volume.distance)
-    for name in against or ["grid"]:
+    for name in request.against or ["grid"]:
         distance, facts = (
-            _mrhe_baseline(solid, result["bytes"], seconds)
+            _mrhe_baseline(solid, result["bytes"], request.mrhe_seconds)
             if name == "mrhe"
             else _grid_baseline(solid, result["bytes"])
         )
         result["baselines"][name] = facts | test.score(distance)
-    if not report:
+    if not request.report:
         return []
-    mesh = load_model(as_paths(source)[0], materials=False)
+    mesh = load_model(as_paths(request.source)[0], materials=False)
     mesh = replace(mesh, parts=[Part(p.mesh, 0, p.matrix) for p in mesh.parts], surfaces=scene.model.surfaces)
     frames = []
     for model in (scene.model, mesh):
@@ -89,14 +84,12 @@ def evaluate_sdf(
     return [frames_section([(frames[0], frames[1], flip_map(*frames))])]
 
 
-def evaluate_radiance(
-    result: dict[str, Any], path: Path, source: Source, against: list[str], seconds: float, report: bool
-) -> list[Any]:
+def evaluate_radiance(request: Request, result: dict[str, Any]) -> list[Any]:
     """The held-out views, through the real shader."""
-    folder = as_paths(source)[0]
+    folder = as_paths(request.source)[0]
     if (split := held_out_split(folder)) is None:
         raise InputError(f"{folder}: has no transforms_test.json or transforms_val.json to be scored on")
-    views, scene, frames = load_views(folder, split, _WIDTH), load_scene(path), []
+    views, scene, frames = load_views(folder, split, _WIDTH), load_scene(request.path), []
     with headless_renderer(scene, views.size) as renderer:
         for view, pose in enumerate(views.poses):
             scene.camera = PosedCamera(Z_UP.T @ pose[:3], views.focal)
@@ -106,14 +99,12 @@ def evaluate_radiance(
         "psnr": float(np.mean([psnr(a, b) for a, b, _ in frames])),
         "flip": float(np.mean([f for *_, f in frames])),
     }
-    return [frames_section(frames[:: -(-len(frames) // 4)])] if report else []
+    return [frames_section(frames[:: -(-len(frames) // 4)])] if request.report else []
 
 
-def evaluate_tables(
-    result: dict[str, Any], path: Path, source: Source, against: list[str], seconds: float, report: bool
-) -> list[Any]:
+def evaluate_tables(request: Request, result: dict[str, Any]) -> list[Any]:
     """Lit spheres across roughness, against the analytic model. Only their own pixels count, and the sky is off."""
-    scene = load_scene(path)
+    scene = load_scene(request.path)
     scene.environment_intensity = 0.0
     with headless_renderer(scene, _SIZE) as renderer:
         ours, truth = (renderer.image(Mode(shading=name)) for name in (scene.shading or "din", "reference"))
@@ -121,4 +112,4 @@ def evaluate_tables(
     names = np.array(["", *(surface.name for surface in scene.model.surfaces)])[number.astype(int)]
     result["psnr"] = psnr(ours[number > 0], truth[number > 0])
     result["maps"] = {str(name): psnr(ours[names == name], truth[names == name]) for name in np.unique(names)[1:]}
-    return [frames_section([(ours, truth, flip_map(ours, truth))])] if report else []
+    return [frames_section([(ours, truth, flip_map(ours, truth))])] if request.report else []

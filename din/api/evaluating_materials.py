@@ -1,8 +1,6 @@
 """`din eval` for a material, an image or a model."""
 
 import logging
-from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,6 +9,7 @@ from ..builtin.gallery import shapes_only
 from ..errors import InputError, needs_extra
 from ..evaluation.packing import Packer
 from ..evaluation.report import Evidence, frames_section, material_sections
+from ..evaluation.request import Request
 from ..evaluation.scores import flip_map, map_scores
 from ..inputs.materials import as_paths
 from ..material import Material
@@ -21,7 +20,6 @@ from ..renderer.scene import Scene
 from ..resample import mip_chain
 from ..sampler import Sampler, plain_sampler
 from .compressing import texture_psnr
-from .files import PathLike
 from .rendering import FULL_HD, headless_renderer
 from .scenes import load_matching_source, load_scene
 
@@ -58,19 +56,11 @@ def _baseline(
     return packed.mips, {"bytes": packed.nbytes, "packing": packed.description}
 
 
-def evaluate_material(
-    result: dict[str, Any],
-    path: Path,
-    source: PathLike | Sequence[PathLike],
-    against: list[str],
-    seconds: float,
-    report: bool,
-) -> list[Any]:
-    """Fills in `result`, and with `report` returns the sections of the page."""
-    sampler = Sampler.load(path)
-    spec, material = sampler.spec, load_matching_source(source, sampler, path)
+def evaluate_material(request: Request, result: dict[str, Any]) -> list[Any]:
+    sampler = Sampler.load(request.path)
+    spec, material = sampler.spec, load_matching_source(request.source, sampler, request.path)
     if not spec.channels:
-        raise InputError(f"{path}: every map is constant and stored exactly, so there is nothing to score")
+        raise InputError(f"{request.path}: every map is constant and stored exactly, so there is nothing to score")
     truth = mip_chain(material.texels, None if sampler.has_levels else 1)
     is_image = spec.roles.keys() <= {"base_color", "opacity"}
     reference = None if is_image else draw_material(TextureSet(material), GROUND_TRUTH)
@@ -85,32 +75,26 @@ def evaluate_material(
         return scores
 
     result |= score("din", [sampler.decode(lod) for lod in range(len(truth))], sampler, OURS)
-    for name in against:
-        curve: list[tuple[float, float]] | None = [] if report else None
+    for name in request.against:
+        curve: list[tuple[float, float]] | None = [] if request.report else None
         result["baselines"][name] = None
-        if (encoded := _baseline(name, material, sampler.has_levels, result["bytes"], seconds, curve)) is None:
+        encoded = _baseline(name, material, sampler.has_levels, result["bytes"], request.mrhe_seconds, curve)
+        if encoded is None:
             log.warning("%s cannot fit %d bytes", name, result["bytes"])
             continue
         levels, facts = encoded
         drawn = plain_sampler(spec, levels, "16f") if len(levels) == len(truth) else None
         result["baselines"][name] = facts | score(name, levels, drawn, Mode("din", "reference"))
         evidence[name].curve = curve
-    return material_sections(result, sampler, material, evidence, reference) if report else []
+    return material_sections(result, sampler, material, evidence, reference) if request.report else []
 
 
-def evaluate_model(
-    result: dict[str, Any],
-    path: Path,
-    source: PathLike | Sequence[PathLike],
-    against: list[str],
-    seconds: float,
-    report: bool,
-) -> list[Any]:
+def evaluate_model(request: Request, result: dict[str, Any]) -> list[Any]:
     """Its textures, set by set, and its own frame."""
-    scene = load_scene(path, source=as_paths(source)[0])
+    scene = load_scene(request.path, source=as_paths(request.source)[0])
     sets = scene.model.texture_sets
     if any(textures.source is None for textures in sets):
-        raise InputError(f"{source}: is not the source of {path}: their textures differ")
+        raise InputError(f"{request.source}: is not the source of {request.path}: their textures differ")
     with headless_renderer(scene, FULL_HD) as renderer:
         frame, reference = renderer.image(OURS), renderer.image(GROUND_TRUTH)
     flip = flip_map(frame, reference)
@@ -118,4 +102,4 @@ def evaluate_model(
     result["maps"] = {
         f"{textures.spec.name} ({index})": texture_psnr([textures]) for index, textures in enumerate(sets)
     }
-    return [frames_section([(frame, reference, flip)])] if report else []
+    return [frames_section([(frame, reference, flip)])] if request.report else []

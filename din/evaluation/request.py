@@ -1,0 +1,17 @@
+"""What `din eval` was asked for."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+
+
+@dataclass(frozen=True)
+class Request:
+    """A scorer takes one, fills in its `result`, and with `report` returns the sections of the page."""
+
+    path: Path
+    source: str | PathLike[str] | Sequence[str | PathLike[str]]
+    against: list[str]  # the baselines
+    mrhe_seconds: float
+    report: bool
