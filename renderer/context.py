@@ -61,5 +61,9 @@ def device_name(context: moderngl.Context) -> str:
     return str(context.info["GL_RENDERER"])
 
 
+def is_llvmpipe(context: moderngl.Context) -> bool:
+    return "llvmpipe" in device_name(context)
+
+
 def is_software(context: moderngl.Context) -> bool:
     return any(name in device_name(context).lower() for name in ("llvmpipe", "softpipe", "swiftshader", "software"))

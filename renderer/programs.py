@@ -9,7 +9,7 @@ import numpy as np
 from ..array import Array
 from ..errors import DinError
 from ..shaders import compose
-from .context import is_software
+from .context import is_llvmpipe
 from .relay import PREFIX, relay_uniforms
 from .textures import Texture
 
@@ -52,7 +52,7 @@ class Compiler:
     def __init__(self, context: moderngl.Context) -> None:
         self.context = context
         # Two vectors are left for the position and the fragment's coordinates.
-        self._relay_room = context.info["GL_MAX_FRAGMENT_INPUT_COMPONENTS"] - 8 if is_software(context) else 0
+        self._relay_room = context.info["GL_MAX_FRAGMENT_INPUT_COMPONENTS"] - 8 if is_llvmpipe(context) else 0
         self._compiled: dict[tuple[str, str], moderngl.Program] = {}
 
     def program(

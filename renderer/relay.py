@@ -1,4 +1,4 @@
-"""Hands a screen pass's uniforms to its fragment shader as flat inputs, for software renderers.
+"""Hands a screen pass's uniforms to its fragment shader as flat inputs, on llvmpipe.
 
 llvmpipe 22 gathers a fragment shader's uniform lane by lane, which takes some 35 instructions a float, and
 reads a flat input with one. A GPU is the other way round, and keeps its uniforms.

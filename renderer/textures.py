@@ -7,7 +7,7 @@ import numpy as np
 
 from ..array import FORMATS, Array
 from ..errors import DinError
-from .context import call, is_software
+from .context import call, is_llvmpipe
 
 Texture = moderngl.Texture | moderngl.Texture3D
 _TEXTURE_2D, _WRAP_S, _MAX_LEVEL = 0x0DE1, 0x2802, 0x813D
@@ -38,7 +38,7 @@ def _with_four_channels(array: Array) -> Array:
 def upload(context: moderngl.Context, array: Array, *, keep_blocks: bool = True, anisotropy: int = 1) -> Texture:
     if array.compressed and not (keep_blocks and supports(context, array.format)):
         array = array.decoded()
-    if is_software(context) and array.format in ("r8", "rg8"):
+    if is_llvmpipe(context) and array.format in ("r8", "rg8"):
         array = _with_four_channels(array)
     dtype, gl_type, internal_formats = _TYPES[FORMATS[array.format].dtype]
     size = array.texture_size

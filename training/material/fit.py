@@ -67,11 +67,7 @@ class Fit:
         self._masks = None if trial else Masks(samples, spec)
 
     def state(self) -> dict[str, np.ndarray]:
-        state = {
-            "parameters": self.network.parameters,
-            "group_weights": self.stream.group_weights,
-            "pulls": self._pulls,
-        }
+        state = {"parameters": self.network.parameters, "group_weights": self.stream.group_weights}
         state |= (
             self._cascade_adam.state("cascades")
             | self._output_adam.state("output")
@@ -128,9 +124,8 @@ class Fit:
     def step(self, turn: int, turns: int) -> np.ndarray:
         """One step of `turns`. Returns the errors before it: [groups, channels]."""
         done, self.rng = turn / turns, np.random.default_rng([self.seed, turn])
-        if (
-            math.isqrt(turn) * (math.isqrt(turn) + 1) == turn
-        ):  # 0, 2, 6, 12, ...: most often while the decoder changes fastest
+        root = math.isqrt(turn)
+        if turn == root * (root + 1):  # 0, 2, 6, 12, ...: most often while the decoder changes fastest
             self._probe()
         if self._masks and self._masks.channels and done > 0.2 and turn % 4 == 0:
             self._masks.push(self.small_backend)
