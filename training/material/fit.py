@@ -30,7 +30,7 @@ OUTPUT_RATE, POINTER_RATE, CASCADE_RATE = 0.04, 0.035, 0.035
 DECODER_STEPS, DECODER_PACKETS = 6, 512
 LEAST_DECODER_STEPS = 624  # in all: a short run takes more for each pass, up to twice as many
 _SIGN_PACKETS = 1021  # a prime, so that the signs do not repeat from one row of texels to the next
-_LEVEL_MARGIN = 1.08
+_LEVEL_MARGINS = np.array([1.09, 1.2, 1.3, 1.4, 1.5])  # of LODs 2 to 6: the fewer texels, the more their error wanders
 
 
 def _falling(ends: tuple[float, float], done: float) -> float:
@@ -53,7 +53,8 @@ class Fit:
         self.seed, self.rng = options.seed, np.random.default_rng(options.seed)
         weights, self._pulls = np.empty(len(samples.sizes) + 1, np.float32), np.zeros(len(samples), np.float32)
         self.samples, self.stream = samples, samples.stream(weights, self._pulls)
-        weights[:], weights[7:], weights[0], weights[1], weights[-1] = 0.03, 0.003, 1, 0.04, 0.12
+        weights[:], weights[7:], weights[0], weights[1] = 0.03, 0.003, 1, 0.04
+        weights[-1] = 0.15 if options.mips else 0.12  # an image without mips is mostly seen texel for texel
         # The shading loss is about frames, whose pixels fall between texels and between levels.
         weights[-1] += 3 * options.shading_loss
         network.bounds[:] = samples.bounds
@@ -118,7 +119,7 @@ class Fit:
         """Dual ascent on the promise that no LOD from 2 to 6 is worse than LOD 0."""
         held = slice(2, min(7, len(errors) - 1))
         weights = self.stream.group_weights[held]
-        excess = np.clip(_LEVEL_MARGIN * errors[held] / (errors[0] + 1e-12), 0.5, 2)
+        excess = np.clip(_LEVEL_MARGINS[: len(weights)] * errors[held] / (errors[0] + 1e-12), 0.5, 2)
         weights[:] = np.clip(weights * excess**0.5, 0.03 * 0.5 ** np.arange(len(weights)), 2)
 
     def step(self, turn: int, turns: int) -> np.ndarray:

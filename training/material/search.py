@@ -22,12 +22,17 @@ from .samples import MipSamples
 log = logging.getLogger("din")
 
 _TILE, _TILES = 96, 3
-# For each preset: a trial's steps, and the stages as (the kind of change, how many of it to try).
+# For each preset: a trial's steps, and the stages as (the kind of change, how many of it to try). In a "rematch"
+# the leaders train three times as long, since some layouts start slowly, and only the winner goes on.
 _PLANS = {
     "fast": (10, [("details", 6), ("bases", 4), ("sizes", 2)]),
-    "default": (26, [("details", 10), ("bases", 10), ("sizes", 3), ("details", 2), ("cascades", 2)]),
+    "default": (
+        26,
+        [("details", 10), ("rematch", 4), ("bases", 10), ("rematch", 2), ("sizes", 3), ("details", 2), ("cascades", 2)],
+    ),
     "best": (80, [*[("details", 20), ("bases", 12), ("sizes", 6), ("sizes", 6)] * 2, ("cascades", 3)]),
 }
+_BETWEEN_SHARE = 0.25  # of a layout's score goes by the samples between texels and levels, of which frames are made
 _LEVEL_PENALTY = 0.7  # dB of LOD 0 that a layout may give up to mend one dB by which a distant LOD is worse
 _FETCH_PENALTY = 0.02  # dB: of two layouts that the trials cannot tell apart, the cheaper one wins
 
@@ -58,13 +63,13 @@ def choose_layout(
     Masks(samples, spec)  # sets the margins, which all trials share
     scores: dict[str, tuple[float, Layout]] = {}
 
-    def score(layout: Layout) -> float:
+    def score(layout: Layout, steps: int = steps) -> float:
         fit = Fit(layout.network(spec), layout.formats, samples, spec, options, trial=True)
         errors = [fit.step(step, steps) for step in range(steps)][-1].mean(1)
-        psnr = -10 * np.log10(errors[:-1] + 1e-10)
+        psnr = -10 * np.log10(errors + 1e-10)
         log.debug("%s: %s", layout, np.round(psnr[:7], 2))
-        value = float(psnr[0] - _LEVEL_PENALTY * (psnr[0] - psnr[2:5].min(initial=psnr[0])))
-        value -= _FETCH_PENALTY * layout.fetches
+        value = float(psnr[0] - _LEVEL_PENALTY * (psnr[0] - psnr[:-1][2:5].min(initial=psnr[0])))
+        value += _BETWEEN_SHARE * options.mips * (psnr[-1] - psnr[0]) - _FETCH_PENALTY * layout.fetches
         return value if math.isfinite(value) else -math.inf
 
     def attempt(layouts: Iterable[Layout], count: int) -> None:
@@ -75,6 +80,11 @@ def choose_layout(
             if str(layout) not in scores and fit_layout(layout, material.spec, space.budget, options.layout):
                 fresh[str(layout)] = layout
         scores.update(zip(fresh, zip(parallel_map(score, fresh.values()), fresh.values(), strict=True), strict=True))
+
+    def rematch(count: int) -> None:
+        leaders = sorted(scores, key=lambda name: -scores[name][0])[:count]
+        winner = leaders[np.argmax(parallel_map(lambda name: score(scores[name][1], 3 * steps), leaders))]
+        scores.update({name: (-math.inf, layout) for name, (_, layout) in scores.items() if name != winner})
 
     def best() -> Layout:
         return max(scores.values(), key=lambda entry: entry[0])[1]
@@ -87,7 +97,10 @@ def choose_layout(
     }
     done = np.cumsum([count for _, count in stages])
     for index, (kind, count) in enumerate(stages):
-        attempt(changes[kind](best()) if scores else space.starts(), count)
+        if kind == "rematch":
+            rematch(count)
+        else:
+            attempt(changes[kind](best()) if scores else space.starts(), count)
         if not scores:
             raise BudgetError(f"no layout fits {space.budget} bytes")
         progress(done[index] / done[-1], None)
