@@ -75,8 +75,10 @@ def presets() -> None:
 
 
 def fast() -> None:
-    losses = [compressed(name, 12)["psnr"] - compressed(name, 12, preset="fast")["psnr"] for name in MATERIALS]
-    row("dB that fast loses", *losses, "mean", statistics.mean(losses))
+    row("Material", "seconds with fast", "dB that it loses")
+    for name in MATERIALS:
+        quick = compressed(name, 12, preset="fast")
+        row(name, f"{quick['seconds']:.1f}", compressed(name, 12)["psnr"] - quick["psnr"])
 
 
 def growth() -> None:
