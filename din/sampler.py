@@ -143,7 +143,7 @@ class Sampler:
 
     def squared_error(self, texels: np.ndarray) -> float:
         """Summed over the source's texels, without holding all of the decoded ones."""
-        count = max(1, 8 * _BATCH * core_count() // texels.shape[1])
+        count = max(1, 32 * _BATCH // texels.shape[1])
         parts = (slice(top, top + count) for top in range(0, len(texels), count))
         with threadpool_limits(1, "blas"):  # its threads would fight ours
             return sum(squared_error(self.decode(0, rows), texels[rows]) for rows in parts)

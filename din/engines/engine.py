@@ -41,9 +41,8 @@ def exported(sampler: Sampler, target: str) -> Exported:
     shader = prefixed(
         compose("export.glsl", name=name, plan=plan, surface=surface, brdf_tables=atlas, gles=target == "gles")
     )
-    return Exported(
-        name, to_hlsl(shader) if target == "hlsl" else shader, surface, plan.textures | {"din_brdf": atlas.texture}
-    )
+    textures = plan.textures | {"din_brdf": atlas.texture}
+    return Exported(name, to_hlsl(shader) if target == "hlsl" else shader, surface, textures)
 
 
 def describe_texture(uniform: str, array: Array) -> dict[str, Any]:

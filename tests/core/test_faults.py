@@ -66,6 +66,6 @@ def test_a_full_disk(wall, tmp_path, name):
 
 
 def test_too_little_memory_is_found_before_training(wall, tmp_path, monkeypatch):
-    monkeypatch.setattr("din.limits.memory_limit", lambda: 1_500_000)
+    monkeypatch.setattr("din.limits.memory_limit", lambda: 1_200_000)
     with pytest.raises(din.InputError, match=r"training at 128x96 needs about .* GB"):
         din.compress(wall[0], tmp_path / "a.din")

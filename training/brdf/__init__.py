@@ -13,13 +13,16 @@ STEPS = 3000
 MODELS: dict[str, type[torch.nn.Module]] = {"din": LearnedDisney, "din-fast": FastDisney}
 
 
+def _rate(name: str) -> float:
+    """Pointers, and the clearcoat's small coefficients, move slowly."""
+    return 1e-4 if name.startswith(("encode", "fast_coat")) else 3e-3
+
+
 def train_brdf(*, steps: int = STEPS, seed: int = 0, progress: Progress = silent) -> Asset:
     arrays, scores = {}, {}
     for index, (shading, kind) in enumerate(MODELS.items()):
         model, stage = kind(), part(progress, index / len(MODELS), (index + 1) / len(MODELS))
-        scores[shading] = round(
-            fit(model, steps, seed, stage, lambda name: 1e-4 if "encode" in name or "fast_coat" in name else 3e-3), 2
-        )
+        scores[shading] = round(fit(model, steps, seed, stage, _rate), 2)
         for name, table in model.named_children():
             assert isinstance(table, DifferentiableArray)
             (arrays[name],) = table.export("16f")

@@ -70,8 +70,7 @@ class FastDisney(nn.Module):
         fresnel = steepness / (root.clamp_min(0.05) + length2) ** 4
         p = dielectric * luminance * (k0 + (k1 + k2 * roughness * length2) / (NoL + offset.clamp_min(0.01)))
         p = p + metal * transmitted * (specular * c["specular_tint"] + c["metallic"] * luminance)
-        q = metal * (transmitted * specular * (1 - c["specular_tint"]) + fresnel) + coat / (
-            x2 + y2 + coat_alpha**2 * z2
-        )
+        q = metal * (transmitted * specular * (1 - c["specular_tint"]) + fresnel)
+        q = q + coat / (x2 + y2 + coat_alpha**2 * z2)
         f = tint * p + q + fresnel * sheen * (1 + (tint - 1) * c["sheen_tint"])
         return torch.where((NoL > 0) & (NoV > 0), f.clamp_min(0) * NoL, 0.0)
