@@ -75,6 +75,9 @@ class Network:
         # The decoder clamps to these, so a target on or past a bound costs nothing once the result passes it.
         self.bounds = np.repeat(np.array([[-1e30], [1e30]], np.float32), channels, 1)
 
+    def reads_of(self, table: int) -> list[Read]:
+        return [read for read in self.reads if read.table == table]
+
     def cells(self, table: int, level: int = 0, of: np.ndarray | None = None) -> np.ndarray:
         """[..., y, x, channels]"""
         shape = self.tables[table]

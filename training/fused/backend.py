@@ -36,7 +36,7 @@ class FusedBackend:
         self._shape: tuple[int, ...] | None = None
 
     def _is_shared(self, index: int, size: tuple[int, ...], batch: Batch | Stream) -> bool:
-        reads = [read for read in self.network.reads if read.table == index]
+        reads = self.network.reads_of(index)
         axes = {batch.band_input - read.first_input for read in reads}
         if index in self.network.cascades or len(axes) != 1 or not 0 <= (axis := axes.pop()) < len(size):
             return False

@@ -15,7 +15,7 @@ from ...options import CompressOptions
 from ...sampler import Sampler
 from ..fused.adam import Adam, MatrixAdam
 from ..fused.threads import parallel_map
-from ..network import PACKET, Batch, Network, Read, make_backend
+from ..network import PACKET, Batch, Network, make_backend
 from .export import to_sampler
 from .initialise import initialise
 from .masks import Masks
@@ -78,12 +78,9 @@ class Fit:
             state |= primary.state()
         return state | {f"shift{channel}": shift for channel, shift in self.samples.shifts.items()}
 
-    def _reads(self, primary: StoredPrimary) -> list[Read]:
-        return [read for read in self.network.reads if read.table == primary.index]
-
     def _level_weights(self, primary: StoredPrimary) -> np.ndarray:
         """How much of the loss rests on each of a primary's levels."""
-        read = self._reads(primary)[0]
+        read = self.network.reads_of(primary.index)[0]
         lods = np.append(np.arange(len(self.stream.group_weights) - 1), 0.5)
         mips = np.clip(lods + read.level_bias, 0, primary.table.levels - 1)
         gain = np.clip((read.fade[1] - lods) / (read.fade[1] - read.fade[0]), 0, 1) if read.fade else 1
@@ -134,7 +131,7 @@ class Fit:
         jobs = []
         for primary in self.primaries:
             rate = _falling(BASE_RATE if primary.table.levels > 1 else DETAIL_RATE, done)
-            rate *= TRIPOD_GAIN if len(self._reads(primary)) > 1 else 1
+            rate *= TRIPOD_GAIN if len(self.network.reads_of(primary.index)) > 1 else 1
             memory = max(0.0, 1 - rate / _falling(REACH, done))
             jobs += primary.jobs(gradient, rate / self._level_weights(primary), memory, turn)
         parallel_map(lambda job: job(), jobs)

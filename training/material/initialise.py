@@ -108,7 +108,7 @@ def initialise(
     has_normal = ("normal", 0) in spec.channels and ("normal", 1) in spec.channels
     column = 1
     for primary in primaries:
-        reads = [read for read in network.reads if read.table == primary.index]
+        reads = network.reads_of(primary.index)
         first = max(0, math.floor(1e-6 - reads[0].level_bias))
         residuals = [
             Residual(samples, backend, min(first + level, len(samples.sizes) - 1), size)
