@@ -4,28 +4,29 @@ BIN := $(VENV)/bin
 # The version that the shipped arrays and the documented figures were made with.
 TORCH ?= torch==2.13.0
 
-.PHONY: demo test lint assets
+.PHONY: demo test lint assets links
 
-demo: $(VENV)/.base
+demo: $(VENV)/.base links
 	sh scripts/system-packages.sh gl
 	$(BIN)/python run_demo.py
 
-test: $(VENV)/.dev
+test: $(VENV)/.dev links
 	sh scripts/system-packages.sh gl tests
 	test -d $(VENV)/node_modules/ktx-parse || npm install --silent --no-save --prefix $(VENV) ktx-parse@2
 	$(BIN)/python -m pytest
 
-# mypy needs the four folders inside the package, as a wheel has them.
-lint: $(VENV)/.dev
+lint: $(VENV)/.dev links
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	rm -rf build/typed && mkdir -p build/typed
-	cp -R din benchmarks examples run_demo.py build/typed/
-	cp -R assets renderer shaders training build/typed/din/
-	cd build/typed && $(abspath $(BIN))/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache .
+	cd build/linked && $(abspath $(BIN))/lint-imports --no-logo --no-cache ../../pyproject.toml
+	cd build/linked && $(abspath $(BIN))/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache \
+		din ../../benchmarks ../../examples ../../scripts ../../run_demo.py
+
+links:
+	$(PYTHON) scripts/link_package.py
 
 assets: $(VENV)/.dev
-	$(BIN)/python -m din.assets.rebuild
+	$(BIN)/python scripts/rebuild_assets.py
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV) || { sh scripts/system-packages.sh venv && $(PYTHON) -m venv --clear $(VENV); }

@@ -1,4 +1,4 @@
-"""Pre-trained arrays that ship with the package."""
+"""What ships with the package: the built-in scenes, and trained arrays."""
 
 from pathlib import Path
 

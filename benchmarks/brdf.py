@@ -7,13 +7,13 @@ import sys
 
 import numpy as np
 
-from din.api.rendering import headless_renderer
-from din.builtin.spheres import VALUES, sphere
-from din.images import write_image
-from din.metrics import psnr
-from din.modes import SHADINGS, Mode
+from din.assets.spheres import VALUES, sphere
+from din.imaging.images import write_image
+from din.imaging.metrics import psnr
+from din.materials.roles import CONTROLS
+from din.renderer.headless import headless_renderer
+from din.renderer.modes import SHADINGS, Mode
 from din.renderer.scene import Scene
-from din.roles import CONTROLS
 
 from .common import OUT, row
 

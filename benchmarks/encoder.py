@@ -15,10 +15,10 @@ from functools import partial
 import numpy as np
 
 import din
-from din.images import read_image, write_image
-from din.inputs.materials import load_material
-from din.options import CompressOptions
-from din.resample import box_resize
+from din.imaging.images import read_image, write_image
+from din.imaging.resample import box_resize
+from din.inputs.materials.loading import load_material
+from din.materials.options import CompressOptions
 from din.training.material.candidates import Space
 from din.training.material.fit import Fit
 from din.training.material.samples import MipSamples

@@ -1,7 +1,7 @@
 """Shaded 1080p frames against the 16-sample reference, with a material on the built-in shapes."""
 
 import din
-from din.metrics import psnr
+from din.imaging.metrics import psnr
 
 from .common import compressed, material_folder, row
 

@@ -9,13 +9,13 @@ from pathlib import Path
 
 import numpy as np
 
-from din.api.rendering import headless_renderer
-from din.builtin.gallery import shapes_only
-from din.inputs.materials import load_material
-from din.model import TextureSet
-from din.modes import GROUND_TRUTH, Mode
+from din.assets.gallery.scene import shapes_only
+from din.inputs.materials.loading import load_material
+from din.materials.sampler import Sampler
+from din.models.model import TextureSet
+from din.renderer.headless import headless_renderer
+from din.renderer.modes import GROUND_TRUTH, Mode
 from din.renderer.scene import Scene
-from din.sampler import Sampler
 
 from .common import MATERIALS, SKIP, compressed, material_folder, row
 

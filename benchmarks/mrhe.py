@@ -3,8 +3,8 @@
 from functools import partial
 from typing import Any
 
-from din.inputs.materials import load_material
-from din.metrics import psnr
+from din.imaging.metrics import psnr
+from din.inputs.materials.loading import load_material
 from din.training.mrhe import mrhe_texels
 
 from .common import MATERIALS, SKIP, cached, compressed, material_folder, row

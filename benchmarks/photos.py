@@ -11,8 +11,8 @@ from typing import Any
 import din
 from din.evaluation.packing import Packer
 from din.evaluation.report import line_plot
-from din.inputs.materials import load_material
-from din.metrics import psnr
+from din.imaging.metrics import psnr
+from din.inputs.materials.loading import load_material
 from din.training.mrhe import mrhe_texels
 
 from .common import OUT, ROOT, cached, data, row

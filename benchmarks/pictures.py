@@ -1,9 +1,9 @@
 """The renders in docs/images, all of built-in content."""
 
 import din
-from din.modes import GROUND_TRUTH, OURS
-from din.pictures import split_picture, to_pillow
-from din.resample import box_resize
+from din.imaging.pictures import split_picture, to_pillow
+from din.imaging.resample import box_resize
+from din.renderer.modes import GROUND_TRUTH, OURS
 
 from .common import ROOT
 

@@ -7,10 +7,10 @@ from typing import Any
 
 from din.evaluation.packing import Packer
 from din.evaluation.report import line_plot
-from din.inputs.materials import load_material
-from din.metrics import psnr
-from din.resample import mip_chain
-from din.sampler import Sampler
+from din.imaging.metrics import psnr
+from din.imaging.resample import mip_chain
+from din.inputs.materials.loading import load_material
+from din.materials.sampler import Sampler
 
 from .common import MATERIALS, ROOT, SKIP, cached, compressed, material_folder, row
 

@@ -2,12 +2,12 @@
 
 from pathlib import Path
 
-from din.api.evaluating_materials import draw_material
-from din.inputs.materials import load_material
-from din.metrics import psnr
-from din.model import TextureSet
-from din.modes import GROUND_TRUTH, OURS
-from din.sampler import Sampler
+from din.evaluation.materials import draw_material
+from din.imaging.metrics import psnr
+from din.inputs.materials.loading import load_material
+from din.materials.sampler import Sampler
+from din.models.model import TextureSet
+from din.renderer.modes import GROUND_TRUTH, OURS
 
 from .common import SKIP, compressed, material_folder, row
 

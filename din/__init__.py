@@ -9,25 +9,27 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+__version__ = "0.1.0"
+
 # In a checkout, training/, renderer/, shaders/ and assets/ lie beside this package, not inside it.
 _root = Path(__file__).resolve().parent.parent
 if (_root / "run_demo.py").exists():
     __path__.append(str(_root))
 
 if TYPE_CHECKING:
-    from .api.benching import bench
-    from .api.compressing import compress
-    from .api.evaluating import evaluate
-    from .api.exporting import export
-    from .api.files import decompress, info
-    from .api.library import compress_library
-    from .api.rendering import demo, render
-    from .api.tasks import train_brdf, train_ggx, train_radiance, train_sdf
-    from .api.viewing import view
-    from .errors import DinError, InputError
-    from .training.array import DifferentiableArray
-    from .training.loop import fit
-    from .training.sizes import Sizes, solve_sizes
+    from din.api.benching import bench
+    from din.api.compressing import compress
+    from din.api.evaluating import evaluate
+    from din.api.exporting import export
+    from din.api.files import decompress, info
+    from din.api.library import compress_library
+    from din.api.rendering import demo, render
+    from din.api.tasks import train_brdf, train_ggx, train_radiance, train_sdf
+    from din.api.viewing import view
+    from din.system.errors import DinError, InputError
+    from din.training.array import DifferentiableArray
+    from din.training.loop import fit
+    from din.training.sizes import Sizes, solve_sizes
 
 __all__ = [
     "DifferentiableArray",
@@ -61,7 +63,7 @@ _HOMES = {
     "api.rendering": "demo render",
     "api.viewing": "view",
     "api.tasks": "train_brdf train_ggx train_radiance train_sdf",
-    "errors": "DinError InputError",
+    "system.errors": "DinError InputError",
     "training.array": "DifferentiableArray",
     "training.loop": "fit",
     "training.sizes": "Sizes solve_sizes",
@@ -69,7 +71,7 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    from .errors import needs_extra
+    from din.system.errors import needs_extra
 
     for module, names in _HOMES.items():
         if name in names.split():

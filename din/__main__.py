@@ -1,3 +1,3 @@
-from .cli import main
+from din.cli import main
 
 main()

@@ -7,7 +7,7 @@ from functools import cache
 
 import moderngl
 
-from ..errors import DinError
+from din.system.errors import DinError
 
 INSTALL_HINT = (
     "din needs OpenGL 3.3. Install your GPU's driver, or Mesa's software renderer: "

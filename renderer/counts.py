@@ -17,10 +17,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ..array import FORMATS, Array
-from ..errors import DinError
-from ..modes import Mode
+from din.format.array import FORMATS, Array
+from din.system.errors import DinError
+
 from .gbuffer import PLANES
+from .modes import Mode
 from .pipeline import Renderer
 
 _KEYS = ("operations", "fetches", "bytes")
@@ -89,7 +90,7 @@ def count(source: str, bytes_by_texture: Mapping[str, float]) -> list[Counter[st
 
 
 def _per_pixel(renderer: Renderer, mode: Mode, surface: int) -> dict[str, int]:
-    program = renderer.program("screen.vert", "shade.frag", mode, surface, tonemap=True, forward=False)
+    program = renderer.program("common/screen.vert", "lighting/shade.frag", mode, surface, tonemap=True, forward=False)
     sizes = {f"g_{name}": 4.0 * int(dtype[-1]) for name, dtype in PLANES.items()} | {"u_environment": 64.0}
     outside, *samples = count(
         program.source, sizes | {name: fetch_bytes(array) for name, array in program.arrays.items()}

@@ -1,10 +1,10 @@
-"""Prefilters an equirectangular environment for shaders/environment.glsl."""
+"""Prefilters an equirectangular environment for shaders/lighting/environment.glsl."""
 
 import numpy as np
 
-from ..array import Array
-from ..lookup import texel_centres
-from ..resample import box_resize
+from din.format.array import Array
+from din.imaging.grid import texel_centres
+from din.imaging.resample import box_resize
 
 _LEVELS, _WIDTH = 6, 512
 

@@ -5,12 +5,13 @@ import ctypes
 import moderngl
 import numpy as np
 
-from ..errors import InputError
+from din.system.errors import InputError
+
 from .context import call
 
 # Every plane has four channels. The first is always written, the others when a pass will read them.
 PLANES = {
-    "geometry": "i4",  # uv, footprint, view depth and tangent frame: see shaders/gbuffer_packing.glsl
+    "geometry": "i4",  # uv, footprint, view depth and tangent frame: see shaders/gbuffer/packing.glsl
     "surface": "f4",  # its number, in a scene with more surfaces than the stencil buffer has values
     "derivatives": "f2",  # of uv across the screen
     "uv1": "f4",  # the second uv set and its footprint

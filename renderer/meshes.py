@@ -7,7 +7,8 @@ import moderngl
 import numpy as np
 from pyglm import glm
 
-from ..model import ATTRIBUTES, Model, Part
+from din.models.model import ATTRIBUTES, Model, Part
+
 from .programs import Program
 
 

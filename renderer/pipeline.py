@@ -11,12 +11,13 @@ from typing import Any
 import moderngl
 import numpy as np
 
-from ..model import Surface
-from ..modes import Mode
-from ..surface_plan import surface_code
+from din.models.model import Surface
+from din.shaders.surface_plan import surface_code
+
 from .context import call
 from .gbuffer import PLANES, Targets
 from .meshes import Meshes
+from .modes import Mode
 from .programs import Compiler, Program
 from .resources import Resources
 from .scene import Scene
@@ -104,7 +105,7 @@ class Renderer:
         hdri: bool,
         **flags: Any,
     ) -> Program:
-        atlas = self.resources.tables(self.scene.tables)
+        atlas = self.resources.shading_arrays(self.scene.shading_arrays)
         code, volume = None, volume_code(self.model.volume) if self.model.volume else None
         arrays = {"u_brdf": atlas.texture} | (volume.textures if volume else {})
         if surface is not None:
@@ -125,7 +126,7 @@ class Renderer:
             surface=code, planes=self._planes(mode), shading=mode.shading, lights=mode.lights, grid=mode.grid,
             aov=mode.aov,
             gradients=mode.texture == "anisotropic",
-            hdri=hdri, horizon=self.scene.horizon, brdf_tables=atlas, volume=volume,
+            hdri=hdri, horizon=self.scene.horizon, brdf_arrays=atlas, volume=volume,
             **flags,
         )  # fmt: skip
         program.arrays, program.own_uniforms = arrays, code.uniforms if code else {}
@@ -159,13 +160,17 @@ class Renderer:
         for part in self.model.parts if mode.aov else self._opaque:
             masked = part.surface if self.model.surfaces[part.surface].alpha == "mask" else None
             program = self.program(
-                "mesh.vert", "gbuffer.frag", mode, masked, attributes=self._meshes.optional_attributes(part)
+                "gbuffer/mesh.vert",
+                "gbuffer/gbuffer.frag",
+                mode,
+                masked,
+                attributes=self._meshes.optional_attributes(part),
             )
             call(context, "glStencilFunc", _ALWAYS, _stencil_value(part.surface), 255)
             self._meshes.draw(part, program, uniforms)
         if self.model.volume and self.model.volume.kind == "sdf":
             call(context, "glStencilFunc", _ALWAYS, _stencil_value(0), 255)
-            self.program("screen.vert", "sdf.frag", mode).fill_viewport(uniforms | {"u_surface": 0.0})
+            self.program("common/screen.vert", "volumes/sdf.frag", mode).fill_viewport(uniforms | {"u_surface": 0.0})
         context.disable_direct(_STENCIL_TEST)
 
     def shade(self, mode: Mode, region: Region | None = None, image: str = "display") -> None:
@@ -179,23 +184,29 @@ class Renderer:
         framebuffer = self.targets.use((first,), region)
         context.enable_only(moderngl.NOTHING)
         if self.model.volume and self.model.volume.kind == "radiance":
-            return self.program("screen.vert", "radiance.frag", mode, tonemap=tonemap).fill_viewport(uniforms)
+            return self.program("common/screen.vert", "volumes/radiance.frag", mode, tonemap=tonemap).fill_viewport(
+                uniforms
+            )
         context.enable_direct(_STENCIL_TEST)
         call(context, "glStencilOp", _KEEP, _KEEP, _KEEP)
         call(context, "glStencilFunc", _EQUAL, 0, 255)
         if mode.aov:
             framebuffer.clear()
         else:
-            self.program("screen.vert", "background.frag", mode, tonemap=tonemap).fill_viewport(uniforms)
+            self.program("common/screen.vert", "lighting/background.frag", mode, tonemap=tonemap).fill_viewport(
+                uniforms
+            )
         boxes = self._meshes.screen_boxes(uniforms["u_view_projection"], self.targets.size)
         for surface, (left, bottom, right, top) in enumerate(
             boxes.clip([x, y] * 2, [x + width, y + height] * 2).tolist()
         ):
             if right > left and top > bottom and (mode.aov or self.model.surfaces[surface].alpha != "blend"):
                 if mode.aov:
-                    program = self.program("screen.vert", "aov.frag", mode, surface, display=tonemap)
+                    program = self.program("common/screen.vert", "display/aov.frag", mode, surface, display=tonemap)
                 else:
-                    program = self.program("screen.vert", "shade.frag", mode, surface, tonemap=tonemap, forward=False)
+                    program = self.program(
+                        "common/screen.vert", "lighting/shade.frag", mode, surface, tonemap=tonemap, forward=False
+                    )
                 framebuffer.scissor = (left, bottom, right - left, top - bottom)
                 call(context, "glStencilFunc", _EQUAL, _stencil_value(surface), 255)
                 program.fill_viewport(uniforms | {"u_surface": float(surface)})
@@ -205,7 +216,7 @@ class Renderer:
             self._draw_blended(mode, uniforms)
         if first != image:
             self.targets.use((image,), region)
-            self.program("screen.vert", "tonemap.frag", mode).fill_viewport({})
+            self.program("common/screen.vert", "display/tonemap.frag", mode).fill_viewport({})
 
     def _draw_blended(self, mode: Mode, uniforms: dict[str, Any]) -> None:
         """Forward, from the farthest part to the nearest."""
@@ -216,7 +227,9 @@ class Renderer:
         for index in sorted(self._blended, key=lambda index: -distances[index]):
             part = self.model.parts[index]
             flags = {"attributes": self._meshes.optional_attributes(part), "tonemap": False, "forward": True}
-            self._meshes.draw(part, self.program("mesh.vert", "shade.frag", mode, part.surface, **flags), uniforms)
+            self._meshes.draw(
+                part, self.program("gbuffer/mesh.vert", "lighting/shade.frag", mode, part.surface, **flags), uniforms
+            )
         call(self.context, "glDepthMask", True)
         self.context.enable_only(moderngl.NOTHING)
 

@@ -6,9 +6,10 @@ from typing import Any
 import moderngl
 import numpy as np
 
-from ..array import Array
-from ..errors import DinError
-from ..shaders import compose
+from din.format.array import Array
+from din.shaders import compose
+from din.system.errors import DinError
+
 from .context import is_llvmpipe
 from .relay import PREFIX, relay_uniforms
 from .textures import Texture
@@ -60,7 +61,7 @@ class Compiler:
     ) -> Program:
         """Each texture is a function, called at every draw, so that those which go unread are never made."""
         source = compose(fragment, **context)
-        relaying, relayed = relay_uniforms(source, self._relay_room if vertex == "screen.vert" else 0)
+        relaying, relayed = relay_uniforms(source, self._relay_room if vertex == "common/screen.vert" else 0)
         sources = (compose(vertex, **context, relayed=relayed, prefix=PREFIX), relaying)
         if sources not in self._compiled:
             try:

@@ -7,11 +7,12 @@ from typing import Any, TypeVar
 import moderngl
 import numpy as np
 
-from ..array import Array
-from ..atlas import Atlas, pack_tables
-from ..model import TextureSet
-from ..sampler import Sampler, decoded_sampler, source_sampler
-from ..tables import all_tables
+from din.assets.shading import all_arrays
+from din.format.array import Array
+from din.materials.sampler import Sampler, decoded_sampler, source_sampler
+from din.models.model import TextureSet
+from din.shaders.atlas import Atlas, pack_arrays
+
 from .context import is_software
 from .environment import prefilter
 from .scene import Scene
@@ -39,9 +40,9 @@ class Resources:
         make = partial(upload, self.context, keep_blocks=keep, anisotropy=16 if anisotropic else 1)
         return self._once(f"texture {keep} {anisotropic}", array, make)
 
-    def tables(self, replacements: dict[str, Array]) -> Atlas:
-        """The shading models' tables."""
-        return self._once("tables", replacements, lambda own: pack_tables(all_tables(own)))
+    def shading_arrays(self, replacements: dict[str, Array]) -> Atlas:
+        """The shading models' arrays."""
+        return self._once("arrays", replacements, lambda own: pack_arrays(all_arrays(own)))
 
     def environment(self, image: np.ndarray | None) -> Texture:
         return self.texture(self._once("environment", image, prefilter))
@@ -63,7 +64,7 @@ class Resources:
 
     def keep_only(self, scene: Scene) -> None:
         """Lets go of whatever was made from anything else."""
-        alive: list[Any] = [scene.tables, scene.environment]
+        alive: list[Any] = [scene.shading_arrays, scene.environment]
         alive += [form for s in scene.model.texture_sets for form in (s.source, s.compressed, *s.baselines.values())]
         kept = {}
         for original in alive:  # the list grows as it is walked

@@ -6,9 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 from pyglm import glm
 
-from ..array import Array
-from ..model import Model
-from ..modes import MAX_LIGHTS
+from din.format.array import Array
+from din.models.model import Model
+
+from .modes import MAX_LIGHTS
 
 
 @dataclass
@@ -108,7 +109,7 @@ class Scene:
     lights: list[Light] = field(default_factory=light_rig)
     environment: np.ndarray | None = None  # an equirectangular image in linear light, or the built-in sky
     environment_intensity: float = 1.0
-    tables: dict[str, Array] = field(default_factory=dict)  # in place of the shipped shading tables
+    shading_arrays: dict[str, Array] = field(default_factory=dict)  # in place of the shipped shading arrays
     shading: str | None = None  # the model that those are for
     horizon: bool = False  # whether a floor reaches it, so that the background is drawn sharp
 

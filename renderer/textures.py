@@ -5,8 +5,9 @@ from dataclasses import replace
 import moderngl
 import numpy as np
 
-from ..array import FORMATS, Array
-from ..errors import DinError
+from din.format.array import FORMATS, Array
+from din.system.errors import DinError
+
 from .context import call, is_llvmpipe
 
 Texture = moderngl.Texture | moderngl.Texture3D

@@ -8,9 +8,10 @@ from typing import Any
 
 import moderngl
 
-from ..modes import Mode
-from ..progress import Progress, silent
+from din.system.progress import Progress, silent
+
 from .context import is_software
+from .modes import Mode
 from .pipeline import Renderer
 
 _LEAST_MS, _MOST_REPEATS = 20, 50  # a fast pass is repeated, so that the timer's own cost vanishes

@@ -1,10 +1,10 @@
-"""What shaders/volume.glsl needs to know about a volume."""
+"""What shaders/volumes/volume.glsl needs to know about a volume."""
 
 from dataclasses import dataclass
 
-from ..array import Array
-from ..shader_plan import FieldPlan, literals, plan_field
-from ..volumes import Volume
+from din.fields.volumes import Volume
+from din.format.array import Array
+from din.shaders.sampler_plan import FieldPlan, literals, plan_field
 
 
 @dataclass(frozen=True)

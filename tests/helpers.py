@@ -3,9 +3,9 @@
 import numpy as np
 from PIL import Image
 
-from din.builtin.materials import material
-from din.material import Material
-from din.model import Layer, Mesh, Model, Part, Surface
+from din.assets.gallery.materials import material
+from din.materials.material import Material
+from din.models.model import Layer, Mesh, Model, Part, Surface
 
 
 def small_maps(width=128, height=96, name="brick"):

@@ -7,7 +7,8 @@ from typing import Literal, get_args
 import torch
 from torch import Tensor, nn
 
-from ..array import Align, Array, Wrap
+from din.format.array import Array
+from din.imaging.grid import Align, Wrap
 
 Nonlinearity = Literal["none", "triangle", "sine"]
 
@@ -39,7 +40,7 @@ def lookup(cells: Tensor, x: Tensor, wrap: Sequence[Wrap], align: Align) -> Tens
 
 
 class DifferentiableArray(nn.Module):
-    """A table of 1 to 4 dimensions, read by linear interpolation at coordinates in [0, 1].
+    """An array of 1 to 4 dimensions, read by linear interpolation at coordinates in [0, 1].
 
     size          cells along each axis, x first
     channels      values in each cell

@@ -2,10 +2,12 @@
 
 import numpy as np
 
-from ..array import Array
-from ..volumes import Field, corner_points
+from din.fields.volumes import Field, corner_points
+from din.format.array import Array
+
+from .backends import make_backend
 from .fused.adam import Adam
-from .network import Batch, Loss, Network, Read, Table, from_packets, make_backend, to_packets
+from .network import ArrayShape, Batch, Fetch, Loss, Network, from_packets, to_packets
 
 Size = tuple[int, ...]
 
@@ -18,9 +20,9 @@ class FieldFit:
 
     def __init__(self, primary: Size, latents: int, cascade: Size, channels: int, depth: str) -> None:
         self.depth = depth
-        cascades = [Table.corner(cascade, min(4, channels - first)) for first in range(0, channels, 4)]
-        tables = [Table.corner((2, 2, 2), 3), Table.corner(primary, latents), *cascades]
-        self.network = network = Network(tables, [Read(0), Read(1)], range(2, len(tables)), channels)
+        cascades = [ArrayShape.corner(cascade, min(4, channels - first)) for first in range(0, channels, 4)]
+        arrays = [ArrayShape.corner((2, 2, 2), 3), ArrayShape.corner(primary, latents), *cascades]
+        self.network = network = Network(arrays, [Fetch(0), Fetch(1)], range(2, len(arrays)), channels)
         network.cells(0)[...] = corner_points((2, 2, 2)).reshape(2, 2, 2, 3)
         self.primary, self.output = network.cells(1), network.output()
         self._backend = make_backend(network)

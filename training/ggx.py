@@ -5,9 +5,10 @@ import math
 import torch
 from torch import Tensor, nn
 
-from ..asset import Asset
-from ..metrics import mse_to_psnr
-from ..progress import Progress, silent
+from din.format.asset import Asset
+from din.imaging.metrics import mse_to_psnr
+from din.system.progress import Progress, silent
+
 from .array import DifferentiableArray
 from .brdf.fit import displayed
 from .loop import fit
@@ -39,7 +40,7 @@ def indirection(primary: int = 16, cascade: int = 8) -> nn.Sequential:
 
 
 def fit_ggx(model: nn.Module, steps: int, seed: int, progress: Progress = silent) -> float:
-    """Returns the PSNR on fresh samples. Tables of log2 D learn faster than pointers and weights do."""
+    """Returns the PSNR on fresh samples. Arrays of log2 D learn faster than pointers and weights do."""
     generator = torch.Generator().manual_seed(seed)
     logs = {
         f"{name}.cells"
@@ -59,8 +60,8 @@ def fit_ggx(model: nn.Module, steps: int, seed: int, progress: Progress = silent
 
 def train_ggx(*, steps: int = STEPS, seed: int = 0, progress: Progress = silent) -> Asset:
     model = indirection()
-    tables = [table for table in model if isinstance(table, DifferentiableArray)]
-    tables[0].quantize = True
+    arrays = [array for array in model if isinstance(array, DifferentiableArray)]
+    arrays[0].quantize = True
     psnr = fit_ggx(model, steps, seed, progress)
-    (primary,), (cascade,) = tables[0].export("8"), tables[1].export("16f")
+    (primary,), (cascade,) = arrays[0].export("8"), arrays[1].export("16f")
     return Asset("ggx", {"ggx_primary": primary, "ggx_cascade": cascade}, meta={"psnr": round(psnr, 2)})

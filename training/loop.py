@@ -7,7 +7,8 @@ from typing import Literal
 import torch
 from torch import Tensor, nn
 
-from ..progress import Progress, silent
+from din.system.progress import Progress, silent
+
 from .array import DifferentiableArray
 
 _SCHEDULES: dict[str, Callable[[float], float]] = {

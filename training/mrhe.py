@@ -25,7 +25,7 @@ _BATCH = 1 << 14
 class HashedLevel(nn.Module):
     def __init__(self, size: Sequence[int], entries: int) -> None:
         super().__init__()
-        self.size, self.table = size, DifferentiableArray((entries,), _FEATURES, nonlinearity="triangle", init=0.5)
+        self.size, self.array = size, DifferentiableArray((entries,), _FEATURES, nonlinearity="triangle", init=0.5)
 
     def forward(self, x: Tensor) -> Tensor:
         position = x * (x.new_tensor(self.size) - 1)
@@ -34,7 +34,7 @@ class HashedLevel(nn.Module):
         for cell, t, prime in zip(low.long().split(1, 1), (position - low).split(1, 1), _PRIMES, strict=False):
             index = torch.cat([index ^ cell * prime, index ^ (cell + 1) * prime], 1)
             weight = torch.cat([weight * (1 - t), weight * t], 1)
-        values = self.table.values()
+        values = self.array.values()
         corners = values.index_select(0, index.flatten() % len(values)).unflatten(0, index.shape)
         return (corners * weight[..., None]).sum(1)
 

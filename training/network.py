@@ -1,10 +1,10 @@
 """A network of arrays as the training back ends see it: its wiring, its numbers and a batch of samples.
 
-It is the program of `din.sampler` for any input of up to four dimensions:
+It is the program of `din.materials.sampler` for any input of up to four dimensions:
 
-    f       = [1, every read's channels, every cascade's channels]
-    read    = gain(lod) · array(inputs + offset, lod + level_bias)
-    cascade = array(pointer · f[:1 + read channels])
+    f       = [1, every fetch's channels, every cascade's channels]
+    fetch    = gain(lod) · array(inputs + offset, lod + level_bias)
+    cascade = array(pointer · f[:1 + fetch channels])
     result  = output · f
 """
 
@@ -15,7 +15,7 @@ from typing import Literal, Protocol
 
 import numpy as np
 
-from ..array import Align, Wrap, mip_sizes
+from din.imaging.grid import Align, Wrap, mip_sizes
 
 # "mse" and "mae" compare with the targets. For "linear" the targets are the gradient of some outer loss.
 Loss = Literal["mse", "mae", "linear"]
@@ -23,7 +23,7 @@ PACKET = 16  # samples that the fused kernel handles at once
 
 
 @dataclass(frozen=True)
-class Table:
+class ArrayShape:
     size: tuple[int, ...]
     channels: int  # 1 to 4
     wrap: tuple[Wrap, ...]
@@ -31,7 +31,7 @@ class Table:
     levels: int = 1
 
     @classmethod
-    def corner(cls, size: Sequence[int], channels: int) -> "Table":
+    def corner(cls, size: Sequence[int], channels: int) -> "ArrayShape":
         clamp: tuple[Wrap] = ("clamp",)
         return cls(tuple(size), channels, clamp * len(size), "corner")
 
@@ -46,9 +46,9 @@ class Table:
 
 
 @dataclass(frozen=True)
-class Read:
-    table: int
-    first_input: int = 0  # the table's axes take the inputs from this one on
+class Fetch:
+    array: int
+    first_input: int = 0  # the array's axes take the inputs from this one on
     offset: tuple[float, ...] = ()
     level_bias: float = 0.0
     fade: tuple[float, float] | None = None  # the gain falls from 1 to 0 between these LODs
@@ -57,31 +57,36 @@ class Read:
 class Network:
     """All numbers live in one flat vector, `parameters`. The views below also apply to its gradient."""
 
-    def __init__(self, tables: Sequence[Table], reads: Sequence[Read], cascades: Sequence[int], channels: int):
-        self.tables, self.reads, self.cascades, self.channels = (list(tables), list(reads), list(cascades), channels)
-        self.latents = 1 + sum(tables[read.table].channels for read in reads)
-        self.features = self.latents + sum(tables[cascade].channels for cascade in cascades)
-        self.pointer_rows = sum(len(tables[cascade].size) for cascade in cascades)
+    def __init__(self, arrays: Sequence[ArrayShape], fetches: Sequence[Fetch], cascades: Sequence[int], channels: int):
+        self.arrays, self.fetches, self.cascades, self.channels = (
+            list(arrays),
+            list(fetches),
+            list(cascades),
+            channels,
+        )
+        self.latents = 1 + sum(arrays[fetch.array].channels for fetch in fetches)
+        self.features = self.latents + sum(arrays[cascade].channels for cascade in cascades)
+        self.pointer_rows = sum(len(arrays[cascade].size) for cascade in cascades)
         self.matrix_floats = cursor = self.pointer_rows * self.latents + channels * self.features
-        self.spans: list[list[slice]] = []  # of each level of each table
-        for table in tables:
+        self.spans: list[list[slice]] = []  # of each level of each array
+        for array in arrays:
             self.spans.append([])
-            for size in table.level_sizes:
+            for size in array.level_sizes:
                 cursor += -cursor % 16
-                self.spans[-1].append(slice(cursor, cursor := cursor + math.prod(size) * table.width))
+                self.spans[-1].append(slice(cursor, cursor := cursor + math.prod(size) * array.width))
         if cursor >= 2**30:
             raise ValueError("the network is too large for 32-bit indices")
         self.parameters = np.zeros(cursor, np.float32)
         # The decoder clamps to these, so a target on or past a bound costs nothing once the result passes it.
         self.bounds = np.repeat(np.array([[-1e30], [1e30]], np.float32), channels, 1)
 
-    def reads_of(self, table: int) -> list[Read]:
-        return [read for read in self.reads if read.table == table]
+    def fetches_of(self, array: int) -> list[Fetch]:
+        return [fetch for fetch in self.fetches if fetch.array == array]
 
-    def cells(self, table: int, level: int = 0, of: np.ndarray | None = None) -> np.ndarray:
+    def cells(self, array: int, level: int = 0, of: np.ndarray | None = None) -> np.ndarray:
         """[..., y, x, channels]"""
-        shape = self.tables[table]
-        flat = (self.parameters if of is None else of)[self.spans[table][level]]
+        shape = self.arrays[array]
+        flat = (self.parameters if of is None else of)[self.spans[array][level]]
         return flat.reshape(*shape.level_sizes[level][::-1], shape.width)[..., : shape.channels]
 
     def pointer(self, of: np.ndarray | None = None) -> np.ndarray:
@@ -195,13 +200,3 @@ class Backend(Protocol):
 
     def forward(self, batch: Batch) -> np.ndarray:
         """The unclamped results: [packets, channels, PACKET]."""
-
-
-def make_backend(network: Network, name: str | None = None, device: str = "cpu") -> Backend:
-    if name == "fused" or (name is None and device == "cpu"):
-        from .fused.backend import FusedBackend
-
-        return FusedBackend(network)
-    from .torch_backend import TorchBackend
-
-    return TorchBackend(network, device)

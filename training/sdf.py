@@ -9,13 +9,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from .. import container
-from ..checkpoint import Run
-from ..errors import InputError
-from ..limits import check_memory
-from ..progress import Progress, part, silent
-from ..solid import NEAR, Solid
-from ..volumes import Volume, corner_points, dilate, occupied_cells, proportional, skip_array
+from din.fields.volumes import Volume, corner_points, dilate, occupied_cells, proportional, skip_array
+from din.format import container
+from din.models.solid import NEAR, Solid
+from din.system.errors import InputError
+from din.system.limits import check_memory
+from din.system.progress import Progress, part, silent
+
+from .checkpoint import Run
 from .field import FieldFit
 from .network import make_batch
 from .sizes import largest_size

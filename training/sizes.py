@@ -6,8 +6,8 @@ from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from ..errors import InputError
-from ..limits import MAX_SIDE
+from din.system.errors import InputError
+from din.system.limits import MAX_SIDE
 
 Size = tuple[int, ...]
 TOLERANCE = 0.03  # of a budget that may go unused

@@ -4,9 +4,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..errors import InputError
+from din.system.errors import InputError
+
 from .array import lookup
-from .network import PACKET, Batch, Loss, Network, Read, Stream, from_packets
+from .network import PACKET, Batch, Fetch, Loss, Network, Stream, from_packets
 
 _CHUNK = 4096  # packets at a time, which bounds the memory of the autograd graph
 
@@ -30,37 +31,37 @@ class TorchBackend:
     def _views(self, flat: np.ndarray) -> dict[object, np.ndarray]:
         network = self.network
         views: dict[object, np.ndarray] = {"pointer": network.pointer(flat), "output": network.output(flat)}
-        for index, table in enumerate(network.tables):
-            views |= {(index, level): network.cells(index, level, flat) for level in range(table.levels)}
+        for index, array in enumerate(network.arrays):
+            views |= {(index, level): network.cells(index, level, flat) for level in range(array.levels)}
         return views
 
     def _leaves(self) -> dict[object, Tensor]:
         views = self._views(self.network.parameters)
         return {key: self._tensor(view).contiguous().requires_grad_() for key, view in views.items()}
 
-    def _read(self, leaves: dict[object, Tensor], read: Read, inputs: Tensor, lod: Tensor) -> Tensor:
-        table = self.network.tables[read.table]
-        x = inputs[:, read.first_input :][:, : len(table.size)] + inputs.new_tensor(read.offset or 0.0)
-        gain = ((read.fade[1] - lod) / (read.fade[1] - read.fade[0])).clamp(0, 1) if read.fade else 1.0
-        mip = (lod + read.level_bias).clamp(0, table.levels - 1)
-        value = inputs.new_zeros(len(x), table.channels)
-        for level in range(table.levels):
+    def _fetch(self, leaves: dict[object, Tensor], fetch: Fetch, inputs: Tensor, lod: Tensor) -> Tensor:
+        array = self.network.arrays[fetch.array]
+        x = inputs[:, fetch.first_input :][:, : len(array.size)] + inputs.new_tensor(fetch.offset or 0.0)
+        gain = ((fetch.fade[1] - lod) / (fetch.fade[1] - fetch.fade[0])).clamp(0, 1) if fetch.fade else 1.0
+        mip = (lod + fetch.level_bias).clamp(0, array.levels - 1)
+        value = inputs.new_zeros(len(x), array.channels)
+        for level in range(array.levels):
             weight = (1 - (mip - level).abs()) * gain
             used = torch.nonzero(weight > 0)[:, 0]
             if len(used):
-                cells = lookup(leaves[read.table, level], x[used], table.wrap, table.align)
+                cells = lookup(leaves[fetch.array, level], x[used], array.wrap, array.align)
                 value = value.index_add(0, used, cells * weight[used, None])
         return value
 
     def _evaluate(self, leaves: dict[object, Tensor], batch: Batch) -> Tensor:
         inputs, lod = self._tensor(from_packets(batch.inputs)), self._tensor(batch.lod.ravel())
-        reads = [self._read(leaves, read, inputs, lod) for read in self.network.reads]
-        features = [torch.cat([torch.ones_like(lod[:, None]), *reads], 1)]  # [N, latents]
+        fetches = [self._fetch(leaves, fetch, inputs, lod) for fetch in self.network.fetches]
+        features = [torch.cat([torch.ones_like(lod[:, None]), *fetches], 1)]  # [N, latents]
         pointers = features[0] @ leaves["pointer"].T
         for cascade in self.network.cascades:
-            table = self.network.tables[cascade]
-            features.append(lookup(leaves[cascade, 0], pointers[:, : len(table.size)], table.wrap, table.align))
-            pointers = pointers[:, len(table.size) :]
+            array = self.network.arrays[cascade]
+            features.append(lookup(leaves[cascade, 0], pointers[:, : len(array.size)], array.wrap, array.align))
+            pointers = pointers[:, len(array.size) :]
         return torch.cat(features, 1) @ leaves["output"].T  # [N, channels]
 
     def forward(self, batch: Batch) -> np.ndarray:
@@ -74,9 +75,9 @@ class TorchBackend:
         self, batch: Batch | Stream, loss: Loss = "mse", primaries: bool = True, decoder: bool = True
     ) -> tuple[np.ndarray, np.ndarray]:
         leaves, (low, high) = self._leaves(), self._tensor(self.network.bounds)
-        read = {read.table for read in self.network.reads}
+        fetched = {fetch.array for fetch in self.network.fetches}
         for key, leaf in leaves.items():
-            leaf.requires_grad_(primaries if isinstance(key, tuple) and key[0] in read else decoder)
+            leaf.requires_grad_(primaries if isinstance(key, tuple) and key[0] in fetched else decoder)
         errors = np.zeros((len(batch.group_weights), self.network.channels))
         count = int(batch.band_starts[-1])
         for start in range(0, count, _CHUNK):

@@ -4,23 +4,26 @@ import logging
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from .. import atomic
-from ..errors import InputError, needs_extra
-from ..model import TextureSet
-from ..modes import GROUND_TRUTH, OURS, SHADINGS, Mode
-from ..progress import Progress, part, silent
-from ..renderer import counts
-from ..renderer.context import device_name, headless_context, is_software
-from ..renderer.textures import supports
-from ..renderer.timing import time_modes
-from ..sampler import decoded_sampler, source_sampler
-from .files import PathLike
-from .rendering import FULL_HD, headless_renderer
-from .scenes import load_scene, with_forms
+from din.materials.sampler import decoded_sampler, source_sampler
+from din.models.model import TextureSet
+from din.renderer import counts
+from din.renderer.context import device_name, headless_context, is_software
+from din.renderer.headless import FULL_HD, headless_renderer
+from din.renderer.loading import load_scene
+from din.renderer.modes import GROUND_TRUTH, OURS, SHADINGS, Mode
+from din.renderer.textures import supports
+from din.renderer.timing import time_modes
+from din.system import atomic
+from din.system.errors import InputError, needs_extra
+from din.system.paths import PathLike
+from din.system.progress import Progress, part, silent
+
+from .results import Benchmark
+from .scenes import with_forms
 
 log = logging.getLogger("din")
 _ALL_LOBES = dict.fromkeys(
@@ -29,7 +32,7 @@ _ALL_LOBES = dict.fromkeys(
 
 
 def _with_bc7(textures: TextureSet) -> TextureSet:
-    from ..evaluation.codecs import bc7_array
+    from din.evaluation.codecs import bc7_array
 
     plain = source_sampler(textures.source) if textures.source else decoded_sampler(textures.compressed)  # type: ignore[arg-type]
     # BC7 always has four channels, so the last texture's spare ones get columns of zeros.
@@ -70,7 +73,7 @@ def bench(
     large: bool = True,
     plot: PathLike | None = None,
     progress: Progress = silent,
-) -> dict[str, Any]:
+) -> Benchmark:
     """Times whole pipelines, and each shading model at each light count. Returns {"device", "size", "runs"}.
 
     With `large`, "large" has the "size" and "runs" of the main pipelines at twice the size.
@@ -84,7 +87,7 @@ def bench(
             raise InputError(f"{plot}: a plot's name must end in .png or .svg")
         atomic.check_writable(Path(plot))
         with needs_extra("eval"):
-            from ..evaluation.report import write_timing_plot
+            from din.evaluation.report import write_timing_plot
     loaded = with_forms(load_scene(scene, material, source), ["din"], progress)
     others = [Mode(texture, "reference", lights=usual) for texture in _other_textures(loaded.model.texture_sets)]
     with headless_renderer(loaded, size) as renderer:
@@ -113,4 +116,4 @@ def bench(
             result["large"] = {"size": list(renderer.targets.size), "runs": doubled}
     if plot is not None:
         write_timing_plot(Path(plot), result)
-    return result
+    return cast(Benchmark, result)

@@ -6,15 +6,15 @@ from pathlib import Path
 
 import numpy as np
 
-from .. import atomic
-from ..builtin.examples import orbit_angles
-from ..builtin.gallery import gallery
-from ..images import write_image
-from ..modes import Mode
-from ..renderer.scene import Scene
-from ..resample import box_resize
-from ..volumes import Z_UP
-from .rendering import headless_renderer
+from din.assets.examples.inputs import orbit_angles
+from din.assets.gallery.scene import gallery
+from din.fields.volumes import Z_UP
+from din.imaging.images import write_image
+from din.imaging.resample import box_resize
+from din.renderer.headless import headless_renderer
+from din.renderer.modes import Mode
+from din.renderer.scene import Scene
+from din.system import atomic
 
 
 def write_builtin_views(folder: Path, side: int = 160, counts: tuple[int, int] = (60, 8)) -> Path:

@@ -11,29 +11,33 @@ from typing import Any
 
 import numpy as np
 
-from .. import atomic, container, provenance
-from ..asset import Asset
-from ..bundle import model_to_asset
-from ..checkpoint import Run
-from ..errors import InputError, needs_extra
-from ..inputs.materials import PathLike, as_paths, load_material
-from ..inputs.models import is_model, load_model
-from ..material import Material
-from ..metrics import mse_to_psnr
-from ..model import Model, TextureSet
-from ..options import CompressOptions
-from ..progress import Progress, silent
-from ..sampler import Sampler
+from din.evaluation.scores import texture_psnr
+from din.format import container
+from din.format.asset import Asset
+from din.inputs import provenance
+from din.inputs.materials.loading import load_material
+from din.inputs.models.loading import is_model, load_model
+from din.materials.material import Material
+from din.materials.options import CompressOptions
+from din.materials.sampler import Sampler
+from din.models.bundle import model_to_asset
+from din.models.model import Model, TextureSet
+from din.system import atomic
+from din.system.errors import InputError
+from din.system.paths import PathLike, as_paths
+from din.system.progress import Progress, silent
+from din.training.checkpoint import Run
+
 from .files import info
+from .results import Compressed
 
 log = logging.getLogger("din")
 
 
 def train_sampler(material: Material, options: CompressOptions, run: Run, *, lenient: bool = False) -> Sampler:
-    with needs_extra("train"):
-        from ..training.material import compress_material
+    from din.training.material import compress_material  # numba is slow to import
 
-        return compress_material(material, options, run, lenient=lenient)
+    return compress_material(material, options, run, lenient=lenient)
 
 
 def train_model(model: Model, options: CompressOptions, run: Run) -> Model:
@@ -51,15 +55,6 @@ def train_model(model: Model, options: CompressOptions, run: Run) -> Model:
     return replace(model, texture_sets=sets)
 
 
-def texture_psnr(sets: Sequence[TextureSet]) -> float:
-    """Over every varying channel of every set."""
-    pairs = [
-        (textures.compressed, textures.source.texels) for textures in sets if textures.compressed and textures.source
-    ]
-    error = sum(sampler.squared_error(texels) for sampler, texels in pairs)
-    return mse_to_psnr(error / max(1, sum(texels.size for _, texels in pairs)))
-
-
 def check_output(output: PathLike) -> Path:
     path = Path(output)
     # Catches `-o rock_color.png`, which would overwrite a source.
@@ -73,20 +68,52 @@ def compress(
     inputs: PathLike | Sequence[PathLike],
     output: PathLike,
     *,
+    ratio: float | None = None,
+    target_psnr: float | None = None,
+    preset: str = "default",
+    layout: str = "default",
+    weights: Mapping[str, float] | None = None,
+    mips: bool = True,
+    cascade_dimensions: int | None = None,
+    shading_loss: float = 0.0,
+    steps: int | None = None,
+    backend: str | None = None,
+    device: str = "cpu",
+    seed: int = 0,
     normal_convention: str | None = None,
     wrap: str | None = None,
     maps: Mapping[str, PathLike] | None = None,
     skip: Collection[str] = (),
     progress: Progress = silent,
-    **options: Any,
-) -> dict[str, Any]:
+) -> Compressed:
     """Compresses a material, an image or a model into a `.din` file. Returns its `info`, "psnr" and "seconds".
 
-    The named keywords are those of `load_material`, and `options` are the fields of `CompressOptions`.
-    `progress` is called with the fraction done and the PSNR so far, or None. If the run is stopped,
-    the same call goes on from where it was.
+    ratio               the source's bytes ÷ ours. Left out, it is 12, or as near as a tiny material can get.
+    target_psnr         in place of a ratio: the PSNR that the smallest possible file must reach
+    preset              how long to search and train: "fast", "default" or "best"
+    layout              "default", "mobile" for the same without BC formats, or "paper" for the supplement's
+    weights             how much an error in a role counts, such as {"normal": 2}; 1 for the others
+    mips                False for an image that is never minified: it then has no levels of detail
+    cascade_dimensions  2, 3 or 4; left out, 3, or the paper's own
+    shading_loss        from 0 to below 1: the share of the loss that compares shaded samples
+    steps               passes over the material, in place of the preset's
+    backend             "fused" for the numba kernel or "torch"; left out, the one that suits `device`
+    device              a torch device
+    seed                the same seed gives the same file
+    normal_convention   "opengl" or "directx", in place of what the normal map's name or data says
+    wrap                "repeat", "clamp" or "mirror", or one for each axis as "u,v"
+    maps                the file for a role, as "FILE" or "FILE:CHANNELS", in place of the one found
+    skip                roles to leave out
+    progress            is called with the fraction done and the PSNR so far, or None
+
+    If the run is stopped, the same call goes on from where it was.
     """
-    started, settings = time.perf_counter(), CompressOptions(**options)
+    started = time.perf_counter()
+    settings = CompressOptions(
+        ratio=ratio, target_psnr=target_psnr, preset=preset, layout=layout, weights=weights or {}, mips=mips,
+        cascade_dimensions=cascade_dimensions, shading_loss=shading_loss, steps=steps, backend=backend,
+        device=device, seed=seed,
+    )  # fmt: skip
     paths, path = as_paths(inputs), check_output(output)
     reading: dict[str, Any] = {"normal_convention": normal_convention, "wrap": wrap, "maps": maps, "skip": skip}
     if any(map(is_model, paths)):
@@ -110,4 +137,4 @@ def compress(
     run.finish()
     for textures in sets:
         provenance.remember(textures.spec, paths, reading)
-    return info(path) | {"psnr": texture_psnr(sets), "seconds": time.perf_counter() - started}
+    return {**info(path), "psnr": texture_psnr(sets), "seconds": time.perf_counter() - started}

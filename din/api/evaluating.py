@@ -2,15 +2,17 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
-from .. import atomic
-from ..errors import InputError, needs_extra
-from ..evaluation.request import Request
-from ..evaluation.table import score_table
-from ..modes import check_choice
-from ..tables import KINDS
-from .files import PathLike, info
+from din.assets.shading import KINDS
+from din.evaluation.request import Request
+from din.evaluation.table import score_table
+from din.system import atomic
+from din.system.errors import InputError, check_choice, needs_extra
+from din.system.paths import PathLike
+
+from .files import info
+from .results import Evaluation
 
 BASELINES = {"material": ("astc", "bc", "etc2", "mrhe"), "sdf": ("grid", "mrhe")}
 
@@ -22,7 +24,7 @@ def evaluate(
     against: Sequence[str] = (),
     report: PathLike | None = None,
     mrhe_seconds: float = 60.0,
-) -> dict[str, Any]:
+) -> Evaluation:
     """Scores a `.din` file against its source, and with it the baselines in `against`, at equal bytes.
 
     Returns the file's scores, with those of each baseline under "baselines": None for one that cannot
@@ -40,24 +42,26 @@ def evaluate(
         raise InputError(f"MRHE needs some time to train, not {mrhe_seconds} seconds")
     if report is not None:
         atomic.check_writable(Path(report) / "index.html")
-    result = {key: summary[key] for key in ("file", "kind", "ratio")}
-    result |= {
+    result: dict[str, Any] = {
+        "file": summary["file"],
+        "kind": summary["kind"],
+        "ratio": summary["ratio"],
         "source": str(source or "the analytic model"),
         "bytes": max(summary["file_bytes"], summary["gpu_bytes"]),
         "baselines": {},
     }
     with needs_extra("eval"):
-        from ..evaluation.report import write_page
-        from .evaluating_fields import evaluate_radiance, evaluate_sdf, evaluate_tables
-        from .evaluating_materials import evaluate_material, evaluate_model
+        from din.evaluation.fields import evaluate_radiance, evaluate_sdf, evaluate_shading
+        from din.evaluation.materials import evaluate_material, evaluate_model
+        from din.evaluation.report import write_page
 
         score = {
             "material": evaluate_material,
             "model": evaluate_model,
             "sdf": evaluate_sdf,
             "radiance": evaluate_radiance,
-        }.get(summary["kind"], evaluate_tables)
+        }.get(summary["kind"], evaluate_shading)
         sections = score(Request(path, source, list(dict.fromkeys(against)), mrhe_seconds, report is not None), result)
     if report is not None:
         result["report"] = str(write_page(Path(report), result, *score_table(result), sections))
-    return result
+    return cast(Evaluation, result)

@@ -4,12 +4,13 @@ import logging
 from contextlib import ExitStack
 from pathlib import Path
 
-from .. import atomic
-from ..engines.engine import engine_files, without_blocks
-from ..engines.web import web_files
-from ..errors import InputError
-from ..modes import check_choice
-from .files import PathLike, load_samplers
+from din.engines.engine import engine_files, without_blocks
+from din.engines.web import web_files
+from din.system import atomic
+from din.system.errors import InputError, check_choice
+from din.system.paths import PathLike
+
+from .files import load_samplers
 
 log = logging.getLogger("din")
 TARGETS = ("glsl", "gles", "hlsl", "web")

@@ -1,33 +1,32 @@
 """`din info` and `din decompress`. They need neither torch nor GL."""
 
 import math
-import os
 from pathlib import Path
-from typing import Any
 
-from .. import container
-from ..array import mip_sizes
-from ..bundle import model_from_asset
-from ..color import srgb_to_linear
-from ..errors import InputError, needs_extra
-from ..names import safe_name
-from ..roles import ROLES
-from ..sampler import Sampler
-from ..volumes import Volume
+from din.fields.volumes import Volume
+from din.format import container
+from din.imaging.color import srgb_to_linear
+from din.imaging.grid import mip_sizes
+from din.materials.roles import ROLES
+from din.materials.sampler import Sampler
+from din.models.bundle import model_from_asset
+from din.system.errors import InputError, needs_extra
+from din.system.names import safe_name
+from din.system.paths import PathLike
 
-PathLike = str | os.PathLike[str]
+from .results import ArrayInfo, Info
 
 
-def info(file: PathLike) -> dict[str, Any]:
+def info(file: PathLike) -> Info:
     """What a `.din` file holds and what it costs. Keys that its kind lacks are None or empty."""
     path = Path(file)
     asset = container.load(path)
     file_bytes = path.stat().st_size
-    arrays = [
+    arrays: list[ArrayInfo] = [
         {"name": name, "format": a.format, "size": list(a.size), "levels": a.levels, "gpu_bytes": a.gpu_bytes}
         for name, a in asset.arrays.items()
     ]
-    result: dict[str, Any] = {
+    result: Info = {
         "file": str(path), "kind": asset.kind, "size": None, "roles": [], "arrays": arrays,
         "file_bytes": file_bytes, "gpu_bytes": asset.gpu_bytes, "ratio": None,
     }  # fmt: skip
@@ -79,7 +78,7 @@ def load_samplers(path: Path) -> dict[str, Sampler]:
 
 
 def _write_maps(sampler: Sampler, folder: Path, lod: int, bits: int) -> list[Path]:
-    from ..images import check_image_output, write_image
+    from din.imaging.images import check_image_output, write_image
 
     check_image_output(folder / "base_color.png")
     written = []
@@ -108,7 +107,7 @@ def decompress(file: PathLike, output: PathLike, *, lod: int = 0, bits: int = 8)
         with container.validating(path):
             volume = Volume.from_asset(asset)
         with needs_extra("mesh"):
-            from ..surface_mesh import write_surface
+            from din.fields.surface_mesh import write_surface
         return [write_surface(volume, Path(output))]
     samplers = load_samplers(path)
     levels = max((len(mip_sizes(sampler.spec.size)) for sampler in samplers.values()), default=1)

@@ -2,19 +2,22 @@
 
 import hashlib
 import json
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from .. import atomic, container
-from ..errors import DinError, InputError, needs_extra
-from ..inputs.libraries import find_materials
-from ..inputs.materials import as_paths, check_reading
-from ..options import CompressOptions
-from ..progress import Progress, silent
-from .files import PathLike
+from din.format import container
+from din.inputs.libraries import find_materials
+from din.inputs.materials.loading import check_reading
+from din.materials.options import CompressOptions
+from din.system import atomic
+from din.system.errors import DinError, InputError
+from din.system.paths import PathLike, as_paths
+from din.system.progress import Progress, silent
+
+from .results import LibraryRecord, LibrarySummary
 from .workers import run_locally, run_on_cluster
 
 INDEX = "din-library.json"  # in the output folder: what each output was made from
@@ -41,32 +44,46 @@ def compress_library(
     *,
     scheduler: str | None = None,
     workers: int | None = None,
+    ratio: float | None = None,
+    target_psnr: float | None = None,
+    preset: str = "default",
+    layout: str = "default",
+    weights: Mapping[str, float] | None = None,
+    mips: bool = True,
+    cascade_dimensions: int | None = None,
+    shading_loss: float = 0.0,
+    steps: int | None = None,
+    backend: str | None = None,
+    device: str = "cpu",
+    seed: int = 0,
     normal_convention: str | None = None,
     wrap: str | None = None,
     skip: Collection[str] = (),
     progress: Progress = silent,
-    **options: Any,
-) -> dict[str, Any]:
+) -> LibrarySummary:
     """Compresses every material below `inputs` into the folder `output`, passing over those that are up to date.
 
     Jobs run in `workers` local processes, or on the Dask cluster at `scheduler`. The other keywords are those
     of `compress`. Returns {"materials", "compressed", "skipped", "failed"}: a record of each, and three counts.
     """
     check_reading(normal_convention, wrap, skip)
-    settings = asdict(CompressOptions(**options)) | {
-        "normal_convention": normal_convention,
-        "wrap": wrap,
-        "skip": sorted(skip),
-    }
+    options = CompressOptions(
+        ratio=ratio, target_psnr=target_psnr, preset=preset, layout=layout, weights=weights or {}, mips=mips,
+        cascade_dimensions=cascade_dimensions, shading_loss=shading_loss, steps=steps, backend=backend,
+        device=device, seed=seed,
+    )  # fmt: skip
+    settings = asdict(options) | {"normal_convention": normal_convention, "wrap": wrap, "skip": sorted(skip)}
     if workers is not None and (workers < 1 or scheduler):
         raise InputError("workers must be at least 1, and is for local runs: a cluster's size is its own")
     entries, folder = find_materials(as_paths(inputs)), Path(output)
     atomic.check_writable(folder / INDEX)
-    index, records, keys, jobs = _read_index(folder / INDEX), {}, {}, []
+    index, keys, jobs = _read_index(folder / INDEX), {}, []
+    records: dict[str, LibraryRecord] = {}
     comparable = json.loads(json.dumps(settings), parse_int=float)  # a ratio of 4 is a ratio of 4.0
     for entry in entries:
         path, known = folder / f"{entry.name}.din", index.get(entry.name, {})
-        records[entry.name] = record = {"name": entry.name, "source": str(entry.inputs[0]), "file": str(path)}
+        record = LibraryRecord(name=entry.name, source=str(entry.inputs[0]), file=str(path), status="failed")
+        records[entry.name] = record
         try:
             content = json.dumps([entry.content_hash(), comparable, container.VERSION], sort_keys=True)
             keys[entry.name] = hashlib.sha256(content.encode()).hexdigest()
@@ -75,10 +92,7 @@ def compress_library(
             else:
                 jobs.append((entry, path))
         except (OSError, DinError) as error:
-            record |= {"status": "failed", "error": str(error)}
-    if jobs and not scheduler:
-        with needs_extra("train"):
-            import numba  # noqa: F401  # said once here, and not by every job
+            record["error"] = str(error)
     results = (
         ()
         if not jobs
@@ -88,14 +102,17 @@ def compress_library(
     )
     for done, ((entry, path), result) in enumerate(results, 1):
         if "error" in result:
-            records[entry.name] |= {"status": "failed", "error": result["error"]}
+            records[entry.name]["error"] = result["error"]
         else:
             figures = {"ratio": result["ratio"], "psnr": result["psnr"]}
-            records[entry.name] |= {"status": "compressed", "seconds": result["seconds"], **figures}
+            records[entry.name] |= {"status": "compressed", "seconds": result["seconds"], **figures}  # type: ignore[typeddict-item]
             index[entry.name] = {"key": keys[entry.name], "sha256": _file_hash(path), **figures}
             atomic.write_bytes(folder / INDEX, json.dumps(index, indent=1, sort_keys=True).encode())
         progress(done / len(jobs), None)
     statuses = [record["status"] for record in records.values()]
-    return {"materials": list(records.values())} | {
-        key: statuses.count(key) for key in ("compressed", "skipped", "failed")
-    }
+    return LibrarySummary(
+        materials=list(records.values()),
+        compressed=statuses.count("compressed"),
+        skipped=statuses.count("skipped"),
+        failed=statuses.count("failed"),
+    )

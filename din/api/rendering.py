@@ -2,36 +2,26 @@
 
 import os
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import cast
 
 import numpy as np
 
-from ..errors import InputError
-from ..images import check_image_output, write_image
-from ..metrics import psnr
-from ..modes import GROUND_TRUTH, OURS, Mode
-from ..pictures import split_picture
-from ..progress import Progress, silent
-from ..renderer.context import device_name, headless_context
-from ..renderer.pipeline import Renderer
-from ..renderer.scene import Scene
-from ..renderer.timing import time_modes
-from .files import PathLike
-from .scenes import load_environment, load_scene, with_forms
+from din.imaging.images import check_image_output, write_image
+from din.imaging.metrics import psnr
+from din.imaging.pictures import split_picture
+from din.renderer.context import device_name
+from din.renderer.headless import FULL_HD, headless_renderer
+from din.renderer.loading import load_environment, load_scene
+from din.renderer.modes import GROUND_TRUTH, OURS, Mode
+from din.renderer.timing import time_modes
+from din.system.errors import InputError
+from din.system.paths import PathLike
+from din.system.progress import Progress, silent
 
-FULL_HD = (1920, 1080)
-
-
-@contextmanager
-def headless_renderer(scene: Scene, size: tuple[int, int]) -> Iterator[Renderer]:
-    context = headless_context()
-    with context:
-        context.gc()  # what earlier renderers left behind
-        yield Renderer(context, scene, size)
+from .results import Demo
+from .scenes import with_forms
 
 
 def render(
@@ -73,9 +63,7 @@ def has_display() -> bool:
     return sys.platform in ("win32", "darwin") or bool(os.environ.get("DISPLAY"))
 
 
-def demo(
-    *, headless: bool = False, output: PathLike | None = None, size: tuple[int, int] = (1280, 720)
-) -> dict[str, Any] | None:
+def demo(*, headless: bool = False, output: PathLike | None = None, size: tuple[int, int] = (1280, 720)) -> Demo | None:
     """The built-in scene in the viewer. With `headless`, an `output` or no display, it writes a comparison
     picture instead, and returns the timings with "psnr" and "output" added.
     """
@@ -91,4 +79,4 @@ def demo(
         write_image(path, split_picture(ours, truth, str(OURS), str(GROUND_TRUTH)))
         runs = time_modes(renderer, [GROUND_TRUTH, Mode("source", "reference"), Mode("din", "din"), OURS], 3)
         timings = {"device": device_name(renderer.context), "size": list(size), "runs": runs}
-    return timings | {"psnr": psnr(ours, truth), "output": str(path)}
+    return cast(Demo, timings | {"psnr": psnr(ours, truth), "output": str(path)})

@@ -9,21 +9,21 @@ from contextlib import ExitStack
 from functools import partial
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import cast
 
-from .. import atomic, container
-from ..builtin.examples import knot
-from ..checkpoint import Run
-from ..errors import InputError, needs_extra
-from ..inputs.materials import as_paths
-from ..inputs.models import load_model
-from ..inputs.views import held_out_split, load_views
-from ..progress import Progress, silent
+from din.assets.examples.inputs import knot
+from din.format import container
+from din.inputs.models.loading import load_model
+from din.inputs.views import held_out_split, load_views
+from din.system import atomic
+from din.system.errors import InputError, needs_extra
+from din.system.paths import PathLike, as_paths
+from din.system.progress import Progress, silent
+from din.training.checkpoint import Run
+
 from .compressing import check_output
-from .files import PathLike, info
-
-if TYPE_CHECKING:
-    from ..solid import Solid
+from .files import info
+from .results import TrainedRadiance, TrainedSdf, TrainedShading
 
 
 def _check(seed: int, **positive: float | None) -> None:
@@ -34,35 +34,28 @@ def _check(seed: int, **positive: float | None) -> None:
         raise InputError(f"the seed must not be negative, and it is {seed}")
 
 
-def _train_tables(kind: str, output: PathLike, steps: int | None, seed: int, progress: Progress) -> dict[str, Any]:
+def _train_shading(kind: str, output: PathLike, steps: int | None, seed: int, progress: Progress) -> TrainedShading:
     _check(seed, steps=steps)
     path = check_output(output)
     with needs_extra("train"):
-        task = import_module(f"..training.{kind}", __package__)
+        task = import_module(f"din.training.{kind}")
     asset = getattr(task, f"train_{kind}")(steps=steps or task.STEPS, seed=seed, progress=progress)
     container.save(asset, path)
-    return info(path) | asset.meta
+    return cast(TrainedShading, info(path) | asset.meta)
 
 
 def train_brdf(
     output: PathLike, *, steps: int | None = None, seed: int = 0, progress: Progress = silent
-) -> dict[str, Any]:
-    """Fits the learned Disney BRDFs' tables. The defaults reproduce the shipped ones."""
-    return _train_tables("brdf", output, steps, seed, progress)
+) -> TrainedShading:
+    """Fits the learned Disney BRDFs' arrays. The defaults reproduce the shipped ones."""
+    return _train_shading("brdf", output, steps, seed, progress)
 
 
 def train_ggx(
     output: PathLike, *, steps: int | None = None, seed: int = 0, progress: Progress = silent
-) -> dict[str, Any]:
-    """Fits the isotropic GGX distribution. The defaults reproduce the shipped tables."""
-    return _train_tables("ggx", output, steps, seed, progress)
-
-
-def load_solid(mesh: PathLike | None) -> "Solid":
-    with needs_extra("mesh"):
-        from ..solid import Solid
-
-    return Solid.from_model(load_model(as_paths(mesh)[0], materials=False) if mesh else knot(), str(mesh))
+) -> TrainedShading:
+    """Fits the isotropic GGX distribution. The defaults reproduce the shipped arrays."""
+    return _train_shading("ggx", output, steps, seed, progress)
 
 
 def train_sdf(
@@ -73,20 +66,24 @@ def train_sdf(
     steps: int | None = None,
     seed: int = 0,
     progress: Progress = silent,
-) -> dict[str, Any]:
+) -> TrainedSdf:
     """Fits a signed distance field of at most `megabytes` · 10⁶ bytes to a model file, or to the built-in knot."""
     _check(seed, megabytes=megabytes, steps=steps)
-    started, path, solid = time.perf_counter(), check_output(output), load_solid(mesh)
+    started, path = time.perf_counter(), check_output(output)
+    with needs_extra("mesh"):
+        from din.models.solid import Solid
+    solid = Solid.from_model(load_model(as_paths(mesh)[0], materials=False) if mesh else knot(), str(mesh))
     with needs_extra("train"):
-        from ..training import sdf
-    from ..evaluation.solids import SignTest
+        from din.training import sdf
+    from din.evaluation.solids import SignTest
 
     identity = zlib.crc32(solid.vertices[solid.faces].tobytes()), megabytes, steps, seed, os.path.abspath(path)
     run = Run.resumable(progress, *identity)
     volume = sdf.train_sdf(solid, int(megabytes * 1e6), steps or sdf.STEPS, seed, run)
     container.save(volume.to_asset(), path)
     run.finish()
-    return info(path) | SignTest(solid).score(volume.distance) | {"seconds": time.perf_counter() - started}
+    scores = SignTest(solid).score(volume.distance)
+    return {**info(path), "iou": scores["iou"], "mae": scores["mae"], "seconds": time.perf_counter() - started}
 
 
 def train_radiance(
@@ -103,7 +100,7 @@ def train_radiance(
     steps: int | None = None,
     seed: int = 0,
     progress: Progress = silent,
-) -> dict[str, Any]:
+) -> TrainedRadiance:
     """Fits a voxel grid to a NeRF-synthetic dataset, compresses it, and fine-tunes it on the views.
 
     dataset     the folder, or an `.npz` grid to compress without views, or None for the built-in views
@@ -122,8 +119,8 @@ def train_radiance(
             raise InputError(f"{save_grid}: a grid's name must end in .npz")
         atomic.check_writable(Path(save_grid))
     with needs_extra("train"):
-        from ..training.radiance import compress, render, voxels
-        from ..training.radiance.grid import Grid
+        from din.training.radiance import compress, render, voxels
+        from din.training.radiance.grid import Grid
 
     folder = as_paths(dataset)[0] if dataset else None
     name = Path(os.path.abspath(folder)).stem if folder else "shapes"
@@ -163,4 +160,4 @@ def train_radiance(
             if held_out
             else {}
         )
-    return info(path) | scores | {"seconds": time.perf_counter() - started}
+    return cast(TrainedRadiance, info(path) | scores | {"seconds": time.perf_counter() - started})

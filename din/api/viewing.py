@@ -8,19 +8,22 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
-from .. import container
-from ..asset import Asset
-from ..bundle import model_to_asset
-from ..checkpoint import Run
-from ..errors import DinError
-from ..inputs.models import is_model
-from ..model import TextureSet
-from ..options import CompressOptions
-from ..renderer.scene import Scene
-from ..sampler import Sampler
+from din.format import container
+from din.format.asset import Asset
+from din.inputs.models.loading import is_model
+from din.materials.options import CompressOptions
+from din.materials.sampler import Sampler
+from din.models.bundle import model_to_asset
+from din.models.model import TextureSet
+from din.renderer.loading import covered, is_din, load_environment, load_scene, load_texture_set
+from din.renderer.scene import Scene
+from din.system.errors import DinError
+from din.system.paths import PathLike
+from din.training.checkpoint import Run
+
 from .compressing import train_sampler
-from .files import PathLike, info
-from .scenes import covered, is_din, load_environment, load_scene, load_texture_set, with_form
+from .files import info
+from .scenes import with_form
 
 log = logging.getLogger("din")
 _PREVIEW_SECONDS = 2.5
@@ -133,7 +136,7 @@ class Session:
 
     def save(self, path: Path) -> None:
         model = self.scene.model
-        if model.volume or self.scene.tables:
+        if model.volume or self.scene.shading_arrays:
             raise DinError("this is already a .din file")
         if any(textures.compressed is None for textures in model.texture_sets):
             raise DinError("nothing to save yet: it is still being compressed")
@@ -153,7 +156,7 @@ def view(
     """Opens the viewer, and returns when it is closed. Textures that need it are compressed meanwhile."""
     loaded = load_scene(scene, material, source)
     loaded.environment = load_environment(environment) if environment else None
-    from ..renderer.viewer import Viewer
+    from din.renderer.viewer import Viewer
 
     session = Session(loaded)
     try:

@@ -14,10 +14,11 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from .. import atomic
-from ..errors import DinError, needs_extra
-from ..inputs.libraries import Entry
-from ..limits import core_count, memory_limit
+from din.inputs.libraries import Entry
+from din.system import atomic
+from din.system.errors import DinError, needs_extra
+from din.system.limits import core_count, memory_limit
+
 from .compressing import compress
 
 log = logging.getLogger("din")
@@ -28,7 +29,7 @@ _JOB_MEMORY = 4 << 30  # enough for a 4K material
 
 def _attempt(inputs: list[Path], output: Path, options: dict[str, Any]) -> Result:
     try:
-        return compress(inputs, output, **options)
+        return dict(compress(inputs, output, **options))
     except Exception as error:  # one material fails alone
         return {"error": str(error) if isinstance(error, DinError) else f"{type(error).__name__}: {error}"}
 

@@ -4,10 +4,13 @@ import io
 import logging
 import sys
 from collections.abc import Sequence
+from typing import Annotated
 
 import typer
 
-from ..errors import DinError, InputError
+from din import __version__
+from din.system.errors import DinError, InputError
+
 from . import compress, files, rendering, train
 
 _INTERRUPTED = 130
@@ -24,6 +27,21 @@ app.add_typer(rendering.app)
 app.add_typer(compress.app)
 app.add_typer(files.app)
 app.add_typer(train.app, name="train")
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"din {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    pass
 
 
 class _Messages(logging.Handler):

@@ -2,13 +2,13 @@
 
 import json
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from ..errors import InputError
+from din.system.errors import InputError
 
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 Seed = Annotated[int, typer.Option(help="The same seed gives the same file.")]
@@ -47,7 +47,7 @@ def print_table(title: str, header: Sequence[str], rows: Sequence[Sequence[objec
         print("  " + "  ".join([first.ljust(widths[0]), *map(str.rjust, others, widths[1:])]))
 
 
-def print_trained(result: dict[str, Any], as_json: bool) -> None:
+def print_trained(result: Mapping[str, Any], as_json: bool) -> None:
     if as_json:
         return print_json(result)
     facts = [f"{max(result['file_bytes'], result['gpu_bytes']):,} bytes"]

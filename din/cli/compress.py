@@ -1,5 +1,6 @@
 """`din compress`."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -7,8 +8,8 @@ import typer
 from typer import Argument, Option
 
 import din
+from din.system.errors import InputError
 
-from ..errors import InputError
 from .common import Json, Seed, Steps, parse_list, parse_pairs, print_json, print_table, print_trained
 from .progress import progress_bar
 
@@ -16,7 +17,7 @@ app = typer.Typer()
 _NOT_FOLDERS = (".din", ".png", ".jpg", ".jpeg", ".exr", ".tif", ".tga", ".zip", ".json", ".glb", ".gltf", ".obj")
 
 
-def _print_summary(summary: dict[str, Any]) -> None:
+def _print_summary(summary: Mapping[str, Any]) -> None:
     rows = [
         (m["name"], m["status"], *(f"{m[key]:.2f}" if key in m else "-" for key in ("ratio", "psnr")))
         for m in summary["materials"]

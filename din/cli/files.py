@@ -52,7 +52,7 @@ def evaluate(
     json: Json = False,
 ) -> None:
     """Score a .din file against its source, and against other codecs."""
-    from ..evaluation.table import score_table
+    from din.evaluation.table import score_table
 
     result = din.evaluate(
         file,

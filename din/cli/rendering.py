@@ -1,5 +1,6 @@
 """`din demo`, `din view`, `din render` and `din bench`."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -7,9 +8,9 @@ import typer
 from typer import Argument, Option
 
 import din
+from din.renderer.modes import AOVS, OURS, SHADINGS, Mode
+from din.system.errors import InputError
 
-from ..errors import InputError
-from ..modes import AOVS, OURS, SHADINGS, Mode
 from .common import Json, parse_list, parse_size, print_json, print_table
 from .progress import progress_bar
 
@@ -25,7 +26,7 @@ Environment = Annotated[Path | None, Option(metavar="HDRI", help="An equirectang
 Size = Annotated[str, Option(metavar="WxH", help="In pixels.")]
 
 
-def print_timings(result: dict[str, Any]) -> None:
+def print_timings(result: Mapping[str, Any]) -> None:
     runs = result["runs"]
     print(result["device"])
     for timed in filter(None, (result, result.get("large"))):

@@ -16,7 +16,7 @@ app = typer.Typer(help="Train an asset other than a material.", no_args_is_help=
 
 @app.command()
 def brdf(output: DinOutput, steps: Steps = None, seed: Seed = 0, json: Json = False) -> None:
-    """Fit the learned Disney BRDF. The defaults reproduce the shipped tables."""
+    """Fit the learned Disney BRDF. The defaults reproduce the shipped arrays."""
     with progress_bar("training") as progress:
         result = din.train_brdf(output, steps=steps, seed=seed, progress=progress)
     print_trained(result, json)
@@ -24,7 +24,7 @@ def brdf(output: DinOutput, steps: Steps = None, seed: Seed = 0, json: Json = Fa
 
 @app.command()
 def ggx(output: DinOutput, steps: Steps = None, seed: Seed = 0, json: Json = False) -> None:
-    """Fit the isotropic GGX distribution. The defaults reproduce the shipped tables."""
+    """Fit the isotropic GGX distribution. The defaults reproduce the shipped arrays."""
     with progress_bar("training") as progress:
         result = din.train_ggx(output, steps=steps, seed=seed, progress=progress)
     print_trained(result, json)

@@ -4,15 +4,16 @@ import json
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ..array import Array
-from ..atlas import pack_tables
-from ..model import Layer, Surface
-from ..names import safe_name
-from ..sampler import Sampler
-from ..shader_plan import plan_sampler
-from ..shaders import compose
-from ..surface_plan import SurfaceCode, surface_code
-from ..tables import shipped_tables
+from din.assets.shading import shipped_arrays
+from din.format.array import Array
+from din.materials.sampler import Sampler
+from din.models.model import Layer, Surface
+from din.shaders import compose
+from din.shaders.atlas import pack_arrays
+from din.shaders.sampler_plan import plan_sampler
+from din.shaders.surface_plan import SurfaceCode, surface_code
+from din.system.names import safe_name
+
 from .dialects import prefixed, to_hlsl
 from .ktx2 import VK_FORMATS, ktx2_bytes
 
@@ -33,13 +34,13 @@ def without_blocks(sampler: Sampler) -> Sampler:
 
 def exported(sampler: Sampler, target: str) -> Exported:
     name = safe_name(sampler.spec.name)
-    atlas = pack_tables({key: table for key, table in shipped_tables("brdf").items() if key.startswith("fast")})
+    atlas = pack_arrays({key: array for key, array in shipped_arrays("brdf").items() if key.startswith("fast")})
     plan, surface = (
         plan_sampler(sampler, f"din_{name}_"),
         surface_code(Surface(name, (Layer(0),)), [sampler], (), False, True),
     )
     shader = prefixed(
-        compose("export.glsl", name=name, plan=plan, surface=surface, brdf_tables=atlas, gles=target == "gles")
+        compose("export/export.glsl", name=name, plan=plan, surface=surface, brdf_arrays=atlas, gles=target == "gles")
     )
     textures = plan.textures | {"din_brdf": atlas.texture}
     return Exported(name, to_hlsl(shader) if target == "hlsl" else shader, surface, textures)

@@ -5,7 +5,7 @@ import struct
 
 import numpy as np
 
-from ..array import FORMATS, Array
+from din.format.array import FORMATS, Array
 
 _IDENTIFIER = b"\xabKTX 20\xbb\r\n\x1a\n"
 VK_FORMATS = {

@@ -6,8 +6,9 @@ from pathlib import Path
 
 import jinja2
 
-from ..sampler import Sampler
-from ..shaders import compose
+from din.materials.sampler import Sampler
+from din.shaders import compose
+
 from .engine import describe_texture, exported, without_blocks
 
 
@@ -21,9 +22,9 @@ def web_files(sampler: Sampler) -> dict[str, bytes]:
         "size": sampler.spec.size,
         "roles": list(sampler.spec.roles),
         "textures": textures,
-        "vertex": compose("screen.vert", version="300 es"),
+        "vertex": compose("common/screen.vert", version="300 es"),
         "fragment": compose(
-            "web.frag",
+            "export/web.frag",
             material=result.shader,
             roles=list(sampler.spec.roles),
             surface=result.surface,

@@ -9,7 +9,7 @@ import etcpak
 import numpy as np
 import texture2ddecoder
 
-from ..array import FORMATS, Array
+from din.format.array import FORMATS, Array
 
 _MEDIUM, _FAST = astc.ASTCQualityPreset.MEDIUM, astc.ASTCQualityPreset.FAST
 _ASTC_BLOCKS = (

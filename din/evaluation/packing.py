@@ -10,11 +10,12 @@ from functools import cache
 
 import numpy as np
 
-from ..array import mip_sizes
-from ..limits import core_count
-from ..lookup import texel_centres, trilinear
-from ..material import Material
-from ..resample import bilinear_resize, box_resize, mip_chain
+from din.format.filtering import trilinear
+from din.imaging.grid import mip_sizes, texel_centres
+from din.imaging.resample import bilinear_resize, box_resize, mip_chain
+from din.materials.material import Material
+from din.system.limits import core_count
+
 from .codecs import FAMILIES, Codec
 
 _TILE, _TILES = 120, 5  # 120 is a multiple of every block's side

@@ -12,12 +12,13 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
-from .. import atomic
-from ..material import Material
-from ..modes import Mode
-from ..pictures import array_picture, to_pillow
-from ..resample import box_resize
-from ..sampler import Sampler
+from din.format.preview import array_picture
+from din.imaging.pictures import to_pillow
+from din.imaging.resample import box_resize
+from din.materials.material import Material
+from din.materials.sampler import Sampler
+from din.renderer.modes import Mode
+from din.system import atomic
 
 LABELS = {"din": "din", "astc": "ASTC", "bc": "BC", "etc2": "ETC2", "mrhe": "MRHE", "grid": "8-bit grid"}
 COLORS = {"din": "#d1440f", "astc": "#1f6fb5", "bc": "#2e8b57", "etc2": "#8a56b0", "mrhe": "#777777"}

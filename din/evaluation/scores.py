@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..material import MaterialSpec
-from ..metrics import psnr
+from din.imaging.metrics import mse_to_psnr, psnr
+from din.materials.material import MaterialSpec
+from din.models.model import TextureSet
 
 
 def normal_error_degrees(a: np.ndarray, b: np.ndarray) -> float:
@@ -33,9 +34,10 @@ def map_scores(spec: MaterialSpec, decoded: Sequence[np.ndarray], truth: Sequenc
     return scores
 
 
-def flip_map(frame: np.ndarray, reference: np.ndarray) -> np.ndarray:
-    """The FLIP error of each pixel of an sRGB frame (Andersson et al. 2020): 0 is identical, and 1 the worst."""
-    import flip_evaluator
-
-    images = (np.ascontiguousarray(image, np.float32) for image in (reference, frame))
-    return np.asarray(flip_evaluator.evaluate(*images, "LDR", applyMagma=False)[0]).reshape(frame.shape[:2])
+def texture_psnr(sets: Sequence[TextureSet]) -> float:
+    """Over every varying channel of every set."""
+    pairs = [
+        (textures.compressed, textures.source.texels) for textures in sets if textures.compressed and textures.source
+    ]
+    error = sum(sampler.squared_error(texels) for sampler, texels in pairs)
+    return mse_to_psnr(error / max(1, sum(texels.size for _, texels in pairs)))

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..solid import Solid
+from din.models.solid import Solid
 
 Distance = Callable[[np.ndarray], np.ndarray]  # points [N, 3] in the source's coordinates → [N]
 

@@ -1,5 +1,6 @@
 """An evaluation's figures as rows of text, for the terminal and the report."""
 
+from collections.abc import Mapping
 from typing import Any
 
 _FIGURES = {
@@ -14,7 +15,7 @@ _FIGURES = {
 }
 
 
-def _cells(scores: dict[str, Any]) -> dict[str, str]:
+def _cells(scores: Mapping[str, Any]) -> dict[str, str]:
     cells = {label: form.format(scores[key]) for key, (label, form) in _FIGURES.items() if key in scores}
     cells |= {f"PSNR of {role}": f"{value:.2f}" for role, value in scores.get("maps", {}).items()}
     return cells | {
@@ -22,6 +23,6 @@ def _cells(scores: dict[str, Any]) -> dict[str, str]:
     }
 
 
-def score_table(result: dict[str, Any]) -> tuple[list[str], list[list[str]]]:
+def score_table(result: Mapping[str, Any]) -> tuple[list[str], list[list[str]]]:
     methods = {"din": _cells(result)} | {name: _cells(scores or {}) for name, scores in result["baselines"].items()}
     return ["", *methods], [[label, *(cells.get(label, "-") for cells in methods.values())] for label in methods["din"]]

@@ -7,10 +7,11 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..errors import InputError
-from .folders import group_materials, image_files, walk
-from .manifests import is_manifest, read_manifest
-from .models import is_model
+from din.system.errors import InputError
+
+from .materials.folders import group_materials, image_files, walk
+from .materials.manifests import is_manifest, read_manifest
+from .models.loading import is_model
 
 
 @dataclass(frozen=True)

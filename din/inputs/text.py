@@ -7,8 +7,8 @@ import unicodedata
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
-from ..limits import MAX_FILE_BYTES
+from din.system.errors import InputError
+from din.system.limits import MAX_FILE_BYTES
 
 
 def read_bytes(path: Path) -> bytes:

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..images import image_size, read_image
-from ..resample import box_resize
+from din.imaging.images import image_size, read_image
+from din.imaging.resample import box_resize
+from din.system.errors import InputError
+
 from .text import parse_json, read_bytes, resolve
 
 

@@ -7,12 +7,12 @@ from importlib.util import find_spec
 import moderngl
 import numpy as np
 
-from ...evaluation.scores import flip_map
-from ...metrics import psnr
-from ...modes import Mode
-from ..pipeline import Renderer
-from ..programs import Compiler
-from ..scene import Scene
+from din.imaging.metrics import flip_map, psnr
+from din.renderer.modes import Mode
+from din.renderer.pipeline import Renderer
+from din.renderer.programs import Compiler
+from din.renderer.scene import Scene
+
 from .state import COMPARISONS, State
 
 _INTERACTIVE_MS = 50.0
@@ -32,7 +32,7 @@ class Frames:
             "u_right": lambda: self._texture(1),
             "u_flip": lambda: self._flip,
         }
-        self._compare = Compiler(context).program("screen.vert", "compare.frag", textures)
+        self._compare = Compiler(context).program("common/screen.vert", "display/compare.frag", textures)
         self._seen: object = None
         self._drawn: list[object] = [None, None]
         self._changed_at, self._full_ms = 0.0, [0.0, 0.0]

@@ -6,13 +6,13 @@ import moderngl
 import numpy as np
 from imgui_bundle import imgui
 
-from ...shaders import compose
+from din.shaders import compose
 
 
 class ImguiRenderer:
     def __init__(self, context: moderngl.Context) -> None:
         self.context = context
-        self._program = context.program(compose("panels.vert"), compose("panels.frag"))
+        self._program = context.program(compose("display/panels.vert"), compose("display/panels.frag"))
         self._vertices, self._indices = (context.buffer(reserve=1 << 16, dynamic=True) for _ in range(2))
         content = [(self._vertices, "2f 2f 4f1", "a_position", "a_uv", "a_color")]
         self._array = context.vertex_array(self._program, content, self._indices, imgui.INDEX_SIZE)

@@ -5,9 +5,10 @@ import math
 import numpy as np
 from imgui_bundle import imgui
 
-from ...modes import AOVS, MAX_LIGHTS, SHADINGS, TEXTURES, Mode
-from ...pictures import array_picture
-from ...roles import CONTROLS, ROLES
+from din.format.preview import array_picture
+from din.materials.roles import CONTROLS, ROLES
+from din.renderer.modes import AOVS, MAX_LIGHTS, SHADINGS, TEXTURES, Mode
+
 from .frames import HAS_FLIP, Frames
 from .imgui_renderer import ImguiRenderer
 from .state import COMPARISONS, Session, State
@@ -15,7 +16,7 @@ from .state import COMPARISONS, Session, State
 _OPEN = imgui.TreeNodeFlags_.default_open.value
 _HELP = (
     "drag: orbit, or move the split\nright drag: pan    wheel: zoom\nshift drag: move the light\n"
-    "D compare   M magnify   A arrays\nS screenshot   R reset   Tab panels\nF11 fullscreen   Esc quit\n"
+    "D compare   M magnify   An arrays\nS screenshot   R reset   Tab panels\nF11 fullscreen   Esc quit\n"
     "Drop a model, a material, a .din file or an HDRI on the window."
 )
 
@@ -114,7 +115,7 @@ class Panels:
             self._set = imgui.combo("material", self._set, [f"{s.spec.name}##{i}" for i, s in enumerate(sets)])[1]
         scene = self.session.scene
         shown = sets[self._set] if sets else scene.model.volume
-        arrays = shown.arrays if shown else scene.tables
+        arrays = shown.arrays if shown else scene.shading_arrays
         if (shown or arrays) is not self._pictured:
             for _, texture, _ in self._pictures:
                 self.gui.remove(texture)

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Protocol
 
-from ...modes import GROUND_TRUTH, OURS, Mode
-from ..scene import Scene
+from din.renderer.modes import GROUND_TRUTH, OURS, Mode
+from din.renderer.scene import Scene
 
 COMPARISONS = ("split", "difference", "FLIP")
 

@@ -10,10 +10,11 @@ import moderngl_window
 import numpy as np
 from imgui_bundle import imgui
 
-from ...errors import DinError, InputError
-from ...images import write_image
-from ..context import INSTALL_HINT
-from ..scene import Camera, Scene
+from din.imaging.images import write_image
+from din.renderer.context import INSTALL_HINT
+from din.renderer.scene import Camera, Scene
+from din.system.errors import DinError, InputError
+
 from .frames import HAS_FLIP, Frames
 from .imgui_renderer import ImguiRenderer
 from .panels import Panels

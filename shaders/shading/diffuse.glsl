@@ -1,5 +1,5 @@
 // Lambert: the fixed cost that every other model pays too.
-#include "disney_common.glsl"
+#include "lighting/disney_common.glsl"
 
 struct Lobes {
     vec3 albedo;

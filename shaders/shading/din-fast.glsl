@@ -1,7 +1,7 @@
-// A learned Disney BRDF whose one table depends on the material and the view only, so that it is fetched
+// A learned Disney BRDF whose one array depends on the material and the view only, so that it is fetched
 // once a pixel. The twin of training/brdf/fast.py. With H = l + v left unnormalised, |H|² = 4 LoH².
-#include "disney_common.glsl"
-#include "brdf_tables.glsl"
+#include "lighting/disney_common.glsl"
+#include "lighting/brdf_arrays.glsl"
 
 struct Lobes {
     vec3 color;

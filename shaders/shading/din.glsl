@@ -1,6 +1,6 @@
 // The paper's learned Disney BRDF (Datta et al. 2023), the twin of training/brdf/learned.py.
-#include "disney_common.glsl"
-#include "brdf_tables.glsl"
+#include "lighting/disney_common.glsl"
+#include "lighting/brdf_arrays.glsl"
 
 struct Lobes {
     vec3 tint;

@@ -1,5 +1,5 @@
 // The reference, with its distribution replaced by the learned isotropic GGX of training/ggx.py.
-#include "brdf_tables.glsl"
+#include "lighting/brdf_arrays.glsl"
 
 // D, from the squared sine of the half vector's angle. The roots spread sharp highlights over the cells.
 float learned_distribution(float sine2, float roughness) {

@@ -1,6 +1,6 @@
 // The analytic Disney BRDF (Burley 2012, as formulated by Li), the twin of training/brdf/disney.py.
 // Whatever does not depend on the light is computed once, and lobes that a surface lacks are left out.
-#include "disney_common.glsl"
+#include "lighting/disney_common.glsl"
 
 struct Lobes {
     vec3 diffuse;

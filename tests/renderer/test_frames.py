@@ -8,15 +8,15 @@ import numpy as np
 import pytest
 
 import din
-from din.builtin.gallery import gallery
-from din.images import read_image, write_image
-from din.material import Material
-from din.metrics import psnr
-from din.model import Model, Part, Surface, TextureSet
-from din.modes import AOVS, SHADINGS, Mode
+from din.assets.gallery.scene import gallery
+from din.imaging.images import read_image, write_image
+from din.imaging.metrics import psnr
+from din.imaging.resample import box_resize
+from din.materials.material import Material
+from din.models.model import Model, Part, Surface, TextureSet
 from din.renderer import counts, programs, timing
+from din.renderer.modes import AOVS, SHADINGS, Mode
 from din.renderer.pipeline import Renderer
-from din.resample import box_resize
 from din.shaders import compose
 from helpers import facing, quad, quad_model, read_png
 
@@ -156,7 +156,9 @@ def test_timer_queries_give_a_time(gl):
 
 def test_every_kind_of_program_is_strict_glsl_330(tmp_path, monkeypatch):
     """Mesa forgives things that other drivers do not, so the reference compiler checks them too."""
-    sources = {("frag", compose(name)) for name in ("compare.frag", "panels.frag")} | {("vert", compose("panels.vert"))}
+    sources = {("frag", compose(name)) for name in ("display/compare.frag", "display/panels.frag")} | {
+        ("vert", compose("display/panels.vert"))
+    }
     monkeypatch.setattr(
         programs, "compose", lambda name, **c: sources.add((name[-4:], text := compose(name, **c))) or text
     )

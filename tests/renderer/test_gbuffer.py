@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from din.builtin.gallery import gallery
-from din.metrics import psnr
-from din.model import Model, Part, Surface
-from din.modes import Mode
+from din.assets.gallery.scene import gallery
+from din.imaging.metrics import psnr
+from din.models.model import Model, Part, Surface
 from din.renderer import programs, textures
+from din.renderer.modes import Mode
 from din.renderer.pipeline import Renderer
 from din.renderer.relay import relay_uniforms
 from din.renderer.resources import Resources

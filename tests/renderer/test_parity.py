@@ -6,22 +6,22 @@ import numpy as np
 import pytest
 import torch
 
-from din import container
 from din.assets import FOLDER
-from din.builtin.spheres import sphere
-from din.color import linear_to_srgb
-from din.lookup import texel_centres
-from din.metrics import psnr
-from din.model import Model, Part, Surface, TextureSet
-from din.modes import Mode
-from din.options import CompressOptions
+from din.assets.spheres import sphere
+from din.format import container
+from din.imaging.color import linear_to_srgb
+from din.imaging.grid import texel_centres
+from din.imaging.metrics import psnr
+from din.materials.options import CompressOptions
+from din.materials.roles import CONTROLS
+from din.materials.sampler import source_sampler
+from din.models.model import Model, Part, Surface, TextureSet
 from din.renderer import textures
+from din.renderer.modes import Mode
 from din.renderer.pipeline import Renderer
 from din.renderer.resources import Resources
 from din.renderer.scene import Scene
-from din.roles import CONTROLS
-from din.sampler import source_sampler
-from din.training.brdf import MODELS, load_tables
+from din.training.brdf import MODELS, load_arrays
 from din.training.brdf.disney import disney
 from din.training.material import compress_material
 from helpers import facing, quad, quad_model, small_material
@@ -78,7 +78,7 @@ def torch_model(shading):
     if shading == "reference":
         return disney
     model = MODELS[shading]()
-    load_tables(model, container.load(FOLDER / "brdf.din"))
+    load_arrays(model, container.load(FOLDER / "brdf.din"))
     return model
 
 

@@ -9,8 +9,8 @@ import time
 import numpy as np
 import pytest
 
-from din.images import write_image
-from din.metrics import psnr
+from din.imaging.images import write_image
+from din.imaging.metrics import psnr
 from helpers import read_png
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="drives an X server")

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from din import DifferentiableArray, InputError, Sizes, solve_sizes
-from din.lookup import lookup
+from din.format.filtering import lookup
 from din.training.fused.adam import Adam
 
 

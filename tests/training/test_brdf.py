@@ -4,10 +4,10 @@ import pytest
 import torch
 
 import din
-from din import container
 from din.assets import FOLDER
-from din.metrics import psnr
-from din.training.brdf import load_tables
+from din.format import container
+from din.imaging.metrics import psnr
+from din.training.brdf import load_arrays
 from din.training.brdf.disney import disney
 from din.training.brdf.fit import displayed, random_cases
 from din.training.brdf.learned import LearnedDisney
@@ -53,22 +53,22 @@ def test_the_reference_is_reciprocal_finite_and_never_negative():
 
 def learned_psnr(path):
     model = LearnedDisney()
-    load_tables(model, container.load(path))
+    load_arrays(model, container.load(path))
     case = random_cases(50_000, torch.Generator().manual_seed(99))
     return psnr(displayed(model(*case)).numpy(), displayed(disney(*case)).numpy())
 
 
-def test_the_shipped_tables_are_five_small_ones_that_match_the_reference():
-    tables = [
+def test_the_shipped_arrays_are_five_small_ones_that_match_the_reference():
+    arrays = [
         array
         for name, array in container.load(FOLDER / "brdf.din").arrays.items()
         if not name.startswith(("encode", "fast"))
     ]
-    assert [max(table.size) for table in tables] == [16] * 5
+    assert [max(array.size) for array in arrays] == [16] * 5
     assert learned_psnr(FOLDER / "brdf.din") > 38
 
 
-def test_a_seed_reproduces_the_tables(tmp_path, cli):
+def test_a_seed_reproduces_the_arrays(tmp_path, cli):
     din.train_brdf(tmp_path / "a.din", steps=8)
     assert cli("train", "brdf", "-o", tmp_path / "b.din", "--steps", 8)[0] == 0
     assert (tmp_path / "a.din").read_bytes() == (tmp_path / "b.din").read_bytes()

@@ -9,20 +9,21 @@ import torch
 import trimesh
 
 import din
-from din import container
 from din.api.builtin_views import write_builtin_views
-from din.api.scenes import load_scene
 from din.assets import FOLDER
+from din.assets.shading import shipped_arrays
+from din.fields.volumes import Z_UP, Volume
+from din.format import container
+from din.format.filtering import lookup
+from din.imaging.grid import texel_centres
+from din.imaging.metrics import psnr
 from din.inputs.views import load_views
-from din.lookup import lookup, texel_centres
-from din.metrics import psnr
-from din.modes import Mode
+from din.renderer.loading import load_scene
+from din.renderer.modes import Mode
 from din.renderer.pipeline import Renderer
 from din.renderer.scene import PosedCamera
-from din.tables import shipped_tables
 from din.training.ggx import log_distribution
 from din.training.radiance.render import Scene, Trace, render_view
-from din.volumes import Z_UP, Volume
 
 CENTRE = np.array([10.0, -3, 5])
 
@@ -171,8 +172,8 @@ def test_bad_radiance_input(field, tmp_path, change, settings, cause):
         din.train_radiance(path.parent, tmp_path / "a.din", **settings)
 
 
-def test_ggx_is_a_kilobyte_and_its_shader_uses_the_files_tables(tmp_path):
-    primary, cascade = (shipped_tables("ggx")[f"ggx_{name}"] for name in ("primary", "cascade"))
+def test_ggx_is_a_kilobyte_and_its_shader_uses_the_files_arrays(tmp_path):
+    primary, cascade = (shipped_arrays("ggx")[f"ggx_{name}"] for name in ("primary", "cascade"))
     assert (primary.size, cascade.size, primary.gpu_bytes + cascade.gpu_bytes) == ((16, 16), (8, 8), 640)
     x = np.random.default_rng(0).uniform([0.5, 0.5], 1, (1000, 2))
     ours = lookup(cascade.cells(), lookup(primary.cells(), x, primary.wrap, "corner"), cascade.wrap, "corner")

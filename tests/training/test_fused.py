@@ -3,27 +3,32 @@
 import numpy as np
 import pytest
 
-from din.training.network import PACKET, Network, Read, Stream, Table, make_backend, make_batch
+from din.training.backends import make_backend
+from din.training.network import PACKET, ArrayShape, Fetch, Network, Stream, make_batch
 
 WIRINGS = {
     "mips, taps and two cascades": (
         [
-            Table((40, 72), 3, ("repeat", "repeat"), "texel", 7),
-            Table((61, 50), 1, ("mirror", "clamp"), "texel"),
-            Table((9, 130), 2, ("clamp", "mirror"), "texel", 3),
-            Table.corner((5, 4, 6), 4),
-            Table.corner((7, 3), 3),
+            ArrayShape((40, 72), 3, ("repeat", "repeat"), "texel", 7),
+            ArrayShape((61, 50), 1, ("mirror", "clamp"), "texel"),
+            ArrayShape((9, 130), 2, ("clamp", "mirror"), "texel", 3),
+            ArrayShape.corner((5, 4, 6), 4),
+            ArrayShape.corner((7, 3), 3),
         ],
-        [Read(0, level_bias=-0.7), Read(1, fade=(0.5, 2)), Read(1, offset=(0.03, -0.02)), Read(2)],
+        [Fetch(0, level_bias=-0.7), Fetch(1, fade=(0.5, 2)), Fetch(1, offset=(0.03, -0.02)), Fetch(2)],
         [3, 4],
     ),
     "the paper's sampler": (
-        [Table((48, 48), 3, ("repeat", "repeat"), "texel"), Table.corner((12,), 1), Table.corner((4, 4, 4, 3), 2)],
-        [Read(0), Read(1, first_input=2)],
+        [
+            ArrayShape((48, 48), 3, ("repeat", "repeat"), "texel"),
+            ArrayShape.corner((12,), 1),
+            ArrayShape.corner((4, 4, 4, 3), 2),
+        ],
+        [Fetch(0), Fetch(1, first_input=2)],
         [2],
     ),
-    "a volume": ([Table.corner((6, 20, 5), 4), Table.corner((9,), 1)], [Read(0)], [1]),
-    "no cascade": ([Table((16, 16), 2, ("repeat", "clamp"), "texel")], [Read(0)], []),
+    "a volume": ([ArrayShape.corner((6, 20, 5), 4), ArrayShape.corner((9,), 1)], [Fetch(0)], [1]),
+    "no cascade": ([ArrayShape((16, 16), 2, ("repeat", "clamp"), "texel")], [Fetch(0)], []),
 }
 
 
@@ -39,8 +44,8 @@ def lay_in_rows(batch, rng):
 def random_problem(wiring, bands=4, rows=False):
     rng = np.random.default_rng(1)
     network = Network(*WIRINGS[wiring], channels=5)
-    for index, table in enumerate(network.tables):
-        for level in range(table.levels):
+    for index, array in enumerate(network.arrays):
+        for level in range(array.levels):
             network.cells(index, level)[...] = rng.uniform(-0.5, 0.5, network.cells(index, level).shape)
     network.pointer()[...] = rng.normal(0, 0.5, network.pointer().shape)
     network.pointer()[:, 0] = 0.5

@@ -3,20 +3,21 @@ import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
-from din import InputError, container
-from din.array import FORMATS
-from din.lookup import texel_centres
-from din.material import Material, MaterialSpec
-from din.metrics import psnr
-from din.options import CompressOptions
-from din.resample import mip_chain
-from din.roles import ROLES
+from din import InputError
+from din.format import container
+from din.format.array import FORMATS
+from din.imaging.grid import texel_centres
+from din.imaging.metrics import psnr
+from din.imaging.resample import mip_chain
+from din.materials.material import Material, MaterialSpec
+from din.materials.options import CompressOptions
+from din.materials.roles import ROLES
 from din.training.material import compress_material
 from din.training.material.candidates import Space
 from din.training.material.layout import fit_layout
 from din.training.material.paper import FootprintSamples
 from din.training.material.stored import StoredPrimary
-from din.training.network import Network, Read, Table
+from din.training.network import ArrayShape, Fetch, Network
 from helpers import small_maps, small_material
 
 
@@ -82,7 +83,7 @@ def test_the_paper_layout_has_the_supplements_shape_and_sampling():
 @pytest.mark.parametrize("format", ["bc1", "bc3", "bc4", "bc5", "rgba8"])
 def test_training_sees_exactly_the_cells_that_are_exported(format):
     channels = FORMATS[format].channels
-    network = Network([Table((37, 22), channels, ("repeat", "repeat"), "texel", 6)], [Read(0)], [], 1)
+    network = Network([ArrayShape((37, 22), channels, ("repeat", "repeat"), "texel", 6)], [Fetch(0)], [], 1)
     primary = StoredPrimary(network, 0, format)
     for wanted, mip in zip(primary.wanted, mip_chain(small_material(37, 22).texels), strict=True):
         wanted[..., :channels] = mip[..., :channels] - 0.5
@@ -116,8 +117,10 @@ def test_constant_channels_cost_nothing_and_come_back_exactly():
     st.integers(200, 2100), st.integers(200, 2100), st.integers(1, 14), st.floats(1.5, 48), st.booleans(), st.booleans()
 )
 def test_some_layout_fits_any_ordinary_material_and_ratio(width, height, channels, ratio, mips, blocks):
-    slots = [role for role, about in ROLES.items() for _ in about.default][:channels]
-    roles = {role: tuple(None if i < slots.count(role) else 0.0 for i in range(ROLES[role].channels)) for role in slots}
+    owners = [role for role, about in ROLES.items() for _ in about.default][:channels]
+    roles = {
+        role: tuple(None if i < owners.count(role) else 0.0 for i in range(ROLES[role].channels)) for role in owners
+    }
     spec = MaterialSpec("m", (width, height), ("repeat", "repeat"), roles, width * height * channels, "0" * 16)
     budget = int(spec.source_bytes / ratio)
     assume(budget > 10_000)

@@ -1,12 +1,13 @@
 import numpy as np
 import pytest
 
-from din import InputError, container
-from din.builtin.materials import material as builtin
-from din.material import Material
-from din.metrics import psnr
-from din.options import CompressOptions
-from din.resample import mip_chain
+from din import InputError
+from din.assets.gallery.materials import material as builtin
+from din.format import container
+from din.imaging.metrics import psnr
+from din.imaging.resample import mip_chain
+from din.materials.material import Material
+from din.materials.options import CompressOptions
 from din.training.material import compress_material
 from helpers import small_maps, small_material
 

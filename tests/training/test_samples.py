@@ -5,13 +5,14 @@ import itertools
 import numpy as np
 import pytest
 
-from din.lookup import trilinear
-from din.material import Material
-from din.options import CompressOptions
-from din.resample import box_resize, mip_chain
+from din.format.filtering import trilinear
+from din.imaging.resample import box_resize, mip_chain
+from din.materials.material import Material
+from din.materials.options import CompressOptions
+from din.training.backends import make_backend
 from din.training.material.residual import Residual
 from din.training.material.samples import MipSamples
-from din.training.network import Network, Read, Table, from_packets, make_backend
+from din.training.network import ArrayShape, Fetch, Network, from_packets
 
 SCALES = np.array([0.5, 1, 2], np.float32)
 
@@ -46,6 +47,6 @@ def test_subsets_favour_packets_that_pull_and_still_estimate_the_whole():
 @pytest.mark.parametrize("size", [(50, 33), (412, 300)])
 def test_the_residual_of_an_empty_network_is_the_resized_source(size):
     material, samples = sampled((450, 330))
-    backend = make_backend(Network([Table((4, 4), 1, ("repeat", "repeat"), "texel")], [Read(0)], [], 3))
+    backend = make_backend(Network([ArrayShape((4, 4), 1, ("repeat", "repeat"), "texel")], [Fetch(0)], [], 3))
     residual = Residual(samples, backend, 0, size).projected(np.eye(3, dtype=np.float32))
     np.testing.assert_allclose(residual, box_resize(material.texels, size) * SCALES, atol=1e-5)

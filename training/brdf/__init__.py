@@ -2,9 +2,10 @@
 
 import torch
 
-from ...asset import Asset
-from ...progress import Progress, part, silent
-from ..array import DifferentiableArray
+from din.format.asset import Asset
+from din.system.progress import Progress, part, silent
+from din.training.array import DifferentiableArray
+
 from .fast import FastDisney
 from .fit import fit
 from .learned import LearnedDisney
@@ -23,15 +24,15 @@ def train_brdf(*, steps: int = STEPS, seed: int = 0, progress: Progress = silent
     for index, (shading, kind) in enumerate(MODELS.items()):
         model, stage = kind(), part(progress, index / len(MODELS), (index + 1) / len(MODELS))
         scores[shading] = round(fit(model, steps, seed, stage, _rate), 2)
-        for name, table in model.named_children():
-            assert isinstance(table, DifferentiableArray)
-            (arrays[name],) = table.export("16f")
+        for name, array in model.named_children():
+            assert isinstance(array, DifferentiableArray)
+            (arrays[name],) = array.export("16f")
     return Asset("brdf", arrays, meta={"psnr": scores["din"], "fast_psnr": scores["din-fast"]})
 
 
-def load_tables(model: torch.nn.Module, asset: Asset) -> None:
+def load_arrays(model: torch.nn.Module, asset: Asset) -> None:
     """Replaces the model's arrays by the file's, frozen."""
     for name, _ in list(model.named_children()):
         array = asset.arrays[name]
-        table = DifferentiableArray(array.size, array.channels, init=torch.from_numpy(array.cells()))
-        setattr(model, name, table.requires_grad_(False))
+        frozen = DifferentiableArray(array.size, array.channels, init=torch.from_numpy(array.cells()))
+        setattr(model, name, frozen.requires_grad_(False))

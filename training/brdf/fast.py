@@ -1,4 +1,4 @@
-"""`din-fast`: a Disney BRDF whose table is indexed by the material and the view only. See docs/brdf.md.
+"""`din-fast`: a Disney BRDF whose array is indexed by the material and the view only. See docs/brdf.md.
 
 It is fetched once a pixel. What is left for each light is a rational function of the unnormalised half
 vector H = l + v, with no square root. shaders/shading/din-fast.glsl is its twin.
@@ -9,7 +9,8 @@ import math
 import torch
 from torch import Tensor, nn
 
-from ..array import DifferentiableArray
+from din.training.array import DifferentiableArray
+
 from .disney import Controls, alphas, luminance_and_tint, schlick_weight, smith_denominator
 from .learned import SIDE, tabulate
 

@@ -7,10 +7,11 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import normalize
 
-from ...metrics import mse_to_psnr
-from ...progress import Progress
-from ...roles import CONTROLS
-from .. import loop
+from din.imaging.metrics import mse_to_psnr
+from din.materials.roles import CONTROLS
+from din.system.progress import Progress
+from din.training import loop
+
 from .disney import Controls, disney
 
 Case = tuple[Tensor, Controls, Tensor, Tensor]  # the arguments of `disney`

@@ -1,6 +1,6 @@
-"""The paper's learned Disney BRDF: three encoders and five run-time tables. See docs/brdf.md.
+"""The paper's learned Disney BRDF: three encoders and five run-time arrays. See docs/brdf.md.
 
-f · NoL = tint · p + q, so no table learns a colour. shaders/shading/din.glsl is its twin.
+f · NoL = tint · p + q, so no array learns a colour. shaders/shading/din.glsl is its twin.
 """
 
 import math
@@ -10,7 +10,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import normalize
 
-from ..array import DifferentiableArray, Nonlinearity
+from din.training.array import DifferentiableArray, Nonlinearity
+
 from .disney import Controls, alphas, luminance_and_tint, schlick_weight, smith_denominator
 
 SIDE = 16
@@ -87,7 +88,7 @@ class LearnedDisney(nn.Module):
         self.encode_roughness = tabulate((128, SIDE), _encode_roughness, nonlinearity="sine")
         self.encode_gloss = tabulate((128,), lambda gloss: [-(1 - 0.99 * gloss).log10() / 2], nonlinearity="sine")
         self.encode_diffuse = tabulate(square, lambda r, s: [2 * r / math.pi, (1 - s) / math.pi, s / math.pi])
-        # Run-time tables.
+        # Run-time arrays.
         self.distribution = tabulate(square, _distribution, PositiveArray)
         self.coat = tabulate((SIDE,), _coat, PositiveArray)
         self.masking = tabulate(square, _masking, PositiveArray)

@@ -4,7 +4,8 @@ from functools import partial
 
 import numpy as np
 
-from ..network import Batch, Loss, Network, Stream
+from din.training.network import Batch, Loss, Network, Stream
+
 from . import kernel
 from .interpolate import INDEX_ROWS, LEVEL, WEIGHT_ROWS, WRAPS
 from .simd import LANES
@@ -36,11 +37,11 @@ class FusedBackend:
         self._shape: tuple[int, ...] | None = None
 
     def _is_shared(self, index: int, size: tuple[int, ...], batch: Batch | Stream) -> bool:
-        reads = self.network.reads_of(index)
-        axes = {batch.band_input - read.first_input for read in reads}
+        fetches = self.network.fetches_of(index)
+        axes = {batch.band_input - fetch.first_input for fetch in fetches}
         if index in self.network.cascades or len(axes) != 1 or not 0 <= (axis := axes.pop()) < len(size):
             return False
-        reach = 1 + size[axis] * max(abs(read.offset[axis]) if read.offset else 0 for read in reads)
+        reach = 1 + size[axis] * max(abs(fetch.offset[axis]) if fetch.offset else 0 for fetch in fetches)
         return size[axis] - 1 > 2 * reach * (len(batch.band_starts) - 1)
 
     def _prepare(self, batch: Batch | Stream) -> kernel.Wiring:
@@ -49,37 +50,37 @@ class FusedBackend:
             self._shape = shape
             self._describe(batch)
         return kernel.Wiring(
-            self._levels, self._reads, self._cascades, network.latents, network.features,
+            self._levels, self._fetches, self._cascades, network.latents, network.features,
             network.pointer_rows, network.channels, network.bounds,
         )  # fmt: skip
 
     def _describe(self, batch: Batch | Stream) -> None:
         network = self.network
-        first_level = np.cumsum([0] + [table.levels for table in network.tables])
+        first_level = np.cumsum([0] + [array.levels for array in network.arrays])
         self._levels = np.zeros(first_level[-1], LEVEL)
         self._private_spans = [slice(0, network.matrix_floats)]
         private = network.matrix_floats
-        for index, table in enumerate(network.tables):
-            for number, (size, span) in enumerate(zip(table.level_sizes, network.spans[index], strict=True)):
-                shared, corner = self._is_shared(index, size, batch), table.align == "corner"
+        for index, array in enumerate(network.arrays):
+            for number, (size, span) in enumerate(zip(array.level_sizes, network.spans[index], strict=True)):
+                shared, corner = self._is_shared(index, size, batch), array.align == "corner"
                 sides = np.array([*size, 1, 1, 1][:4])
-                wraps = [*map(WRAPS.index, table.wrap), 0, 0, 0][:4]
+                wraps = [*map(WRAPS.index, array.wrap), 0, 0, 0][:4]
                 self._levels[first_level[index] + number] = (
-                    len(size), table.channels, table.width, span.start, -1 if shared else private,
+                    len(size), array.channels, array.width, span.start, -1 if shared else private,
                     sides, wraps, sides - corner, 0 if corner else -0.5,
                 )  # fmt: skip
                 if not shared:
                     self._private_spans.append(span)
                     private += span.stop - span.start
-        self._reads = np.zeros(len(network.reads), kernel.READ)
+        self._fetches = np.zeros(len(network.fetches), kernel.FETCH)
         row = 1
-        for index, read in enumerate(network.reads):
-            slope = 1 / (read.fade[0] - read.fade[1]) if read.fade else 0
-            self._reads[index] = (
-                first_level[read.table], network.tables[read.table].levels, read.first_input, row,
-                [*read.offset, 0, 0, 0, 0][:4], read.level_bias, -read.fade[1] * slope if read.fade else 1, slope,
+        for index, fetch in enumerate(network.fetches):
+            slope = 1 / (fetch.fade[0] - fetch.fade[1]) if fetch.fade else 0
+            self._fetches[index] = (
+                first_level[fetch.array], network.arrays[fetch.array].levels, fetch.first_input, row,
+                [*fetch.offset, 0, 0, 0, 0][:4], fetch.level_bias, -fetch.fade[1] * slope if fetch.fade else 1, slope,
             )  # fmt: skip
-            row += network.tables[read.table].channels
+            row += network.arrays[fetch.array].channels
         self._cascades = first_level[network.cascades].astype(np.int64)
         features, axes, sets = network.features + 1, max(4, network.pointer_rows), max(1, len(network.cascades))
         self._scratch = [
@@ -126,8 +127,8 @@ class FusedBackend:
             private += scratch.private
         for span in self._private_spans:
             self._gradient[span], private = np.split(private, [span.stop - span.start])
-        for index, (table, spans) in enumerate(zip(self.network.tables, self.network.spans, strict=True)):
-            if table.channels < table.width and (primaries or index in self.network.cascades):
+        for index, (array, spans) in enumerate(zip(self.network.arrays, self.network.spans, strict=True)):
+            if array.channels < array.width and (primaries or index in self.network.cascades):
                 self._gradient[spans[0].start + 3 : spans[-1].stop : 4] = 0
         errors = np.sum([scratch.errors for scratch in self._scratch], 0, dtype=np.float64)
         return self._gradient, errors.reshape(-1, self.network.channels, LANES).sum(-1)

@@ -11,7 +11,7 @@ from .simd import LANES as L
 from .simd import absolute, clamp, greater, highest, inlined, kernel, load, lowest, maximum, splat, store, total
 
 MODES = ("mse", "mae", "linear", "forward")
-READ = np.dtype(
+FETCH = np.dtype(
     [
         ("first_level", "i8"), ("levels", "i8"), ("first_input", "i8"), ("row", "i8"),
         ("offset", "f4", 4), ("level_bias", "f4"), ("gain_at_zero", "f4"), ("gain_slope", "f4"),
@@ -19,7 +19,7 @@ READ = np.dtype(
     align=True,
 )  # fmt: skip
 
-Wiring = namedtuple("Wiring", "levels reads cascades latents features axes channels bounds")
+Wiring = namedtuple("Wiring", "levels fetches cascades latents features axes channels bounds")
 Samples = namedtuple("Samples", "inputs input_count lod weight target group group_weights pulls")
 # Rows for one packet, and sums that one thread owns.
 Scratch = namedtuple("Scratch", "f df x dx y run weights indices matrix_sums errors private")
@@ -81,10 +81,10 @@ def _row_length(samples: Any, packet: int) -> Any:
 
 @inlined
 def _primaries(net: Any, samples: Any, packet: int, length: Any, s: Any, array: Any, backward: bool) -> None:
-    """Forward, `array` is the parameters and the reads go to `s.f`; backward, `s.df` goes to the gradient."""
+    """Forward, `array` is the parameters and the fetches go to `s.f`; backward, `s.df` goes to the gradient."""
     lod, rows = load(samples.lod, packet * L), s.df if backward else s.f
-    for index in range(len(net.reads)):
-        fetch = net.reads[index]
+    for index in range(len(net.fetches)):
+        fetch = net.fetches[index]
         first, finest = (packet * samples.input_count + fetch.first_input) * L, net.levels[fetch.first_level]
         one_lod = samples.lod[packet * L]
         one_mip = min(max(one_lod + fetch.level_bias, np.float32(0)), np.float32(fetch.levels - 1))

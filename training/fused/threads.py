@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from typing import TypeVar
 
-from ...limits import core_count
+from din.system.limits import core_count
 
 A = TypeVar("A")
 R = TypeVar("R")

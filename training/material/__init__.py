@@ -5,15 +5,16 @@ import math
 
 from threadpoolctl import threadpool_limits
 
-from ... import container
-from ...checkpoint import Run
-from ...errors import InputError
-from ...limits import check_memory
-from ...material import Material
-from ...options import DEFAULT_RATIO, CompressOptions
-from ...resample import mip_chain
-from ...sampler import Sampler, plain_sampler
-from ..sizes import BudgetError
+from din.format import container
+from din.imaging.resample import mip_chain
+from din.materials.material import Material
+from din.materials.options import DEFAULT_RATIO, CompressOptions
+from din.materials.sampler import Sampler, plain_sampler
+from din.system.errors import InputError
+from din.system.limits import check_memory
+from din.training.checkpoint import Run
+from din.training.sizes import BudgetError
+
 from .default import train_default
 from .paper import train_paper
 from .target import reach_psnr

@@ -4,9 +4,10 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from ...array import FORMATS
-from ...material import MaterialSpec
-from .layout import Layout, Slot
+from din.format.array import FORMATS
+from din.materials.material import MaterialSpec
+
+from .layout import Layout, PrimaryPlan
 
 MAX_FETCHES = 8
 _PLAIN = {"bc1": "rgba8", "bc3": "rgba8", "bc4": "r8", "bc5": "rg8"}
@@ -64,16 +65,21 @@ class Space:
         scaled = layout.scaled_to(layout.primary_bits(self.spec, self.budget))
         return [scaled] if scaled is not None and scaled.fetches <= limit else []
 
-    def _bases(self) -> list[tuple[Slot, ...]]:
+    def _bases(self) -> list[tuple[PrimaryPlan, ...]]:
         channels = len(self.spec.channels)
         extra = " bc3" * max(0, math.ceil((channels - 9) / 4))  # of nine, a normal's z follows from x and y
         options = [(names + extra).split() for names in _BASES[channels if channels <= 4 else 8]]
         bits, scale = 8 * self.budget / math.prod(self.spec.size), 0.25
-        while sum(Slot(self._format(name), scale, base=True, mips=self.mips).bits for name in options[0]) > 0.62 * bits:
+        while (
+            sum(PrimaryPlan(self._format(name), scale, base=True, mips=self.mips).bits for name in options[0])
+            > 0.62 * bits
+        ):
             scale /= 2
         return [
             tuple(
-                Slot(self._format(name), scale * 2.0 ** (name.count("+") - name.count("-")), base=True, mips=self.mips)
+                PrimaryPlan(
+                    self._format(name), scale * 2.0 ** (name.count("+") - name.count("-")), base=True, mips=self.mips
+                )
                 for name in names
             )
             for names in options
@@ -82,21 +88,21 @@ class Space:
     def other_details(self, layout: Layout) -> Iterator[Layout]:
         for names in _DETAILS:
             details = tuple(
-                Slot(self._format(name), (1 + 0.5 * index) ** -0.5, tripod=name.endswith("t"))
+                PrimaryPlan(self._format(name), (1 + 0.5 * index) ** -0.5, tripod=name.endswith("t"))
                 for index, name in enumerate(names.split())
             )
             has_normal = ("normal", 0) in self.spec.channels
-            excess = sum(FORMATS[slot.format].channels for slot in details) - len(self.spec.channels)
-            if (has_normal or not any(slot.tripod for slot in details)) and excess <= 2:
+            excess = sum(FORMATS[primary.format].channels for primary in details) - len(self.spec.channels)
+            if (has_normal or not any(primary.tripod for primary in details)) and excess <= 2:
                 yield from self.fitted(self._with_usual_cascades(layout.bases + details))
 
     def other_bases(self, layout: Layout) -> Iterator[Layout]:
         for bases in self._bases():
             yield from self.fitted(self._with_usual_cascades(bases + layout.details))
 
-    def _with_usual_cascades(self, slots: tuple[Slot, ...]) -> Layout:
+    def _with_usual_cascades(self, primaries: tuple[PrimaryPlan, ...]) -> Layout:
         cascades = 1 if len(self.spec.channels) <= 4 else 2
-        return Layout(slots, cascades, self._cascade_size(cascades, 0.02))
+        return Layout(primaries, cascades, self._cascade_size(cascades, 0.02))
 
     def starts(self) -> Iterator[Layout]:
         for bases in self._bases():
@@ -104,11 +110,11 @@ class Space:
 
     def other_sizes(self, layout: Layout) -> Iterator[Layout]:
         """One detail larger or smaller against the others."""
-        for index in range(len(layout.bases), len(layout.slots) - 1):
+        for index in range(len(layout.bases), len(layout.primaries) - 1):
             for factor in (1.3, 0.8, 1.8):
-                slots = list(layout.slots)
-                slots[index] = replace(slots[index], scale=slots[index].scale * factor)
-                yield from self.fitted(replace(layout, slots=tuple(slots)))
+                primaries = list(layout.primaries)
+                primaries[index] = replace(primaries[index], scale=primaries[index].scale * factor)
+                yield from self.fitted(replace(layout, primaries=tuple(primaries)))
 
     def other_cascades(self, layout: Layout) -> Iterator[Layout]:
         for cascades, share in ((layout.cascades, 0.06), (layout.cascades, 0.006), (layout.cascades + 1, 0.03)):

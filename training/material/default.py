@@ -5,15 +5,17 @@ from dataclasses import asdict, replace
 
 import numpy as np
 
-from ...asset import Asset
-from ...checkpoint import Run
-from ...material import Material
-from ...metrics import mse_to_psnr
-from ...options import CompressOptions
-from ...sampler import Sampler
+from din.format.asset import Asset
+from din.imaging.metrics import mse_to_psnr
+from din.materials.material import Material
+from din.materials.options import CompressOptions
+from din.materials.sampler import Sampler
+from din.system.errors import needs_extra
+from din.training.checkpoint import Run
+
 from .candidates import Space
 from .fit import Fit
-from .layout import Layout, Slot, fit_layout
+from .layout import Layout, PrimaryPlan, fit_layout
 from .samples import MipSamples
 from .search import choose_layout
 
@@ -29,7 +31,8 @@ def train_default(material: Material, budget: int, options: CompressOptions, run
     weights = np.array([options.weights.get(role, 1.0) for role, _ in spec.channels], np.float32)
     weights /= weights.mean()
     if options.shading_loss:
-        from .shading import ShadingLoss
+        with needs_extra("train"):
+            from .shading import ShadingLoss
 
         shading = ShadingLoss(material, options)
         weights = shading.blend(weights)
@@ -43,7 +46,11 @@ def train_default(material: Material, budget: int, options: CompressOptions, run
     chosen = search.result(
         lambda: Asset("layout", {}, meta=asdict(choose_layout(material, scales, space, options, search.progress)))
     ).meta
-    layout = Layout(tuple(Slot(**slot) for slot in chosen["slots"]), chosen["cascades"], tuple(chosen["cascade_size"]))
+    layout = Layout(
+        tuple(PrimaryPlan(**primary) for primary in chosen["primaries"]),
+        chosen["cascades"],
+        tuple(chosen["cascade_size"]),
+    )
     log.debug("chose %s", layout)
     network = fit_layout(layout, spec, budget, options.layout)
     assert network is not None  # the search tries no layout that does not fit

@@ -4,22 +4,22 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ... import container
-from ...array import FORMATS, Array
-from ...material import MaterialSpec
-from ...sampler import Cascade, Primary, Sampler
-from ..network import Network, Table
+from din.format import container
+from din.format.array import FORMATS, Array
+from din.materials.material import MaterialSpec
+from din.materials.sampler import Cascade, Fetch, Sampler
+from din.training.network import ArrayShape, Network
 
 
-def blank_array(table: Table, format: str) -> Array:
-    data = np.zeros(sum(FORMATS[format].nbytes(size) for size in table.level_sizes), np.uint8)
-    return Array(format, table.size, data, table.levels, table.wrap, table.align)
+def blank_array(shape: ArrayShape, format: str) -> Array:
+    data = np.zeros(sum(FORMATS[format].nbytes(size) for size in shape.level_sizes), np.uint8)
+    return Array(format, shape.size, data, shape.levels, shape.wrap, shape.align)
 
 
 def to_sampler(
     spec: MaterialSpec, layout: str, network: Network, arrays: Sequence[Array], scale: np.ndarray, shift: np.ndarray
 ) -> Sampler:
-    """`arrays` stores each table. The network's feature i + 1 is scale[i] · (the stored value) + shift[i]."""
+    """`arrays` stores each array. The network's feature i + 1 is scale[i] · (the stored value) + shift[i]."""
 
     def converted(matrix: np.ndarray) -> np.ndarray:
         weights = matrix[:, 1:]
@@ -30,18 +30,18 @@ def to_sampler(
         f"cascade{network.cascades.index(index)}" if index in network.cascades else f"primary{index}"
         for index in range(len(arrays))
     ]
-    primaries = []
-    for read in network.reads:
-        u, v = read.offset or (0.0, 0.0)
-        primaries.append(Primary(names[read.table], (u, v), read.fade))
-    pointers = np.split(network.pointer(), np.cumsum([len(network.tables[c].size) for c in network.cascades]))
+    fetches = []
+    for fetch in network.fetches:
+        u, v = fetch.offset or (0.0, 0.0)
+        fetches.append(Fetch(names[fetch.array], (u, v), fetch.fade))
+    pointers = np.split(network.pointer(), np.cumsum([len(network.arrays[c].size) for c in network.cascades]))
     cascades = tuple(Cascade(names[c], converted(p)) for c, p in zip(network.cascades, pointers, strict=False))
     named = dict(zip(names, arrays, strict=True))
-    return Sampler(spec, layout, named, tuple(primaries), cascades, converted(network.output()), network.bounds.copy())
+    return Sampler(spec, layout, named, tuple(fetches), cascades, converted(network.output()), network.bounds.copy())
 
 
 def counted_bytes(spec: MaterialSpec, layout: str, network: Network, formats: Sequence[str]) -> int:
     """Exactly what the network will count as once trained: training changes no length in the file."""
-    arrays = [blank_array(table, format) for table, format in zip(network.tables, formats, strict=True)]
+    arrays = [blank_array(shape, format) for shape, format in zip(network.arrays, formats, strict=True)]
     sampler = to_sampler(spec, layout, network, arrays, np.ones(network.features), np.zeros(network.features))
     return container.counted_bytes(sampler.to_asset())

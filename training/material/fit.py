@@ -9,13 +9,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...array import Array
-from ...material import MaterialSpec
-from ...options import CompressOptions
-from ...sampler import Sampler
-from ..fused.adam import Adam, MatrixAdam
-from ..fused.threads import parallel_map
-from ..network import PACKET, Batch, Network, make_backend
+from din.format.array import Array
+from din.materials.material import MaterialSpec
+from din.materials.options import CompressOptions
+from din.materials.sampler import Sampler
+from din.training.backends import make_backend
+from din.training.fused.adam import Adam, MatrixAdam
+from din.training.fused.threads import parallel_map
+from din.training.network import PACKET, Batch, Network
+
 from .export import to_sampler
 from .initialise import initialise
 from .masks import Masks
@@ -59,7 +61,7 @@ class Fit:
         weights[-1] += 3 * options.shading_loss
         network.bounds[:] = samples.bounds
         self._backend, self.small_backend = (make_backend(network, options.backend, options.device) for _ in range(2))
-        count = len(network.tables) - len(network.cascades)
+        count = len(network.arrays) - len(network.cascades)
         self.primaries = [StoredPrimary(network, index, formats[index]) for index in range(count)]
         initialise(network, self.small_backend, self.primaries, samples, spec)
         self._cascades = slice(network.spans[count][0].start if network.cascades else len(network.parameters), None)
@@ -80,11 +82,11 @@ class Fit:
 
     def _level_weights(self, primary: StoredPrimary) -> np.ndarray:
         """How much of the loss rests on each of a primary's levels."""
-        read = self.network.reads_of(primary.index)[0]
+        fetch = self.network.fetches_of(primary.index)[0]
         lods = np.append(np.arange(len(self.stream.group_weights) - 1), 0.5)
-        mips = np.clip(lods + read.level_bias, 0, primary.table.levels - 1)
-        gain = np.clip((read.fade[1] - lods) / (read.fade[1] - read.fade[0]), 0, 1) if read.fade else 1
-        share = np.maximum(1 - np.abs(mips - np.arange(primary.table.levels)[:, None]), 0) * gain
+        mips = np.clip(lods + fetch.level_bias, 0, primary.shape.levels - 1)
+        gain = np.clip((fetch.fade[1] - lods) / (fetch.fade[1] - fetch.fade[0]), 0, 1) if fetch.fade else 1
+        share = np.maximum(1 - np.abs(mips - np.arange(primary.shape.levels)[:, None]), 0) * gain
         return np.square(share) @ self.stream.group_weights + 1e-9
 
     def _probe(self) -> None:
@@ -130,8 +132,8 @@ class Fit:
         gradient, errors = self._backend.gradient(self.stream, decoder=False)
         jobs = []
         for primary in self.primaries:
-            rate = _falling(BASE_RATE if primary.table.levels > 1 else DETAIL_RATE, done)
-            rate *= TRIPOD_GAIN if len(self.network.reads_of(primary.index)) > 1 else 1
+            rate = _falling(BASE_RATE if primary.shape.levels > 1 else DETAIL_RATE, done)
+            rate *= TRIPOD_GAIN if len(self.network.fetches_of(primary.index)) > 1 else 1
             memory = max(0.0, 1 - rate / _falling(REACH, done))
             jobs += primary.jobs(gradient, rate / self._level_weights(primary), memory, turn)
         parallel_map(lambda job: job(), jobs)

@@ -5,9 +5,10 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from ...material import MaterialSpec
-from ..linear import principal_axes, thinned
-from ..network import Backend, Network
+from din.materials.material import MaterialSpec
+from din.training.linear import principal_axes, thinned
+from din.training.network import Backend, Network
+
 from .residual import Residual
 from .samples import MipSamples
 from .stored import StoredPrimary
@@ -23,7 +24,7 @@ def _span(values: np.ndarray) -> np.ndarray:
 
 def _start_components(primary: StoredPrimary, residuals: list[Residual]) -> np.ndarray:
     """Principal components. Returns the output matrix's columns [C, channels]."""
-    channels = primary.table.channels
+    channels = primary.shape.channels
     excerpt = residuals[0].excerpt
     axes = principal_axes(excerpt, channels)
     # Latents beyond the material's own channels start faint, and learn to correct the others' rounding.
@@ -88,7 +89,7 @@ def _start_cascades(network: Network, spec: MaterialSpec, texels: np.ndarray) ->
     views = np.column_stack([identity[:, is_normal], rest[:, :1], rest] if is_normal.sum() > 1 else [rest])
     row = 0
     for index, cascade in enumerate(network.cascades):
-        axes = len(network.tables[cascade].size)
+        axes = len(network.arrays[cascade].size)
         looked_at = outputs = views[:, 4 * index : 4 * index + 4]
         if index == 0 and len(network.cascades) == 1 and is_normal.sum() == 3:
             looked_at, outputs = views[:, [0, 1, 3, 2]], np.column_stack([views[:, 2], rest[:, :3]])
@@ -108,16 +109,16 @@ def initialise(
     has_normal = ("normal", 0) in spec.channels and ("normal", 1) in spec.channels
     column = 1
     for primary in primaries:
-        reads = network.reads_of(primary.index)
-        first = max(0, math.floor(1e-6 - reads[0].level_bias))
+        fetches = network.fetches_of(primary.index)
+        first = max(0, math.floor(1e-6 - fetches[0].level_bias))
         residuals = [
             Residual(samples, backend, min(first + level, len(samples.sizes) - 1), size)
-            for level, size in enumerate(primary.table.level_sizes)
+            for level, size in enumerate(primary.shape.level_sizes)
         ]
-        if len(reads) == 1:
+        if len(fetches) == 1:
             columns = _start_components(primary, residuals)
         else:
-            offsets = np.array([read.offset for read in reads]) * primary.table.size
+            offsets = np.array([fetch.offset for fetch in fetches]) * primary.shape.size
             columns = _start_height(
                 primary, residuals[0], offsets, spec.channels.index(("normal", 0)) if has_normal else None
             )

@@ -8,10 +8,12 @@ large and have none: they fade out with distance.
 import math
 from dataclasses import dataclass, replace
 
-from ...array import FORMATS, mip_sizes
-from ...material import MaterialSpec
-from ..network import Network, Read, Table
-from ..sizes import TOLERANCE, Size, largest_size
+from din.format.array import FORMATS
+from din.imaging.grid import mip_sizes
+from din.materials.material import MaterialSpec
+from din.training.network import ArrayShape, Fetch, Network
+from din.training.sizes import TOLERANCE, Size, largest_size
+
 from .export import counted_bytes
 
 # Three fetches around the uv give a value and both of its slopes, so one stored channel can act as a
@@ -22,7 +24,7 @@ _TRIPOD = [
 
 
 @dataclass(frozen=True)
-class Slot:
+class PrimaryPlan:
     format: str
     scale: float  # of its sides against the material's; for details, only relative until `fit_layout`
     base: bool = False
@@ -50,54 +52,58 @@ class Slot:
 
 @dataclass(frozen=True)
 class Layout:
-    slots: tuple[Slot, ...]
+    primaries: tuple[PrimaryPlan, ...]
     cascades: int
     cascade_size: Size
 
     @property
     def fetches(self) -> int:
-        return sum(slot.fetches for slot in self.slots) + self.cascades * (2 if len(self.cascade_size) == 4 else 1)
+        return sum(primary.fetches for primary in self.primaries) + self.cascades * (
+            2 if len(self.cascade_size) == 4 else 1
+        )
 
     @property
-    def bases(self) -> tuple[Slot, ...]:
-        return tuple(slot for slot in self.slots if slot.base)
+    def bases(self) -> tuple[PrimaryPlan, ...]:
+        return tuple(primary for primary in self.primaries if primary.base)
 
     @property
-    def details(self) -> tuple[Slot, ...]:
-        return tuple(slot for slot in self.slots if not slot.base)
+    def details(self) -> tuple[PrimaryPlan, ...]:
+        return tuple(primary for primary in self.primaries if not primary.base)
 
     @property
     def formats(self) -> list[str]:
-        return [slot.format for slot in self.slots] + ["rgba8"] * self.cascades
+        return [primary.format for primary in self.primaries] + ["rgba8"] * self.cascades
 
     def __str__(self) -> str:
-        slots = (f"{s.format}@{s.scale:.2f}{'m' * s.mips}{'t' * s.tripod}" for s in self.slots)
-        return f"{' '.join(slots)} → {self.cascades} × {self.cascade_size}"
+        primaries = (f"{s.format}@{s.scale:.2f}{'m' * s.mips}{'t' * s.tripod}" for s in self.primaries)
+        return f"{' '.join(primaries)} → {self.cascades} × {self.cascade_size}"
 
     def network(self, spec: MaterialSpec, sizes: list[Size] | None = None) -> Network:
-        tables, reads = [], []
-        for index, (slot, size) in enumerate(zip(self.slots, sizes or [s.size(spec) for s in self.slots], strict=True)):
-            levels = max(size).bit_length() if slot.mips else 1
-            tables.append(Table(size, FORMATS[slot.format].channels, spec.wrap, "texel", levels))
+        arrays, fetches = [], []
+        for index, (primary, size) in enumerate(
+            zip(self.primaries, sizes or [s.size(spec) for s in self.primaries], strict=True)
+        ):
+            levels = max(size).bit_length() if primary.mips else 1
+            arrays.append(ArrayShape(size, FORMATS[primary.format].channels, spec.wrap, "texel", levels))
             bias = math.log2(math.sqrt(size[0] * size[1]) / spec.side)
             # A detail is half gone where a pixel covers two of its cells, since from there on it aliases.
             fade = (
                 None
-                if slot.base or not self.bases[0].mips
+                if primary.base or not self.bases[0].mips
                 else (max(0.0, round(-0.5 - bias, 2)), max(2.0, round(1 - bias, 2)))
             )
-            for x, y in _TRIPOD if slot.tripod else [(0, 0)]:
-                reads.append(Read(index, 0, (round(x / size[0], 8), round(y / size[1], 8)), bias, fade))
-        cascades = range(len(tables), len(tables) + self.cascades)
+            for x, y in _TRIPOD if primary.tripod else [(0, 0)]:
+                fetches.append(Fetch(index, 0, (round(x / size[0], 8), round(y / size[1], 8)), bias, fade))
+        cascades = range(len(arrays), len(arrays) + self.cascades)
         return Network(
-            tables + [Table.corner(self.cascade_size, 4)] * self.cascades, reads, cascades, len(spec.channels)
+            arrays + [ArrayShape.corner(self.cascade_size, 4)] * self.cascades, fetches, cascades, len(spec.channels)
         )
 
     def scaled_to(self, bits: float) -> "Layout | None":
         """With its details scaled together, none past full size, so that the primaries take `bits` a texel."""
 
-        def scaled(factor: float) -> tuple[Slot, ...]:
-            return tuple(s if s.base else replace(s, scale=min(1.0, s.scale * factor)) for s in self.slots)
+        def scaled(factor: float) -> tuple[PrimaryPlan, ...]:
+            return tuple(s if s.base else replace(s, scale=min(1.0, s.scale * factor)) for s in self.primaries)
 
         low, high = 0.0, 64.0
         if not sum(s.bits for s in scaled(low)) < bits < sum(s.bits for s in scaled(high)):
@@ -105,7 +111,7 @@ class Layout:
         for _ in range(32):
             middle = (low + high) / 2
             low, high = (middle, high) if sum(s.bits for s in scaled(middle)) < bits else (low, middle)
-        return replace(self, slots=scaled(low))
+        return replace(self, primaries=scaled(low))
 
     def primary_bits(self, spec: MaterialSpec, budget: int) -> float:
         """What is left for the primaries, a texel, after the cascades and a guess at the header."""
@@ -115,11 +121,13 @@ class Layout:
 
 def fit_layout(layout: Layout, spec: MaterialSpec, budget: int, name: str) -> Network | None:
     """A network within 3% below the budget: the smallest detail takes up what rounding leaves over."""
-    sizes = [slot.size(spec) for slot in layout.slots]
-    last = min((i for i, slot in enumerate(layout.slots) if not slot.base), key=lambda i: layout.slots[i].scale)
-    slot, margin = layout.slots[last], 0
-    room = budget - counted_bytes(spec, name, layout.network(spec, sizes), layout.formats) + slot.nbytes(sizes[last])
-    while size := largest_size(spec.size, lambda size, room=room - margin: slot.nbytes(size) <= room, 4, 3):  # type: ignore[misc]
+    sizes = [primary.size(spec) for primary in layout.primaries]
+    last = min(
+        (i for i, primary in enumerate(layout.primaries) if not primary.base), key=lambda i: layout.primaries[i].scale
+    )
+    primary, margin = layout.primaries[last], 0
+    room = budget - counted_bytes(spec, name, layout.network(spec, sizes), layout.formats) + primary.nbytes(sizes[last])
+    while size := largest_size(spec.size, lambda size, room=room - margin: primary.nbytes(size) <= room, 4, 3):  # type: ignore[misc]
         sizes[last] = size
         network = layout.network(spec, sizes)
         used = counted_bytes(spec, name, network, layout.formats)

@@ -6,9 +6,10 @@ therefore aim beyond their bounds, and those that still fall short aim further.
 
 import numpy as np
 
-from ...material import MaterialSpec
-from ...roles import ROLES
-from ..network import Backend
+from din.materials.material import MaterialSpec
+from din.materials.roles import ROLES
+from din.training.network import Backend
+
 from .samples import MipSamples
 
 _MARGIN, _PUSH, _LIMIT = 0.04, 0.08, 1.5  # in ranges of the mask

@@ -7,17 +7,19 @@ import math
 
 import numpy as np
 
-from ...array import Array, plain_format
-from ...checkpoint import Run
-from ...material import Material, MaterialSpec
-from ...metrics import mse_to_psnr
-from ...options import CompressOptions
-from ...resample import box_resize
-from ...sampler import Sampler
-from ..fused.adam import Adam
-from ..linear import principal_axes, thinned
-from ..network import PACKET, Batch, Network, Read, Table, make_backend, make_batch
-from ..sizes import Sizes, solve_sizes
+from din.format.array import Array, plain_format
+from din.imaging.metrics import mse_to_psnr
+from din.imaging.resample import box_resize
+from din.materials.material import Material, MaterialSpec
+from din.materials.options import CompressOptions
+from din.materials.sampler import Sampler
+from din.training.backends import make_backend
+from din.training.checkpoint import Run
+from din.training.fused.adam import Adam
+from din.training.linear import principal_axes, thinned
+from din.training.network import PACKET, ArrayShape, Batch, Fetch, Network, make_batch
+from din.training.sizes import Sizes, solve_sizes
+
 from .export import counted_bytes, to_sampler
 from .samples import band_count
 from .source import SourceSampler
@@ -29,13 +31,17 @@ def _network(spec: MaterialSpec, sizes: Sizes, options: CompressOptions) -> Netw
     """One cascade of C channels is several of four, all with the same pointer."""
     channels, lods = len(spec.channels), 8 if spec.side <= 1024 else 12
     latents = 3 if options.mips else options.cascade_dimensions or 4
-    tables, reads, shape = [Table(sizes.primary, latents, spec.wrap, "texel")], [Read(0)], [sizes.cascade] * latents
+    arrays, fetches, shape = (
+        [ArrayShape(sizes.primary, latents, spec.wrap, "texel")],
+        [Fetch(0)],
+        [sizes.cascade] * latents,
+    )
     if options.mips:
-        tables.append(Table.corner((4 * lods,), 1))
-        reads.append(Read(1, first_input=2))
+        arrays.append(ArrayShape.corner((4 * lods,), 1))
+        fetches.append(Fetch(1, first_input=2))
         shape.append(lods)
-    cascades = [Table.corner(shape, min(4, channels - first)) for first in range(0, channels, 4)]
-    network = Network(tables + cascades, reads, range(len(tables), len(tables) + len(cascades)), channels)
+    cascades = [ArrayShape.corner(shape, min(4, channels - first)) for first in range(0, channels, 4)]
+    network = Network(arrays + cascades, fetches, range(len(arrays), len(arrays) + len(cascades)), channels)
     network.pointer()[:, 1:] = np.tile(np.eye(len(shape)), (len(cascades), 1))
     network.output()[:, network.latents :] = np.eye(channels)
     return network
@@ -46,7 +52,7 @@ def _solve(spec: MaterialSpec, budget: int, options: CompressOptions) -> Network
         if math.prod(sizes.primary) > budget:
             return math.prod(sizes.primary)  # plainly too large, so not worth building
         network = _network(spec, sizes, options)
-        return counted_bytes(spec, "paper", network, [plain_format(table.channels) for table in network.tables])
+        return counted_bytes(spec, "paper", network, [plain_format(array.channels) for array in network.arrays])
 
     # The supplement's values of ρ: 4 and 32 for the 2D and 3D cascades of its figure, and its safe defaults.
     rho = {2: 4, 3: 32}.get(options.cascade_dimensions or 4, 64 if spec.side <= 2048 else 96)
@@ -80,16 +86,16 @@ class FootprintSamples:
 def _initialise(network: Network, texels: np.ndarray) -> None:
     """Principal components in the primary and their inverse in the cascade, which beats the uv ramp."""
     mean = thinned(texels).mean(0)
-    centred = box_resize(texels, network.tables[0].size) - mean
-    latents = network.tables[0].channels
+    centred = box_resize(texels, network.arrays[0].size) - mean
+    latents = network.arrays[0].channels
     axes = principal_axes(centred, latents)
     low, high = np.percentile(thinned(centred) @ axes, [0.1, 99.9], axis=0) + [[-1e-4], [1e-4]]
     network.cells(0)[...] = ((centred @ axes - low) / (high - low)).clip(0, 1)
-    shape = network.tables[-1].size
+    shape = network.arrays[-1].size
     grid = np.stack(np.meshgrid(*[np.linspace(0, 1, shape[0])] * latents, indexing="ij")[::-1], -1)
     cells = (low + grid * (high - low)) @ np.linalg.pinv(axes)
     if len(shape) > latents:
-        network.cells(1)[:, 0] = np.linspace(0, 1, network.tables[1].size[0]) ** 0.25
+        network.cells(1)[:, 0] = np.linspace(0, 1, network.arrays[1].size[0]) ** 0.25
         cells = np.linspace(1, 0, shape[3])[:, None, None, None, None] * cells
     cells = (mean + cells).clip(0, 1)
     for index, cascade in enumerate(network.cascades):
@@ -113,7 +119,7 @@ def train_paper(material: Material, budget: int, options: CompressOptions, run: 
         optimiser.step(gradient[cells], 0.012 * remaining * min(1, (step + 1) / 10), quantize=remaining < 0.2)
         run.progress((step + 1) / steps, mse_to_psnr(errors.mean()))
     arrays = [
-        Array.from_cells([network.cells(index)], wrap=table.wrap, align=table.align)
-        for index, table in enumerate(network.tables)
+        Array.from_cells([network.cells(index)], wrap=array.wrap, align=array.align)
+        for index, array in enumerate(network.arrays)
     ]
     return to_sampler(material.spec, "paper", network, arrays, np.ones(network.features), np.zeros(network.features))

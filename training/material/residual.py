@@ -6,8 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ...resample import box_resize, box_weights, strips
-from ..network import Backend
+from din.imaging.resample import box_resize, box_weights, strips
+from din.training.network import Backend
+
 from .samples import MipSamples
 
 _EXCERPT_CELLS, _EXCERPT_STRIPS = 100_000, 6

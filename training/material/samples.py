@@ -7,15 +7,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...array import mip_sizes
-from ...lookup import trilinear
-from ...material import MaterialSpec, channel_bounds
-from ...options import CompressOptions
-from ...resample import box_resize, strips
-from ..fused.packets import RUN, fill
-from ..fused.threads import parallel_map
-from ..linear import thinned
-from ..network import PACKET, Batch, Stream
+from din.format.filtering import trilinear
+from din.imaging.grid import mip_sizes
+from din.imaging.resample import box_resize, strips
+from din.materials.material import MaterialSpec, channel_bounds
+from din.materials.options import CompressOptions
+from din.training.fused.packets import RUN, fill
+from din.training.fused.threads import parallel_map
+from din.training.linear import thinned
+from din.training.network import PACKET, Batch, Stream
 
 # Between texels and between levels the decoder must interpolate as a texture would. This many samples
 # per texel, in runs at random places, hold it to that.

@@ -8,11 +8,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...material import Material
-from ...options import CompressOptions
-from ...progress import Progress
-from ..fused.threads import parallel_map
-from ..sizes import BudgetError
+from din.materials.material import Material
+from din.materials.options import CompressOptions
+from din.system.progress import Progress
+from din.training.fused.threads import parallel_map
+from din.training.sizes import BudgetError
+
 from .candidates import Space
 from .fit import Fit
 from .layout import Layout, fit_layout

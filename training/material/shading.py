@@ -13,17 +13,18 @@ import torch
 from torch import Tensor
 from torch.nn.functional import normalize
 
-from ... import container
-from ...assets import FOLDER
-from ...material import Material
-from ...options import CompressOptions
-from ...roles import CONTROLS, ROLES
-from ..brdf import load_tables
-from ..brdf.disney import disney
-from ..brdf.fit import displayed
-from ..brdf.learned import LearnedDisney
-from ..linear import thinned
-from ..network import Backend, Batch, from_packets, to_packets
+from din.assets import FOLDER
+from din.format import container
+from din.materials.material import Material
+from din.materials.options import CompressOptions
+from din.materials.roles import CONTROLS, ROLES
+from din.training.brdf import load_arrays
+from din.training.brdf.disney import disney
+from din.training.brdf.fit import displayed
+from din.training.brdf.learned import LearnedDisney
+from din.training.linear import thinned
+from din.training.network import Backend, Batch, from_packets, to_packets
+
 from .samples import MipSamples
 from .source import SourceSampler
 
@@ -37,7 +38,7 @@ class ShadingLoss:
         self.spec, self.share, self.seed = material.spec, options.shading_loss, options.seed
         self.generator = torch.Generator().manual_seed(options.seed)
         self.source, self.brdf = SourceSampler(material, options), LearnedDisney()
-        load_tables(self.brdf, container.load(FOLDER / "brdf.din", "brdf"))
+        load_arrays(self.brdf, container.load(FOLDER / "brdf.din", "brdf"))
         self.curvature = self._curvature(torch.from_numpy(thinned(material.texels, 30_000)))
 
     def _directions(self, count: int) -> Tensor:

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from ...material import Material
-from ...options import CompressOptions
-from ...resample import mip_chain
-from ..network import Batch, Network, Read, Table, make_backend
+from din.imaging.resample import mip_chain
+from din.materials.material import Material
+from din.materials.options import CompressOptions
+from din.training.backends import make_backend
+from din.training.network import ArrayShape, Batch, Fetch, Network
 
 
 class SourceSampler:
@@ -13,8 +14,8 @@ class SourceSampler:
         spec, mips = material.spec, mip_chain(material.texels, None if options.mips else 1)
         channels = len(spec.channels)
         groups = range(0, channels, 4)
-        tables = [Table(spec.size, min(4, channels - first), spec.wrap, "texel", len(mips)) for first in groups]
-        network = Network(tables, [Read(index) for index in range(len(tables))], [], channels)
+        arrays = [ArrayShape(spec.size, min(4, channels - first), spec.wrap, "texel", len(mips)) for first in groups]
+        network = Network(arrays, [Fetch(index) for index in range(len(arrays))], [], channels)
         network.output()[:, 1:] = np.eye(channels)
         for index, first in enumerate(groups):
             for level, mip in enumerate(mips):

@@ -10,12 +10,12 @@ from functools import partial
 
 import numpy as np
 
-from ...array import FORMATS, Array
-from ...resample import box_resize, strips
-from ..fused.blocks import SCRATCH_FLOATS, project_blocks, pull
-from ..fused.simd import LANES
-from ..fused.threads import parallel_map
-from ..network import Network
+from din.format.array import FORMATS, Array
+from din.imaging.resample import box_resize, strips
+from din.training.fused.blocks import SCRATCH_FLOATS, project_blocks, pull
+from din.training.fused.simd import LANES
+from din.training.fused.threads import parallel_map
+from din.training.network import Network
 
 # The (first channel, channels) of each 64 bits of a block.
 _PARTS = {"bc1": [(0, 3)], "bc3": [(3, 1), (0, 3)], "bc4": [(0, 1)], "bc5": [(0, 1), (1, 1)]}
@@ -25,15 +25,15 @@ _JOB_CELLS = 1 << 17
 class StoredPrimary:
     def __init__(self, network: Network, index: int, format: str) -> None:
         self.network, self.index, self.format = network, index, format
-        self.table = network.tables[index]
-        self.wanted = [np.zeros((h, w, self.table.width), np.float32) for w, h in self.table.level_sizes]
+        self.shape = network.arrays[index]
+        self.wanted = [np.zeros((h, w, self.shape.width), np.float32) for w, h in self.shape.level_sizes]
         self._parts = np.array(_PARTS.get(format, []), np.int64).reshape(-1, 2)
         self._words = [
-            np.zeros((-(-h // 4), -(-w // 4), len(self._parts)), np.int64) for w, h in self.table.level_sizes
+            np.zeros((-(-h // 4), -(-w // 4), len(self._parts)), np.int64) for w, h in self.shape.level_sizes
         ]
-        self._curvature = [np.zeros((*w.shape[:2], self.table.width), np.float32) for w in self._words]
+        self._curvature = [np.zeros((*w.shape[:2], self.shape.width), np.float32) for w in self._words]
         self._rates = [np.zeros((len(c), 4 * c[0].size), np.float32) for c in self._curvature]
-        self.metric = np.ones(self.table.width, np.float32)  # how much an error in each channel costs
+        self.metric = np.ones(self.shape.width, np.float32)  # how much an error in each channel costs
 
     def state(self) -> dict[str, np.ndarray]:
         arrays: list[np.ndarray] = [self.metric, *self.wanted, *self._words, *self._curvature, *self._rates]
@@ -66,11 +66,11 @@ class StoredPrimary:
             scratch, selectors = np.empty(SCRATCH_FLOATS, np.float32), np.empty(LANES, np.int32)
             project_blocks(wanted, cells, words, self._parts, self.metric, turn, tries, scratch, selectors)
         else:
-            channels = self.table.channels
+            channels = self.shape.channels
             cells[..., :channels] = np.rint((wanted[..., :channels].clip(-0.5, 0.5) + 0.5) * 255) / 255 - 0.5
 
     def _pieces(self) -> Iterator[tuple[int, slice]]:
-        for level, (columns, height) in enumerate(self.table.level_sizes):
+        for level, (columns, height) in enumerate(self.shape.level_sizes):
             stride = 4 * max(1, _JOB_CELLS // (4 * columns))
             for start in range(0, height, stride):
                 yield level, slice(start, start + stride)
@@ -90,9 +90,8 @@ class StoredPrimary:
         return [partial(step, *piece) for piece in self._pieces()]
 
     def export(self) -> Array:
-        table = self.table
         if not FORMATS[self.format].block_bytes:
-            levels = [self.network.cells(self.index, level) + 0.5 for level in range(table.levels)]
-            return Array.from_cells(levels, wrap=table.wrap, align="texel")
+            levels = [self.network.cells(self.index, level) + 0.5 for level in range(self.shape.levels)]
+            return Array.from_cells(levels, wrap=self.shape.wrap, align="texel")
         data = np.concatenate([words.astype("<i8").ravel() for words in self._words]).view(np.uint8)
-        return Array(self.format, table.size, data, table.levels, table.wrap, "texel")
+        return Array(self.format, self.shape.size, data, self.shape.levels, self.shape.wrap, "texel")

@@ -5,13 +5,13 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
-from ...checkpoint import Run
-from ...errors import InputError
-from ...material import Material
-from ...metrics import mse_to_psnr
-from ...options import DEFAULT_RATIO, CompressOptions
-from ...sampler import Sampler
-from ..sizes import BudgetError
+from din.imaging.metrics import mse_to_psnr
+from din.materials.material import Material
+from din.materials.options import DEFAULT_RATIO, CompressOptions
+from din.materials.sampler import Sampler
+from din.system.errors import InputError
+from din.training.checkpoint import Run
+from din.training.sizes import BudgetError
 
 _SLOPE = 3.5  # the usual dB lost when the ratio doubles
 _CLOSE_DB, _CLOSE_RATIO = 0.2, 1.04

@@ -4,14 +4,15 @@ import math
 
 import numpy as np
 
-from ...checkpoint import Run
-from ...errors import InputError
-from ...metrics import mse_to_psnr
-from ...volumes import Volume, corner_points, dilate, occupied_cells, proportional, skip_array, skip_distances
-from ..field import FieldFit, Size
-from ..linear import principal_axes, thinned
-from ..network import Batch, make_batch
-from ..sizes import largest_size
+from din.fields.volumes import Volume, corner_points, dilate, occupied_cells, proportional, skip_array, skip_distances
+from din.imaging.metrics import mse_to_psnr
+from din.system.errors import InputError
+from din.training.checkpoint import Run
+from din.training.field import FieldFit, Size
+from din.training.linear import principal_axes, thinned
+from din.training.network import Batch, make_batch
+from din.training.sizes import largest_size
+
 from .grid import EMPTY, Grid
 from .render import Pixels, Scene
 
@@ -55,7 +56,7 @@ def _start_density(grid: Grid, room: float) -> FieldFit:
     fit.set_pointer(np.array([[0, 0, 0, 0, 1]]))
     fit.set_cascade(np.linspace(EMPTY, -EMPTY, _DENSITY_CELLS)[:, None])
     fit.output[0, -1] = 1
-    indices, points = _near_object(grid, fit.network.tables[1].size)
+    indices, points = _near_object(grid, fit.network.arrays[1].size)
     fit.primary[np.unravel_index(indices, fit.primary.shape[:3])] = (
         0.5 - grid.read(grid.density, points) / (2 * EMPTY)
     ).clip(0, 1)
@@ -72,7 +73,7 @@ def _start_features(grid: Grid, room: float) -> FieldFit:
     span = 2.2 * np.percentile(np.abs((solid - mean) @ axes), 99.5, axis=0) + 1e-3
     fit.set_pointer(np.eye(3, 8, 4))
     fit.output[:, 0], fit.output[:, 4:8], fit.output[:, 8:] = mean - (axes * span).sum(1) / 2, axes * span, np.eye(12)
-    indices, points = _near_object(grid, fit.network.tables[1].size)
+    indices, points = _near_object(grid, fit.network.arrays[1].size)
     fit.primary[...] = 0.5
     fit.primary[np.unravel_index(indices, fit.primary.shape[:3])] = (
         (grid.read(grid.features, points) - mean) @ axes / span + 0.5

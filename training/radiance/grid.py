@@ -8,11 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ... import atomic
-from ...errors import InputError
-from ...limits import check_memory
-from ...volumes import corner_points, dilate, occupied_cells, skip_distances
-from ..fused import rays
+from din.fields.volumes import corner_points, dilate, occupied_cells, skip_distances
+from din.system import atomic
+from din.system.errors import InputError
+from din.system.limits import check_memory
+from din.training.fused import rays
+
 from .render import Scene
 
 F = np.float32

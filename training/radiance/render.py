@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...inputs.views import Views
-from ...metrics import psnr
-from ..fused import rays
-from ..fused.threads import parallel_map
+from din.imaging.metrics import psnr
+from din.inputs.views import Views
+from din.training.fused import rays
+from din.training.fused.threads import parallel_map
 
 F = np.float32
 Function = Callable[[np.ndarray], np.ndarray]

@@ -4,15 +4,16 @@ from functools import partial
 
 import numpy as np
 
-from ...asset import Asset
-from ...checkpoint import Run
-from ...errors import InputError
-from ...inputs.views import Views
-from ...metrics import mse_to_psnr
-from ...volumes import corner_points, dilate, proportional
-from ..fused import rays
-from ..fused.adam import Adam
-from ..fused.threads import parallel_map
+from din.fields.volumes import corner_points, dilate, proportional
+from din.format.asset import Asset
+from din.imaging.metrics import mse_to_psnr
+from din.inputs.views import Views
+from din.system.errors import InputError
+from din.training.checkpoint import Run
+from din.training.fused import rays
+from din.training.fused.adam import Adam
+from din.training.fused.threads import parallel_map
+
 from .grid import EMPTY, Grid, rescaled_density
 from .render import Pixels, Scene
 

@@ -1,0 +1,1 @@
+"""The built-in scene: the code that generates it, and its trained arrays."""

@@ -1,0 +1,136 @@
+"""What the public functions return. These are plain dicts, and `--json` prints them with the same keys."""
+
+from typing import Literal, NotRequired, TypedDict
+
+
+class ArrayInfo(TypedDict):
+    name: str
+    format: str
+    size: list[int]
+    levels: int
+    gpu_bytes: int
+
+
+class Info(TypedDict):
+    """What a `.din` file holds and what it costs."""
+
+    file: str
+    kind: str
+    size: list[int] | None
+    roles: list[str]
+    arrays: list[ArrayInfo]
+    file_bytes: int
+    gpu_bytes: int
+    ratio: float | None
+    name: NotRequired[str]
+    source_bytes: NotRequired[int]
+    # Of a material:
+    wrap: NotRequired[list[str]]
+    constants: NotRequired[dict[str, list[float | None]]]
+    channels: NotRequired[int]
+    layout: NotRequired[str]
+    fetches: NotRequired[int]
+    # Of a model:
+    triangles: NotRequired[int]
+    materials: NotRequired[list[str]]
+    texture_bytes: NotRequired[int]
+    # Of an SDF or a radiance field:
+    box: NotRequired[list[list[float]]]
+
+
+class Compressed(Info):
+    psnr: float
+    seconds: float
+
+
+class TrainedShading(Info):
+    psnr: float
+    fast_psnr: NotRequired[float]  # of din-fast, in a Disney BRDF's file
+
+
+class TrainedSdf(Info):
+    iou: float
+    mae: float
+    seconds: float
+
+
+class TrainedRadiance(Info):
+    psnr: NotRequired[float]  # both need held-out views
+    uncompressed_psnr: NotRequired[float]
+    seconds: float
+
+
+class LibraryRecord(TypedDict):
+    name: str
+    source: str
+    file: str
+    status: Literal["compressed", "skipped", "failed"]
+    ratio: NotRequired[float | None]
+    psnr: NotRequired[float]
+    seconds: NotRequired[float]
+    error: NotRequired[str]
+
+
+class LibrarySummary(TypedDict):
+    materials: list[LibraryRecord]
+    compressed: int
+    skipped: int
+    failed: int
+
+
+class Scores(TypedDict, total=False):
+    """Which of these are there depends on the kind of file."""
+
+    psnr: float
+    maps: dict[str, float]
+    lods: list[float]
+    normal_degrees: float
+    shaded_psnr: float
+    shaded_flip: float
+    flip: float
+    iou: float
+    mae: float
+
+
+class Baseline(Scores):
+    bytes: int
+    packing: str
+
+
+class Evaluation(Scores):
+    file: str
+    kind: str
+    ratio: float | None
+    source: str
+    bytes: int
+    baselines: dict[str, Baseline | None]  # None for one that cannot fit
+    report: NotRequired[str]
+
+
+class Timing(TypedDict):
+    texture: str
+    shading: str
+    spp: int
+    lights: int
+    frame_ms: float
+    shade_ms: float
+    gbuffer_ms: float
+    frame_ms_range: list[float]
+    per_pixel: NotRequired[dict[str, float]]
+    per_light: NotRequired[dict[str, float]]
+
+
+class Timings(TypedDict):
+    size: list[int]
+    runs: list[Timing]
+
+
+class Benchmark(Timings):
+    device: str
+    large: NotRequired[Timings]
+
+
+class Demo(Timings):
+    device: str
+    psnr: float
+    output: str

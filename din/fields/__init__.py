@@ -1,0 +1,1 @@
+"""Signed distance fields and radiance fields, as stored."""

@@ -1,0 +1,1 @@
+"""Stored arrays, their block formats and filtering, and the `.din` container."""

@@ -1,0 +1,1 @@
+"""Reading materials: folders, zips, manifests and map files."""

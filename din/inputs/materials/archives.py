@@ -1,0 +1,46 @@
+"""Zip files, as publishers' sites serve them."""
+
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path, PurePosixPath
+
+from din.system.errors import DinError, InputError
+from din.system.limits import MAX_ZIP_BYTES, MAX_ZIP_MEMBERS
+
+from .folders import is_image
+
+
+def _extract(path: Path, folder: Path) -> None:
+    with zipfile.ZipFile(path) as archive:
+        members = archive.infolist()
+        # zipfile stops reading a member at its declared size, so these bound what is written.
+        if len(members) > MAX_ZIP_MEMBERS or sum(member.file_size for member in members) > MAX_ZIP_BYTES:
+            raise InputError(
+                f"{path}: unpacks beyond the limit of {MAX_ZIP_MEMBERS:,} files or {MAX_ZIP_BYTES >> 30} GB"
+            )
+        for member in members:
+            member.filename = member.filename.replace("\\", "/")
+            name = PurePosixPath(member.filename)
+            if name.is_absolute() or ".." in name.parts:
+                raise InputError(f"{path}: holds {member.filename!r}, which points outside the archive")
+            if is_image(Path(name.name)) or name.suffix.lower() == ".json":
+                archive.extract(member, folder)
+
+
+@contextmanager
+def unpacked(path: Path) -> Iterator[Path]:
+    """A temporary folder with the archive's images and manifests. Errors name the archive, not the folder."""
+    with tempfile.TemporaryDirectory(prefix="din-") as folder:
+        try:
+            _extract(path, Path(folder))
+        except (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError, UnicodeError) as error:
+            raise InputError(f"{path}: cannot unpack: {error}") from error
+        except OSError as error:
+            raise DinError(f"{path}: cannot unpack: {error.strerror or error}") from error
+        try:
+            yield Path(folder)
+        except InputError as error:
+            raise InputError(str(error).replace(folder, str(path))) from error

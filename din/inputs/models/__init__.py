@@ -1,0 +1,1 @@
+"""Reading models: glTF, OBJ, STL and PLY."""

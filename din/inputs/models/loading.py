@@ -1,0 +1,49 @@
+"""Loads a model file of any supported format."""
+
+import binascii
+import struct
+from pathlib import Path
+
+import numpy as np
+
+from din.models.model import Model
+from din.system.errors import InputError
+
+MODEL_SUFFIXES = (".gltf", ".glb", ".obj", ".stl", ".ply")
+
+
+def is_model(path: Path) -> bool:
+    return path.suffix.lower() in MODEL_SUFFIXES and not path.is_dir()
+
+
+def _read(path: Path, materials: bool) -> Model:
+    if path.suffix.lower() == ".obj":
+        from .obj import read_obj
+
+        return read_obj(path, materials=materials)
+    if path.suffix.lower() in (".stl", ".ply"):
+        from .scans import read_scan
+
+        return read_scan(path, materials=materials)
+    from .gltf import read_gltf
+
+    return read_gltf(path)
+
+
+def load_model(path: Path, *, materials: bool = True) -> Model:
+    """Without `materials`, files beside the model may go unread."""
+    if not is_model(path):
+        raise InputError(f"{path}: is not a model: din reads {', '.join(MODEL_SUFFIXES)}")
+    try:
+        with np.errstate(all="ignore"):
+            model = _read(path, materials)
+        if not model.parts:
+            raise InputError(f"{path}: has no triangles to draw")
+        model.validate()
+    except InputError:
+        raise
+    except KeyError as error:
+        raise InputError(f"{path}: damaged model: {error} is missing or invalid") from error
+    except (ArithmeticError, AttributeError, IndexError, TypeError, ValueError, binascii.Error, struct.error) as error:
+        raise InputError(f"{path}: damaged model: {error}") from error
+    return model

@@ -1,0 +1,1 @@
+"""Roles, the source material, and the sampler with its NumPy decoder."""

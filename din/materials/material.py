@@ -1,0 +1,127 @@
+"""An uncompressed material, and the description of channels that it shares with a compressed one."""
+
+import hashlib
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import get_args
+
+import numpy as np
+
+from din.imaging.grid import Wrap
+from din.imaging.resample import bilinear_resize, strips
+from din.system.limits import MAX_SIDE, check_memory
+
+from .roles import ROLES
+
+
+@dataclass(frozen=True)
+class MaterialSpec:
+    """A material's size and channels.
+
+    Values are "stored" values (see `Role.encoding`). Normals are OpenGL-style, with green pointing up
+    the image, and v = 0 is the image's top row.
+    """
+
+    name: str
+    size: tuple[int, int]  # width, height
+    wrap: tuple[Wrap, Wrap]
+    # For each role that is present and each of its channels: a constant, or None where it varies.
+    roles: dict[str, tuple[float | None, ...]]
+    source_bytes: int  # of the varying channels at 8 bits, each map at its own size, without mips
+    digest: str  # of the source's texels: tells whether a folder is still this material's source
+
+    def __post_init__(self) -> None:
+        if len(self.size) != 2 or not all(type(side) is int and 1 <= side <= MAX_SIDE for side in self.size):
+            raise ValueError(f"size {self.size} is not two sides of 1 to {MAX_SIDE}")
+        if len(self.wrap) != 2 or not set(self.wrap) <= set(get_args(Wrap)):
+            raise ValueError(f"wrap {self.wrap} is not one of clamp, repeat or mirror for each axis")
+        if not (isinstance(self.name, str) and re.fullmatch("[0-9a-f]{16}", self.digest)):
+            raise ValueError("the name or the digest is invalid")
+        if type(self.source_bytes) is not int or self.source_bytes < 0:
+            raise ValueError("the source's byte count is invalid")
+        for role, values in self.roles.items():
+            if role not in ROLES or len(values) != ROLES[role].channels:
+                raise ValueError(f"there is no role {role!r} with {len(values)} channels")
+            if not all(value is None or math.isfinite(value) for value in values):
+                raise ValueError(f"a constant of {role} is not finite")
+
+    @property
+    def channels(self) -> list[tuple[str, int]]:
+        """The (role, component) of each varying channel, in the order that texels hold them."""
+        return [
+            (role, component)
+            for role in ROLES
+            for component, value in enumerate(self.roles.get(role, ()))
+            if value is None
+        ]
+
+    @property
+    def side(self) -> float:
+        """Texels per unit of uv length: `lod = log2(footprint · side)`."""
+        return math.sqrt(self.size[0] * self.size[1])
+
+    def split(self, values: np.ndarray) -> dict[str, np.ndarray]:
+        """From varying channels [..., C] to every present role [..., its channels], constants filled in."""
+        columns = iter(np.moveaxis(values, -1, 0))
+        return {
+            role: np.stack(
+                [
+                    next(columns) if value is None else np.full(values.shape[:-1], value, np.float32)
+                    for value in self.roles[role]
+                ],
+                -1,
+            )
+            for role in ROLES
+            if role in self.roles
+        }
+
+
+def channel_bounds(texels: np.ndarray) -> np.ndarray:
+    # One axis at a time, which NumPy vectorises.
+    return np.stack([texels.min(0).min(0), texels.max(0).max(0)])
+
+
+@dataclass(frozen=True)
+class Material:
+    spec: MaterialSpec
+    texels: np.ndarray  # float32 [height, width, C]: the varying channels; C may be 0
+
+    @cached_property
+    def bounds(self) -> np.ndarray:
+        """[2, C]: each channel's lowest and highest value."""
+        return channel_bounds(self.texels)
+
+    @classmethod
+    def from_maps(
+        cls,
+        name: str,
+        maps: Mapping[str, np.ndarray | Sequence[float] | float],
+        wrap: tuple[Wrap, Wrap] = ("repeat", "repeat"),
+    ) -> "Material":
+        """Each role is an image [height, width(, channels)] or a constant. Smaller maps are enlarged."""
+        images = {}
+        for role in sorted(maps, key=list(ROLES).index):
+            image = np.asarray(maps[role], np.float32)
+            images[role] = image.reshape(1, 1, -1) if image.ndim < 2 else np.atleast_3d(image)
+        # A constant map, however large, does not set the size, unless all are constant.
+        sizing = [image for image in images.values() if (image != image[0, 0]).any()] or list(images.values())
+        height, width = (max((image.shape[axis] for image in sizing), default=1) for axis in (0, 1))
+        check_memory(
+            8 * width * height * sum(image.shape[2] for image in images.values()), f"{name}, at {width}x{height},"
+        )
+        roles: dict[str, tuple[float | None, ...]] = {}
+        planes = []
+        for role, image in images.items():
+            of_role = [(plane, bool((plane != plane[0, 0]).any())) for plane in np.split(image, image.shape[2], 2)]
+            roles[role] = tuple(None if varies else round(float(plane[0, 0, 0]), 7) for plane, varies in of_role)
+            planes += [plane for plane, varies in of_role if varies]
+        source_bytes, texels = sum(plane.size for plane in planes), np.empty((height, width, len(planes)), np.float32)
+        planes = [bilinear_resize(plane, (width, height), wrap) for plane in planes]
+        for rows in strips(texels.shape) if planes else ():
+            np.concatenate([plane[rows] for plane in planes], -1, texels[rows])
+        digest = hashlib.sha256(repr((texels.shape, roles)).encode())
+        digest.update(texels.reshape(-1).data)
+        return cls(MaterialSpec(name, (width, height), wrap, roles, source_bytes, digest.hexdigest()[:16]), texels)

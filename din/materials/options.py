@@ -1,0 +1,61 @@
+"""The settings of material compression."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from din.system.errors import InputError, check_choice
+
+from .roles import ROLES
+
+PRESETS = ("fast", "default", "best")
+LAYOUTS = ("default", "mobile", "paper")
+BACKENDS = ("fused", "torch")
+DEFAULT_RATIO = 12.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class CompressOptions:
+    """`din.compress` describes each."""
+
+    ratio: float | None = None
+    target_psnr: float | None = None
+    preset: str = "default"
+    layout: str = "default"
+    weights: Mapping[str, float] = field(default_factory=dict)
+    mips: bool = True
+    cascade_dimensions: int | None = None
+    shading_loss: float = 0.0
+    steps: int | None = None
+    backend: str | None = None
+    device: str = "cpu"
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        check_choice("preset", self.preset, PRESETS)
+        check_choice("layout", self.layout, LAYOUTS)
+        check_choice("backend", self.backend or "fused", BACKENDS)
+        if self.ratio is not None and not (math.isfinite(self.ratio) and self.ratio >= 1):
+            raise InputError(f"the ratio must be at least 1, not {self.ratio}")
+        if self.target_psnr is not None and self.ratio is not None:
+            raise InputError("give a ratio or a target PSNR, not both")
+        if self.target_psnr is not None and not 0 < self.target_psnr < 100:
+            raise InputError(f"the target PSNR must be between 0 and 100 dB, not {self.target_psnr}")
+        for role, weight in self.weights.items():
+            check_choice("a weight's role", role, tuple(ROLES))
+            if not 1e-3 <= weight <= 1e3:
+                raise InputError(f"the weight of {role} must be from 0.001 to 1000, not {weight}")
+        if self.cascade_dimensions is not None:
+            check_choice("cascade_dimensions", self.cascade_dimensions, (2, 3, 4))
+        if not 0 <= self.shading_loss < 1:
+            raise InputError(f"the shading loss must be at least 0 and below 1, not {self.shading_loss}")
+        if self.layout == "paper" and (self.weights or self.shading_loss):
+            raise InputError("weights and the shading loss need the default layout")
+        if self.layout == "paper" and self.mips and self.cascade_dimensions not in (None, 4):
+            raise InputError("the paper's sampler has a 4D cascade; its image task, without mips, can have fewer")
+        if self.steps is not None and self.steps < 1:
+            raise InputError(f"steps must be at least 1, not {self.steps}")
+        if self.seed < 0:
+            raise InputError(f"the seed must not be negative, and it is {self.seed}")
+        if self.backend == "fused" and self.device != "cpu":
+            raise InputError(f"the fused back end runs only on the CPU: use the torch back end for {self.device!r}")

@@ -1,0 +1,208 @@
+"""The learned texture sampler: (uv, footprint) → a material's channels. This is its reference decoder.
+
+Every layout is the same short program. Each fetch appends its array's channels to a feature vector f:
+
+    primaries   are fetched at the uv (2D arrays) or at the footprint (1D arrays)
+    cascades    are fetched at pointer · [primary features, 1]
+    channels  = clamp(output · [f, 1], low, high)
+"""
+
+import math
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from din.format import container
+from din.format.array import Array
+from din.format.asset import Asset
+from din.format.filtering import lookup, trilinear
+from din.imaging.grid import mip_sizes, texel_centres
+from din.imaging.metrics import squared_error
+from din.imaging.resample import mip_chain
+from din.system.limits import core_count
+
+from .material import Material, MaterialSpec, channel_bounds
+
+_BATCH = 1 << 14  # samples decoded at once; bounds the temporaries
+
+
+@dataclass(frozen=True)
+class Fetch:
+    """One fetch of a primary array. Several fetches may share an array."""
+
+    array: str
+    offset: tuple[float, float] = (0.0, 0.0)  # added to the uv
+    # An array without mips would alias at a distance, so between these two LODs it fades to ½.
+    fade: tuple[float, float] | None = None
+
+
+@dataclass(frozen=True)
+class Cascade:
+    array: str  # corner-aligned, so that pointers span [0, 1]
+    pointer: np.ndarray  # float32 [the array's dimensions, primary features + 1]
+
+
+def level_bias(size: tuple[int, ...], spec: MaterialSpec) -> float:
+    """What to add to the material's LOD to get the mip level of a 2D primary of this size."""
+    return math.log2(math.sqrt(size[0] * size[1]) / spec.side)
+
+
+@dataclass(frozen=True)
+class Sampler:
+    """A compressed material."""
+
+    spec: MaterialSpec
+    layout: str  # the name of the recipe that made it; decoding does not depend on it
+    arrays: dict[str, Array]
+    primary_fetches: tuple[Fetch, ...]
+    cascades: tuple[Cascade, ...]
+    output: np.ndarray  # float32 [C, features + 1]
+    bounds: np.ndarray  # float32 [2, C]: low, high
+
+    def __post_init__(self) -> None:
+        for fetch in self.primary_fetches:
+            array = self.arrays[fetch.array]
+            if (len(array.size), array.align) not in ((2, "texel"), (1, "corner")):
+                raise ValueError(f"primary {fetch.array} is neither texel-aligned 2D nor corner-aligned 1D")
+            start, end = fetch.fade or (0, 1)
+            if len(fetch.offset) != 2 or not all(map(math.isfinite, (*fetch.offset, start, end))) or end <= start:
+                raise ValueError(f"primary {fetch.array} has an invalid offset or fade")
+        features = sum(self.arrays[fetch.array].channels for fetch in self.primary_fetches)
+        matrices = []
+        for cascade in self.cascades:
+            array = self.arrays[cascade.array]
+            if array.align != "corner":
+                raise ValueError(f"cascade {cascade.array} is not corner-aligned")
+            matrices.append((cascade.pointer, (len(array.size), features + 1)))
+        features += sum(self.arrays[cascade.array].channels for cascade in self.cascades)
+        channels = len(self.spec.channels)
+        for matrix, shape in (*matrices, (self.output, (channels, features + 1)), (self.bounds, (2, channels))):
+            if matrix.shape != shape or matrix.dtype != np.float32 or not np.isfinite(matrix).all():
+                raise ValueError(f"a matrix of shape {matrix.shape} should be finite float32 of shape {shape}")
+
+    @property
+    def fetches(self) -> int:
+        """Filtered fetches per sample on a GPU, where a 4D array takes two."""
+        return len(self.primary_fetches) + sum(1 + (len(self.arrays[c.array].size) == 4) for c in self.cascades)
+
+    @property
+    def has_levels(self) -> bool:
+        """Whether it heeds the footprint. An image stored without mips does not."""
+        return any(array.levels > 1 or len(array.size) == 1 for array in self.arrays.values())
+
+    @cached_property
+    def _cells(self) -> dict[str, list[np.ndarray]]:
+        return {
+            name: [np.ascontiguousarray(array.cells(level)) for level in range(array.levels)]
+            for name, array in self.arrays.items()
+        }
+
+    def _fetch_primary(self, fetch: Fetch, uv: np.ndarray, lod: np.ndarray) -> np.ndarray:
+        array, cells = self.arrays[fetch.array], self._cells[fetch.array]
+        if len(array.size) == 1:
+            value = lookup(cells[0], (2**lod / self.spec.side)[:, None], array.wrap, array.align)
+        else:
+            value = trilinear(cells, uv + fetch.offset, lod + level_bias(array.size, self.spec), array.wrap)
+        if fetch.fade is not None:
+            start, end = fetch.fade
+            value = 0.5 + (value - 0.5) * np.clip((end - lod) / (end - start), 0, 1)[:, None]
+        return value
+
+    def _sample_batch(self, uv: np.ndarray, lod: np.ndarray) -> np.ndarray:
+        one = np.ones((len(uv), 1), np.float32)
+        features = [self._fetch_primary(fetch, uv, lod) for fetch in self.primary_fetches]
+        latent = np.hstack([*features, one])
+        for cascade in self.cascades:
+            array = self.arrays[cascade.array]
+            pointer = latent @ cascade.pointer.T
+            features.append(lookup(self._cells[cascade.array][0], pointer, array.wrap, array.align))
+        return np.clip(np.hstack([*features, one]) @ self.output.T, *self.bounds)
+
+    def sample(self, uv: np.ndarray, lod: np.ndarray | float = 0.0) -> np.ndarray:
+        """The varying channels [N, C] at `uv` [N, 2]. `lod` is log2(footprint · side), and at least 0."""
+        lods = np.maximum(np.broadcast_to(np.asarray(lod, np.float32), len(uv)), 0)
+        result = np.empty((len(uv), len(self.output)), np.float32)
+
+        def fill(start: int) -> None:
+            batch = slice(start, start + _BATCH)
+            result[batch] = self._sample_batch(uv[batch], lods[batch])
+
+        _ = self._cells  # decoded once, and not by every thread
+        with ThreadPoolExecutor(core_count()) as pool:
+            list(pool.map(fill, range(0, len(uv), _BATCH)))
+        return result
+
+    def decode(self, lod: int = 0, rows: slice = slice(None)) -> np.ndarray:
+        """The varying channels [height, width, C] of one mip level of the material, or of some of its rows."""
+        size = mip_sizes(self.spec.size)[lod]
+        uv = texel_centres(size, rows)
+        return self.sample(uv, lod).reshape(len(uv) // size[0], size[0], len(self.output))
+
+    def squared_error(self, texels: np.ndarray) -> float:
+        """Summed over the source's texels, without holding all of the decoded ones."""
+        count = max(1, 32 * _BATCH // texels.shape[1])
+        parts = (slice(top, top + count) for top in range(0, len(texels), count))
+        with threadpool_limits(1, "blas"):  # its threads would fight ours
+            return sum(squared_error(self.decode(0, rows), texels[rows]) for rows in parts)
+
+    def to_asset(self) -> Asset:
+        meta = asdict(self.spec) | {
+            "layout": self.layout,
+            "primaries": [asdict(fetch) for fetch in self.primary_fetches],
+            "cascades": [cascade.array for cascade in self.cascades],
+        }
+        tensors = {f"pointer{index}": cascade.pointer for index, cascade in enumerate(self.cascades)}
+        return Asset("material", self.arrays, tensors | {"output": self.output, "bounds": self.bounds}, meta)
+
+    @classmethod
+    def from_asset(cls, asset: Asset) -> "Sampler":
+        meta, tensors = asset.meta, asset.tensors
+        roles = {role: tuple(values) for role, values in meta["roles"].items()}
+        return cls(
+            MaterialSpec(
+                meta["name"], tuple(meta["size"]), tuple(meta["wrap"]), roles, meta["source_bytes"], meta["digest"]
+            ),
+            str(meta["layout"]),
+            asset.arrays,
+            tuple(Fetch(p["array"], tuple(p["offset"]), p["fade"] and tuple(p["fade"])) for p in meta["primaries"]),
+            tuple(Cascade(name, tensors[f"pointer{index}"]) for index, name in enumerate(meta["cascades"])),
+            tensors["output"],
+            tensors["bounds"],
+        )
+
+    @classmethod
+    def load(cls, path: Path) -> "Sampler":
+        asset = container.load(path, "material")
+        with container.validating(path):
+            return cls.from_asset(asset)
+
+
+def plain_sampler(spec: MaterialSpec, mips: Sequence[np.ndarray], depth: str) -> Sampler:
+    """Ordinary mip-mapped textures, four channels to each, as a program with no cascade."""
+    channels = len(spec.channels)
+    arrays = {
+        f"primary{first // 4}": Array.from_cells(
+            [mip[..., first : first + 4] for mip in mips], depth, wrap=spec.wrap, align="texel"
+        )
+        for first in range(0, channels, 4)
+    }
+    output = np.eye(channels, channels + 1, dtype=np.float32)
+    return Sampler(spec, "plain", arrays, tuple(map(Fetch, arrays)), (), output, channel_bounds(mips[0]))
+
+
+def source_sampler(material: Material) -> Sampler:
+    """The source as a GPU would hold it: in 8 bits if that loses nothing, and else in half floats."""
+    steps = material.texels[::3, ::3] * 255
+    fits = not steps.size or (np.abs(steps - np.rint(steps)).max() < 1e-3 and material.texels.max() <= 1)
+    return plain_sampler(material.spec, mip_chain(material.texels), "8" if fits else "16f")
+
+
+def decoded_sampler(sampler: Sampler) -> Sampler:
+    """Ordinary textures that hold the decoded material: the stand-in for a source that is not at hand."""
+    texels = sampler.decode()
+    return plain_sampler(sampler.spec, mip_chain(texels), "8" if texels.max(initial=0) <= 1 else "16f")

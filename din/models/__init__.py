@@ -1,0 +1,1 @@
+"""Meshes and surfaces, and their bundle in a `.din` file."""

@@ -1,0 +1,47 @@
+"""The ways to draw a frame. Plain data, so that the command line can check a call without loading GL."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+from din.materials.roles import ROLES
+from din.system.errors import InputError, check_choice
+
+TEXTURES = ("din", "source", "astc")
+# For timing: ours with its blocks kept even on a software renderer, and two more ways to hold the source.
+TIMED_TEXTURES = ("din-blocks", "anisotropic", "bc7")
+# Adding a file to shaders/shading/ adds a shading model.
+_SHADERS = Path(__file__).parents[1] / "shaders"
+SHADINGS = tuple(sorted(path.stem for path in (_SHADERS / "shading").glob("*.glsl")))
+GBUFFER_AOVS = ("uv", "footprint", "lod", "depth", "geometric_normal", "tangent", "bitangent", "view", "material_id")
+AOVS = (*GBUFFER_AOVS, *ROLES)
+MAX_LIGHTS = 16
+
+
+@dataclass(frozen=True)
+class Mode:
+    texture: str = "din"
+    shading: str = "din-fast"
+    spp: int = 1  # shaded samples across each pixel's footprint, on a square grid
+    lights: int = 4
+    aov: str | None = None
+
+    def __post_init__(self) -> None:
+        check_choice("texture", self.texture, TEXTURES + TIMED_TEXTURES)
+        check_choice("shading", self.shading, SHADINGS)
+        check_choice("spp", self.spp, tuple(side * side for side in range(1, 9)))
+        if self.aov is not None:
+            check_choice("aov", self.aov, AOVS)
+        if not 1 <= self.lights <= MAX_LIGHTS:
+            raise InputError(f"lights must be from 1 to {MAX_LIGHTS}, not {self.lights}")
+
+    @property
+    def grid(self) -> int:
+        return math.isqrt(self.spp)
+
+    def __str__(self) -> str:
+        return f"{self.texture} texture, {self.shading} shading" + (f", {self.spp} spp" if self.spp > 1 else "")
+
+
+OURS = Mode("din", "din-fast")
+GROUND_TRUTH = Mode("source", "reference", 16)

@@ -1,0 +1,73 @@
+"""What shaders/material/surface.glsl needs to know to specialise itself to one surface."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from din.imaging.color import srgb_to_linear
+from din.materials.roles import ROLES
+from din.materials.sampler import Sampler
+from din.models.model import Layer, Surface
+
+from .sampler_plan import SamplerPlan, literals, plan_sampler
+
+_OPTIONAL_LOBES = ("subsurface", "sheen", "clearcoat", "anisotropic")
+
+
+@dataclass(frozen=True)
+class LayerCode:
+    plan: SamplerPlan
+    uv_set: int
+    transform: list[str] | None
+    stretch: str  # of the footprint, by the transform
+
+
+@dataclass(frozen=True)
+class SurfaceCode:
+    layers: list[LayerCode]
+    factors: dict[str, list[str]]  # every role's value before the layers multiply it
+    lobes: set[str]
+    overrides: tuple[str, ...]
+    vertex_color: bool
+    alpha_cutoff: str
+    unlit: bool
+    baked: bool  # whether the factors are constants of the code; else they are uniforms
+
+    @property
+    def uniforms(self) -> dict[str, np.ndarray]:
+        return {} if self.baked else {f"u_factor_{role}": np.array(x, np.float32) for role, x in self.factors.items()}
+
+
+def _default(role: str) -> np.ndarray:
+    stored, encoding = np.array(ROLES[role].default), ROLES[role].encoding
+    return srgb_to_linear(stored) if encoding == "srgb" else 2 * stored - 1 if encoding == "normal" else stored
+
+
+def surface_code(
+    surface: Surface, samplers: Sequence[Sampler], overrides: tuple[str, ...], vertex_color: bool, baked: bool
+) -> SurfaceCode:
+    """`samplers` has one entry for each layer."""
+    layers = []
+    for index, (layer, sampler) in enumerate(zip(surface.layers, samplers, strict=True)):
+        a, b, _, c, d, _ = layer.transform
+        transform = None if layer.transform == Layer(0).transform else literals(layer.transform)
+        stretch = literals(math.sqrt(abs(a * d - b * c)))[0]
+        layers.append(LayerCode(plan_sampler(sampler, f"layer{index}_"), layer.uv_set, transform, stretch))
+    textured = {role: values for sampler in samplers for role, values in sampler.spec.roles.items()}
+    factors = {
+        role: surface.factors.get(role, np.ones(ROLES[role].channels) if role in textured else _default(role))
+        for role in ROLES
+    }
+    lobes = {role for role in _OPTIONAL_LOBES if role in overrides or (factors[role][0] and textured.get(role) != (0,))}
+    return SurfaceCode(
+        layers,
+        {role: literals(values) for role, values in factors.items()},
+        lobes,
+        overrides,
+        vertex_color,
+        literals(surface.alpha_cutoff)[0],
+        surface.unlit,
+        baked,
+    )

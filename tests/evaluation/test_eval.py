@@ -1,0 +1,64 @@
+import json
+import shutil
+
+import numpy as np
+import pytest
+
+import din
+from din.evaluation.codecs import FAMILIES
+from din.evaluation.packing import Packer
+from din.evaluation.scores import normal_error_degrees
+from din.imaging.metrics import psnr
+from din.inputs.materials.loading import load_material
+from helpers import save_png, small_maps, small_material
+
+
+@pytest.mark.parametrize("codec", [codec for family in FAMILIES.values() for codec in family], ids=lambda c: c.name)
+def test_each_codec_gives_its_channels_back_in_order(codec):
+    for count in codec.channels:
+        image = np.linspace(0, 0.1, 30 * 21).reshape(21, 30, 1) + np.array([0.1, 0.8, 0.4, 0.6])[:count]
+        assert psnr(codec(image), image) > 36
+
+
+def test_a_baseline_keeps_to_its_bytes_and_improves_with_them():
+    material = small_material()
+    packer = Packer(material, "astc", mips=True)
+    small, large = packer.pack(6000), packer.pack(20000)
+    assert 4800 < small.nbytes <= 6000
+    assert 16000 < large.nbytes <= 20000
+    assert psnr(large.mips[0], material.texels) > psnr(small.mips[0], material.texels) + 3
+    assert packer.pack(10) is None
+
+
+def test_astc_is_as_strong_as_the_figure_it_was_given(data):
+    material = load_material(data / "materials" / "WoodFloor043_1K-PNG", skip=["height"])
+    packed = Packer(material, "astc", mips=True).pack(material.spec.source_bytes // 12, first_level_only=True)
+    assert psnr(packed.mips[0], material.texels) >= 40.95
+
+
+def test_the_normal_error_is_an_angle():
+    tilted = np.array([[np.sin(0.1), 0, np.cos(0.1)]]) * 0.7
+    assert normal_error_degrees(tilted / 2 + 0.5, np.array([[0.5, 0.5, 1]])) == pytest.approx(np.degrees(0.1))
+
+
+def test_eval_scores_everything_and_its_report_keeps_names_as_text(wall, tmp_path, cli, monkeypatch):
+    monkeypatch.setattr("din.evaluation.materials.FULL_HD", (160, 90))
+    file = shutil.copy(wall[1], tmp_path / "<b onclick=x>&.din")
+    arguments = ("--against", "astc,bc,etc2,mrhe", "--mrhe-seconds", 1, "--report", tmp_path / "report", "--json")
+    result = json.loads(cli("eval", file, wall[0], *arguments)[1])
+    assert list(result["maps"]) == ["base_color", "normal", "roughness", "occlusion"]
+    assert (len(result["lods"]), result["lods"][0]) == (8, result["psnr"])
+    assert result["shaded_psnr"] > 25
+    assert 0 < result["shaded_flip"] < 0.2
+    assert list(result["baselines"]) == ["astc", "bc", "etc2", "mrhe"]
+    assert all(0.7 * result["bytes"] < b["bytes"] <= result["bytes"] for b in result["baselines"].values())
+    page = (tmp_path / "report" / "index.html").read_text()
+    assert "&lt;b onclick=x&gt;&amp;.din" in page
+    assert "<b onclick" not in page
+    assert page.count('src="') == page.count('src="data:') > 20
+
+
+def test_eval_refuses_another_source(wall, tmp_path):
+    save_png(tmp_path / "other.png", small_maps(32, 32)["base_color"])
+    with pytest.raises(din.InputError, match="is not the source"):
+        din.evaluate(wall[1], tmp_path / "other.png")

@@ -1,0 +1,36 @@
+"""A file of each kind and format version, all made from our own procedural content. They must keep opening."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import din
+from din.api.files import load_samplers
+from din.fields.volumes import Volume, corner_points
+from din.format import container
+
+FOLDER = Path(__file__).parents[1] / "fixtures"
+FILES = sorted(FOLDER.glob("*/*.din"))
+
+
+def content(path):
+    asset = container.load(path)
+    if asset.kind in ("material", "model"):
+        parts = [sampler.decode(lod) for sampler in load_samplers(path).values() for lod in (0, 2)]
+    elif asset.kind in ("sdf", "radiance"):
+        parts = [field(corner_points((7, 7, 7))) for _, field in sorted(Volume.from_asset(asset).fields.items())]
+    else:
+        parts = [array.cells() for _, array in sorted(asset.arrays.items())]
+    return np.concatenate([part.ravel() for part in parts])
+
+
+@pytest.mark.parametrize("path", FILES, ids=lambda path: f"{path.parent.name}-{path.stem}")
+def test_it_decodes_as_when_it_was_written_and_draws(path):
+    np.testing.assert_allclose(content(path), np.load(path.parent / "expected.npz")[path.stem], rtol=2e-3, atol=1e-4)
+    assert din.render(path, size=(48, 32)).std() > 0.02
+
+
+def test_the_current_version_has_a_file_of_every_kind():
+    kinds = {din.info(path)["kind"] for path in FILES if path.parent.name == f"v{container.VERSION}"}
+    assert kinds == {"material", "model", "brdf", "ggx", "sdf", "radiance"}

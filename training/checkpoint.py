@@ -1,0 +1,80 @@
+"""Lets a long run go on after Ctrl-C or a crash: the same command picks up where it stopped."""
+
+import hashlib
+import logging
+import shutil
+import time
+import zipfile
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from din.format import container
+from din.format.asset import Asset
+from din.system import atomic
+from din.system.cache import cache_folder
+from din.system.errors import DinError
+from din.system.progress import Progress, part, silent
+
+log = logging.getLogger("din")
+_INTERVAL = 10.0  # seconds; longer where saving itself is slow
+
+
+@dataclass(frozen=True)
+class Run:
+    """How a piece of training reports, and where it keeps its state."""
+
+    progress: Progress = silent
+    folder: Path | None = None
+    # Now and then it is offered a function that returns the result so far.
+    preview: Callable[[Callable[[], Asset]], None] | None = None
+
+    @classmethod
+    def resumable(cls, progress: Progress, *identity: object) -> "Run":
+        """`identity` is everything that the result depends on, and the output's path."""
+        return cls(progress, cache_folder() / "runs" / hashlib.sha256(repr(identity).encode()).hexdigest()[:24])
+
+    def stage(self, name: str, start: float, end: float) -> "Run":
+        return replace(self, progress=part(self.progress, start, end), folder=self.folder and self.folder / name)
+
+    def finish(self) -> None:
+        if self.folder:
+            shutil.rmtree(self.folder, ignore_errors=True)
+
+    def result(self, make: Callable[[], Asset]) -> Asset:
+        """A finished stage is not run again."""
+        if self.folder is None:
+            return make()
+        with suppress(DinError):
+            return container.load(self.folder / "result.din")
+        asset = make()
+        self.finish()
+        with suppress(DinError):  # a cache that cannot be written only costs the chance to resume
+            container.save(asset, self.folder / "result.din")
+        return asset
+
+    def _restore(self, state: Mapping[str, np.ndarray]) -> int:
+        with (
+            suppress(OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile),
+            np.load(f"{self.folder}/state.npz") as saved,
+        ):
+            loaded = {name: saved[name] for name in (*state, "step")}
+            if all(loaded[name].shape == array.shape for name, array in state.items()):
+                for name, array in state.items():
+                    array[...] = loaded[name]
+                log.info("resuming after step %d", loaded["step"])
+                return int(loaded["step"])
+        return 0
+
+    def steps(self, count: int, state: Mapping[str, np.ndarray]) -> Iterator[int]:
+        """The steps still to do. `state` is every array that a step changes, in place."""
+        due = time.monotonic() + _INTERVAL
+        for step in range(self._restore(state) if self.folder else 0, count):
+            yield step
+            if self.folder and (now := time.monotonic()) >= due:
+                with suppress(DinError), atomic.replacing(self.folder / "state.npz") as temporary:
+                    np.savez(temporary, allow_pickle=False, step=step + 1, **state)
+                due = time.monotonic() + max(_INTERVAL, 30 * (time.monotonic() - now))
