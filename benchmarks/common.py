@@ -3,8 +3,16 @@
 import json
 import os
 import sys
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
+
+import din
+from din.evaluation.packing import Packer
+from din.format import container
+from din.inputs.materials.loading import load_material
+from din.materials.material import Material
+from din.materials.sampler import Sampler
 
 ROOT = Path(__file__).resolve().parents[1]
 OUT = ROOT / "out"
@@ -18,6 +26,7 @@ MATERIALS = {
     "rosewood_veneer1": "rosewood_veneer1",
     "rusty_metal_05": "rusty_metal_05",
 }
+RATIOS = (6, 12, 24)
 SKIP = ("height",)  # the benchmark set leaves displacement out
 
 
@@ -42,12 +51,29 @@ def cached(name: str, make: Any) -> Any:
 
 def compressed(name: str, ratio: float, **options: Any) -> dict[str, Any]:
     """A material of the benchmark set, compressed into out/."""
-    import din
-
     label = "-".join([name, f"{ratio:g}", *(f"{key}={value}" for key, value in options.items())])
     return cached(
         label, lambda: din.compress(material_folder(name), OUT / f"{label}.din", ratio=ratio, skip=SKIP, **options)
     )
+
+
+@lru_cache(1)
+def material(name: str) -> Material:
+    return load_material(material_folder(name), skip=SKIP)
+
+
+@lru_cache(1)
+def _packer(name: str, family: str) -> Packer:
+    return Packer(material(name), family, mips=True)
+
+
+def baseline(name: str, family: str, ratio: int) -> Sampler:
+    """A hardware format's best at that ratio, decoded, and kept in out/."""
+    if not (path := OUT / f"{name}-{ratio}-{family}.din").exists():
+        packed = _packer(name, family).pack(material(name).spec.source_bytes // ratio)
+        assert packed is not None
+        container.save(packed.sampler.to_asset(), path)
+    return Sampler.load(path)
 
 
 def row(*cells: object) -> None:

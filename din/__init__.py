@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from din.api.compressing import compress
     from din.api.evaluating import evaluate
     from din.api.exporting import export
-    from din.api.files import decompress, info
+    from din.api.files import decompress, info, sample
     from din.api.library import compress_library
     from din.api.rendering import demo, render
     from din.api.tasks import train_brdf, train_ggx, train_radiance, train_sdf
@@ -46,6 +46,7 @@ __all__ = [
     "fit",
     "info",
     "render",
+    "sample",
     "solve_sizes",
     "train_brdf",
     "train_ggx",
@@ -58,7 +59,7 @@ _HOMES = {
     "api.evaluating": "evaluate",
     "api.exporting": "export",
     "api.library": "compress_library",
-    "api.files": "decompress info",
+    "api.files": "decompress info sample",
     "api.benching": "bench",
     "api.rendering": "demo render",
     "api.viewing": "view",

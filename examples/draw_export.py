@@ -40,6 +40,8 @@ def load_texture(context: moderngl.Context, folder: Path, about: dict[str, Any])
     texture = context.texture(about["size"], channels, dtype=dtype)
     if len(levels) > 1:
         texture.build_mipmaps()  # makes room for the levels, and turns trilinear filtering on
+        if "llvmpipe" not in context.info["GL_RENDERER"]:  # its anisotropic filter blurs even a head-on view
+            texture.anisotropy = about["anisotropy"]
     for level, data in enumerate(levels):
         if format in BLOCK_FORMATS:
             width, height = (max(1, side >> level) for side in about["size"])

@@ -11,8 +11,8 @@ FULL_HD = (1920, 1080)
 
 
 @contextmanager
-def headless_renderer(scene: Scene, size: tuple[int, int]) -> Iterator[Renderer]:
+def headless_renderer(scene: Scene, size: tuple[int, int], anisotropy: int | None = None) -> Iterator[Renderer]:
     context = headless_context()
     with context:
         context.gc()  # what earlier renderers left behind
-        yield Renderer(context, scene, size)
+        yield Renderer(context, scene, size, anisotropy=anisotropy)

@@ -43,5 +43,11 @@ class Mode:
         return f"{self.texture} texture, {self.shading} shading" + (f", {self.spp} spp" if self.spp > 1 else "")
 
 
+def check_anisotropy(anisotropy: int | None) -> None:
+    if anisotropy is not None and not (isinstance(anisotropy, int) and 1 <= anisotropy <= 16):
+        raise InputError(f"anisotropy must be a whole number from 1 to 16, not {anisotropy}")
+
+
 OURS = Mode("din", "din-fast")
+SOURCE = Mode("source", "reference")
 GROUND_TRUTH = Mode("source", "reference", 16)

@@ -11,10 +11,11 @@ from typing import Any
 import moderngl
 import numpy as np
 
+from din.format.filtering import MAX_ANISOTROPY
 from din.models.model import Surface
 from din.shaders.surface_plan import surface_code
 
-from .context import call
+from .context import call, is_software
 from .gbuffer import PLANES, Targets
 from .meshes import Meshes
 from .modes import Mode
@@ -39,8 +40,16 @@ class Renderer:
     """Draws one scene. Its context must be current."""
 
     def __init__(
-        self, context: moderngl.Context, scene: Scene, size: tuple[int, int], resources: Resources | None = None
+        self,
+        context: moderngl.Context,
+        scene: Scene,
+        size: tuple[int, int],
+        resources: Resources | None = None,
+        *,
+        anisotropy: int | None = None,
     ):
+        """Left out, `anisotropy` is the most on a GPU, and 1 on a software renderer, where it is slow."""
+        self.anisotropy = anisotropy or (1 if is_software(context) else MAX_ANISOTROPY)
         self.context, self.targets = context, Targets(context, size)
         self.resources = resources or Resources(context)
         self.overrides: dict[str, float] = {}  # controls that replace every surface's own
@@ -85,10 +94,16 @@ class Renderer:
     def _target(self, name: str) -> Texture:
         return self.targets.texture(name)
 
+    def anisotropy_of(self, mode: Mode) -> int:
+        """Several samples a pixel cover its footprint themselves, so each of them is trilinear."""
+        wanted = MAX_ANISOTROPY if mode.texture == "anisotropic" else self.anisotropy
+        most = MAX_ANISOTROPY if is_software(self.context) else max(1, int(self.context.max_anisotropy))
+        return 1 if mode.spp > 1 else min(wanted, most)
+
     def _planes(self, mode: Mode) -> tuple[str, ...]:
         optional = {
             "surface": len(self.model.surfaces) > _STENCIL_VALUES,
-            "derivatives": mode.spp > 1 or mode.texture == "anisotropic",
+            "derivatives": mode.spp > 1 or self.anisotropy_of(mode) > 1,
             "uv1": any(layer.uv_set for surface in self.model.surfaces for layer in surface.layers),
             "color": bool(self._colored),
             "view": mode.aov == "view",
@@ -103,20 +118,24 @@ class Renderer:
         surface: int | None,
         overrides: tuple[str, ...],
         hdri: bool,
+        anisotropy: int,
         **flags: Any,
     ) -> Program:
         atlas = self.resources.shading_arrays(self.scene.shading_arrays)
         code, volume = None, volume_code(self.model.volume) if self.model.volume else None
         arrays = {"u_brdf": atlas.texture} | (volume.textures if volume else {})
+        emulated, taps = is_software(self.context), dict[str, int]()
         if surface is not None:
             described = self.model.surfaces[surface]
             sets = [self.model.texture_sets[layer.texture_set] for layer in described.layers]
             samplers = [self.resources.sampler(texture_set, mode.texture) for texture_set in sets]
             baked = len(self.model.surfaces) <= _BAKED_SURFACES
-            code = surface_code(described, samplers, overrides, surface in self._colored, baked)
+            code = surface_code(described, samplers, overrides, surface in self._colored, baked, anisotropy)
+            taps = {name: layer.anisotropy for layer in code.layers for name in layer.plan.textures}
             arrays |= {name: array for layer in code.layers for name, array in layer.plan.textures.items()}
         textures: dict[str, Callable[[], Texture]] = {
-            name: partial(self.resources.texture, array, mode.texture) for name, array in arrays.items()
+            name: partial(self.resources.texture, array, mode.texture, 1 if emulated else taps.get(name, 1))
+            for name, array in arrays.items()
         }
         textures["u_environment"] = lambda: self.resources.environment(self.scene.environment)
         textures |= {f"g_{name}": partial(self._target, name) for name in (*PLANES, "radiance")}
@@ -124,8 +143,7 @@ class Renderer:
         program = self._compiler.program(
             vertex, fragment, textures,
             surface=code, planes=self._planes(mode), shading=mode.shading, lights=mode.lights, grid=mode.grid,
-            aov=mode.aov,
-            gradients=mode.texture == "anisotropic",
+            aov=mode.aov, emulated_anisotropy=anisotropy if emulated else 1,
             hdri=hdri, horizon=self.scene.horizon, brdf_arrays=atlas, volume=volume,
             **flags,
         )  # fmt: skip
@@ -134,7 +152,8 @@ class Renderer:
 
     def program(self, vertex: str, fragment: str, mode: Mode, surface: int | None = None, **flags: Any) -> Program:
         hdri = self.scene.environment is not None
-        return self._program(vertex, fragment, mode, surface, tuple(sorted(self.overrides)), hdri, **flags)
+        overrides = tuple(sorted(self.overrides))
+        return self._program(vertex, fragment, mode, surface, overrides, hdri, self.anisotropy_of(mode), **flags)
 
     def _uniforms(self, mode: Mode) -> dict[str, Any]:
         camera, size = self.scene.camera, self.targets.size

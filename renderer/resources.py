@@ -34,11 +34,11 @@ class Resources:
             self._made[purpose, id(original)] = (original, make(original))
         return self._made[purpose, id(original)][1]
 
-    def texture(self, array: Array, mode: str = "din") -> Texture:
+    def texture(self, array: Array, mode: str = "din", anisotropy: int = 1) -> Texture:
         keep = array.compressed and (self.keep_blocks or mode in ("din-blocks", "bc7"))
-        anisotropic = mode == "anisotropic" and array.levels > 1
-        make = partial(upload, self.context, keep_blocks=keep, anisotropy=16 if anisotropic else 1)
-        return self._once(f"texture {keep} {anisotropic}", array, make)
+        anisotropy = anisotropy if array.levels > 1 else 1
+        make = partial(upload, self.context, keep_blocks=keep, anisotropy=anisotropy)
+        return self._once(f"texture {keep} {anisotropy}", array, make)
 
     def shading_arrays(self, replacements: dict[str, Array]) -> Atlas:
         """The shading models' arrays."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from din.fields.volumes import Field
 from din.format.array import Array
-from din.materials.sampler import Sampler, level_bias
+from din.materials.sampler import Sampler
 
 
 def literals(values: object) -> list[str]:
@@ -38,11 +38,15 @@ class FetchCode:
     level_bias: str | None = None
     fade: list[str] | None = None  # the result is (value − ½) · gain, with gain = fade[0] − lod · fade[1]
     pointer: Sum | None = None
+    axes: int | None = None  # its entry in `SamplerPlan.stretches`, if there are any
 
 
 @dataclass(frozen=True)
 class SamplerPlan:
     side: str
+    size: list[str]
+    takes_gradients: bool
+    stretches: list[tuple[list[str], list[str]]]  # the arguments of `din_stretched_axes`; none if no array needs it
     textures: dict[str, Array]
     primaries: list[FetchCode]
     faded_lod: str | None  # from which every primary that fades is gone
@@ -92,6 +96,10 @@ def plan_sampler(sampler: Sampler, prefix: str) -> SamplerPlan:
     def fetch(name: str, result: str) -> FetchCode:
         return _fetch(names[name], sampler.arrays[name], result, features)
 
+    stretches = [
+        sampler.stretch(primary) or (1.0, 1.0) for primary in sampler.primary_fetches if sampler.takes_gradients
+    ]
+    distinct = list(dict.fromkeys(stretches)) if set(stretches) != {(1.0, 1.0)} else []
     primaries = []
     for index, primary in enumerate(sampler.primary_fetches):
         array, fade = sampler.arrays[primary.array], primary.fade
@@ -100,8 +108,9 @@ def plan_sampler(sampler: Sampler, prefix: str) -> SamplerPlan:
                 fetch(primary.array, f"f{index}"),
                 by_footprint=len(array.size) == 1,
                 offset=literals(primary.offset) if any(primary.offset) else None,
-                level_bias=literals(level_bias(array.size, sampler.spec))[0] if array.levels > 1 else None,
+                level_bias=literals(sampler.level_bias(primary))[0] if array.levels > 1 else None,
                 fade=literals(np.array([fade[1], 1]) / (fade[1] - fade[0])) if fade else None,
+                axes=distinct.index(stretches[index]) if distinct else None,
             )
         )
     centres = [0.5 * bool(p.fade) for p in sampler.primary_fetches for _ in range(sampler.arrays[p.array].channels)]
@@ -128,4 +137,8 @@ def plan_sampler(sampler: Sampler, prefix: str) -> SamplerPlan:
     textures = {names[name]: sampler.arrays[name] for name in sorted(sampler.arrays)}
     faded = [primary.fade[1] for primary in sampler.primary_fetches if primary.fade]
     faded_lod = literals(max(faded))[0] if faded else None
-    return SamplerPlan(literals(sampler.spec.side)[0], textures, primaries, faded_lod, cascades, outputs, roles, hdr)
+    axes = [(literals(stretch), literals(1 / np.multiply(stretch, sampler.spec.size))) for stretch in distinct]
+    return SamplerPlan(
+        literals(sampler.spec.side)[0], literals(sampler.spec.size), sampler.takes_gradients, axes,
+        textures, primaries, faded_lod, cascades, outputs, roles, hdr,
+    )  # fmt: skip

@@ -22,6 +22,7 @@ class LayerCode:
     uv_set: int
     transform: list[str] | None
     stretch: str  # of the footprint, by the transform
+    anisotropy: int
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,12 @@ def _default(role: str) -> np.ndarray:
 
 
 def surface_code(
-    surface: Surface, samplers: Sequence[Sampler], overrides: tuple[str, ...], vertex_color: bool, baked: bool
+    surface: Surface,
+    samplers: Sequence[Sampler],
+    overrides: tuple[str, ...],
+    vertex_color: bool,
+    baked: bool,
+    anisotropy: int = 1,
 ) -> SurfaceCode:
     """`samplers` has one entry for each layer."""
     layers = []
@@ -54,7 +60,9 @@ def surface_code(
         a, b, _, c, d, _ = layer.transform
         transform = None if layer.transform == Layer(0).transform else literals(layer.transform)
         stretch = literals(math.sqrt(abs(a * d - b * c)))[0]
-        layers.append(LayerCode(plan_sampler(sampler, f"layer{index}_"), layer.uv_set, transform, stretch))
+        # The G-buffer has the derivatives of the first uv set alone.
+        taps = anisotropy if sampler.takes_gradients and layer.uv_set == 0 else 1
+        layers.append(LayerCode(plan_sampler(sampler, f"layer{index}_"), layer.uv_set, transform, stretch, taps))
     textured = {role: values for sampler in samplers for role, values in sampler.spec.roles.items()}
     factors = {
         role: surface.factors.get(role, np.ones(ROLES[role].channels) if role in textured else _default(role))

@@ -4,7 +4,10 @@ import numpy as np
 from PIL import Image
 
 from din.assets.gallery.materials import material
+from din.evaluation.probes import Probes
+from din.imaging.metrics import psnr
 from din.materials.material import Material
+from din.materials.mips import box_mips
 from din.models.model import Layer, Mesh, Model, Part, Surface
 
 
@@ -58,3 +61,8 @@ def facing(model):
     scene.camera.yaw = scene.camera.pitch = 0.0
     scene.camera.distance = 1 / np.tan(scene.camera.field_of_view / 2)
     return scene
+
+
+def filtered_psnr(sampler, material):
+    probes = Probes.filtered(material.spec, box_mips(material.spec, material.texels), 50_000)
+    return psnr(sampler.sample(probes.uv, probes.lod), probes.truth)

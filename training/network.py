@@ -3,7 +3,7 @@
 It is the program of `din.materials.sampler` for any input of up to four dimensions:
 
     f       = [1, every fetch's channels, every cascade's channels]
-    fetch    = gain(lod) · array(inputs + offset, lod + level_bias)
+    fetch   = array(inputs, lod + level_bias)
     cascade = array(pointer · f[:1 + fetch channels])
     result  = output · f
 """
@@ -49,9 +49,7 @@ class ArrayShape:
 class Fetch:
     array: int
     first_input: int = 0  # the array's axes take the inputs from this one on
-    offset: tuple[float, ...] = ()
     level_bias: float = 0.0
-    fade: tuple[float, float] | None = None  # the gain falls from 1 to 0 between these LODs
 
 
 class Network:

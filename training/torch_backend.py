@@ -41,12 +41,11 @@ class TorchBackend:
 
     def _fetch(self, leaves: dict[object, Tensor], fetch: Fetch, inputs: Tensor, lod: Tensor) -> Tensor:
         array = self.network.arrays[fetch.array]
-        x = inputs[:, fetch.first_input :][:, : len(array.size)] + inputs.new_tensor(fetch.offset or 0.0)
-        gain = ((fetch.fade[1] - lod) / (fetch.fade[1] - fetch.fade[0])).clamp(0, 1) if fetch.fade else 1.0
+        x = inputs[:, fetch.first_input :][:, : len(array.size)]
         mip = (lod + fetch.level_bias).clamp(0, array.levels - 1)
         value = inputs.new_zeros(len(x), array.channels)
         for level in range(array.levels):
-            weight = (1 - (mip - level).abs()) * gain
+            weight = 1 - (mip - level).abs()
             used = torch.nonzero(weight > 0)[:, 0]
             if len(used):
                 cells = lookup(leaves[fetch.array, level], x[used], array.wrap, array.align)

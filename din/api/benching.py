@@ -14,7 +14,7 @@ from din.renderer import counts
 from din.renderer.context import device_name, headless_context, is_software
 from din.renderer.headless import FULL_HD, headless_renderer
 from din.renderer.loading import load_scene
-from din.renderer.modes import GROUND_TRUTH, OURS, SHADINGS, Mode
+from din.renderer.modes import GROUND_TRUTH, OURS, SHADINGS, Mode, check_anisotropy
 from din.renderer.textures import supports
 from din.renderer.timing import time_modes
 from din.system import atomic
@@ -49,7 +49,7 @@ def _other_textures(sets: list[TextureSet]) -> list[str]:
         if context.max_anisotropy > 1 and not is_software(context):
             textures.append("anisotropic")
         else:
-            log.warning("no anisotropic row: it needs a GPU, as a software renderer can take minutes a frame")
+            log.warning("no anisotropic row: it needs a GPU")
         if not supports(context, "bc7"):
             log.warning("no BC7 row: this GL driver lacks the format")
             return textures
@@ -71,13 +71,16 @@ def bench(
     rounds: int = 5,
     all_lobes: bool = False,
     large: bool = True,
+    anisotropy: int | None = None,
     plot: PathLike | None = None,
     progress: Progress = silent,
 ) -> Benchmark:
     """Times whole pipelines, and each shading model at each light count. Returns {"device", "size", "runs"}.
 
     With `large`, "large" has the "size" and "runs" of the main pipelines at twice the size.
+    `anisotropy` is as in `render`, and holds for every pipeline of one sample a pixel.
     """
+    check_anisotropy(anisotropy)
     if not lights or rounds < 1:
         raise InputError("bench needs at least one light count and one round")
     usual = 4 if 4 in lights else lights[0]
@@ -90,7 +93,7 @@ def bench(
             from din.evaluation.report import write_timing_plot
     loaded = with_forms(load_scene(scene, material, source), ["din"], progress)
     others = [Mode(texture, "reference", lights=usual) for texture in _other_textures(loaded.model.texture_sets)]
-    with headless_renderer(loaded, size) as renderer:
+    with headless_renderer(loaded, size, anisotropy) as renderer:
         renderer.overrides = dict(_ALL_LOBES) if all_lobes else {}
         truth, main = replace(GROUND_TRUTH, lights=usual), replace(OURS, lights=usual)
         modes = [
@@ -101,6 +104,7 @@ def bench(
         ]
         runs = time_modes(renderer, modes, rounds, part(progress, 0, 0.7 if large else 1))
         result: dict[str, Any] = {"device": device_name(renderer.context), "size": list(size), "runs": runs}
+        result["anisotropy"] = renderer.anisotropy_of(main)
         if not counts.available():
             log.warning(
                 "no operation counts: they need %s (Debian's glslang-tools and spirv-tools)", ", ".join(counts.TOOLS)

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from din.evaluation.scores import texture_psnr
+from din.evaluation.scores import texture_scores
 from din.format import container
 from din.format.asset import Asset
 from din.inputs import provenance
@@ -74,6 +74,7 @@ def compress(
     layout: str = "default",
     weights: Mapping[str, float] | None = None,
     mips: bool = True,
+    fetches: int | None = None,
     cascade_dimensions: int | None = None,
     shading_loss: float = 0.0,
     steps: int | None = None,
@@ -86,14 +87,17 @@ def compress(
     skip: Collection[str] = (),
     progress: Progress = silent,
 ) -> Compressed:
-    """Compresses a material, an image or a model into a `.din` file. Returns its `info`, "psnr" and "seconds".
+    """Compresses a material, an image or a model into a `.din` file.
+
+    Returns its `info`, "filtered_psnr", the texel PSNR as "psnr", and "seconds".
 
     ratio               the source's bytes ÷ ours. Left out, it is 12, or as near as a tiny material can get.
-    target_psnr         in place of a ratio: the PSNR that the smallest possible file must reach
+    target_psnr         in place of a ratio: the texel PSNR that the smallest possible file must reach
     preset              how long to search and train: "fast", "default" or "best"
     layout              "default", "mobile" for the same without BC formats, or "paper" for the supplement's
     weights             how much an error in a role counts, such as {"normal": 2}; 1 for the others
     mips                False for an image that is never minified: it then has no levels of detail
+    fetches             the most filtered fetches that a sample may take, 2 to 8; left out, 5 for nine channels
     cascade_dimensions  2, 3 or 4; left out, 3, or the paper's own
     shading_loss        from 0 to below 1: the share of the loss that compares shaded samples
     steps               passes over the material, in place of the preset's
@@ -104,7 +108,7 @@ def compress(
     wrap                "repeat", "clamp" or "mirror", or one for each axis as "u,v"
     maps                the file for a role, as "FILE" or "FILE:CHANNELS", in place of the one found
     skip                roles to leave out
-    progress            is called with the fraction done and the PSNR so far, or None
+    progress            is called with the fraction done and the filtered PSNR so far, or None
 
     If the run is stopped, the same call goes on from where it was.
     """
@@ -112,7 +116,7 @@ def compress(
     settings = CompressOptions(
         ratio=ratio, target_psnr=target_psnr, preset=preset, layout=layout, weights=weights or {}, mips=mips,
         cascade_dimensions=cascade_dimensions, shading_loss=shading_loss, steps=steps, backend=backend,
-        device=device, seed=seed,
+        device=device, seed=seed, fetches=fetches,
     )  # fmt: skip
     paths, path = as_paths(inputs), check_output(output)
     reading: dict[str, Any] = {"normal_convention": normal_convention, "wrap": wrap, "maps": maps, "skip": skip}
@@ -137,4 +141,5 @@ def compress(
     run.finish()
     for textures in sets:
         provenance.remember(textures.spec, paths, reading)
-    return {**info(path), "psnr": texture_psnr(sets), "seconds": time.perf_counter() - started}
+    filtered, texel = texture_scores(sets)
+    return {**info(path), "filtered_psnr": filtered, "psnr": texel, "seconds": time.perf_counter() - started}

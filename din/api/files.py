@@ -1,7 +1,10 @@
-"""`din info` and `din decompress`. They need neither torch nor GL."""
+"""`din info`, `din decompress` and `din.sample`. They need neither torch nor GL."""
 
 import math
 from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from din.fields.volumes import Volume
 from din.format import container
@@ -75,6 +78,24 @@ def load_samplers(path: Path) -> dict[str, Sampler]:
             return {"": Sampler.from_asset(asset)}
         sets = model_from_asset(asset).texture_sets
     return {f"{safe_name(s.spec.name)}_{index}": s.compressed for index, s in enumerate(sets) if s.compressed}
+
+
+def sample(file: PathLike, uv: ArrayLike, lod: ArrayLike = 0.0) -> dict[str, np.ndarray]:
+    """A material as a GPU filters it trilinearly, at `uv` [N, 2] and `lod` [N], or one LOD for all.
+
+    Returns float32 [N, channels] for each role, in the encoding that `decompress` writes: colours in sRGB, and
+    normals as OpenGL-style values from 0 to 1. v = 0 is the top of the maps. LOD 0 is their own resolution.
+    """
+    sampler = Sampler.load(Path(file))
+    try:
+        points, lods = np.asarray(uv, np.float64), np.asarray(lod, np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{file}: uv and lod must be arrays of numbers: {error}") from error
+    if points.ndim != 2 or points.shape[1] != 2 or lods.shape not in ((), (len(points),)):
+        raise InputError(f"{file}: uv must be [N, 2] and lod a number or [N], not {points.shape} and {lods.shape}")
+    if not (np.all(np.abs(points) < 1e9) and np.isfinite(lods).all()):
+        raise InputError(f"{file}: uv and lod must be finite, and uv within ±1e9")
+    return sampler.spec.split(sampler.sample(points, lods.clip(0, 64)))
 
 
 def _write_maps(sampler: Sampler, folder: Path, lod: int, bits: int) -> list[Path]:

@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from din.format import container
 from din.inputs.libraries import find_materials
@@ -21,6 +21,7 @@ from .results import LibraryRecord, LibrarySummary
 from .workers import run_locally, run_on_cluster
 
 INDEX = "din-library.json"  # in the output folder: what each output was made from
+_FIGURES = ("ratio", "filtered_psnr", "psnr")
 
 
 def _file_hash(path: Path) -> str | None:
@@ -33,7 +34,7 @@ def _read_index(path: Path) -> dict[str, Any]:
         return {
             name: entry
             for name, entry in json.loads(path.read_bytes()).items()
-            if {"key", "sha256", "ratio", "psnr"} <= entry.keys()
+            if {"key", "sha256", *_FIGURES} <= entry.keys()
         }
     return {}
 
@@ -50,6 +51,7 @@ def compress_library(
     layout: str = "default",
     weights: Mapping[str, float] | None = None,
     mips: bool = True,
+    fetches: int | None = None,
     cascade_dimensions: int | None = None,
     shading_loss: float = 0.0,
     steps: int | None = None,
@@ -70,7 +72,7 @@ def compress_library(
     options = CompressOptions(
         ratio=ratio, target_psnr=target_psnr, preset=preset, layout=layout, weights=weights or {}, mips=mips,
         cascade_dimensions=cascade_dimensions, shading_loss=shading_loss, steps=steps, backend=backend,
-        device=device, seed=seed,
+        device=device, seed=seed, fetches=fetches,
     )  # fmt: skip
     settings = asdict(options) | {"normal_convention": normal_convention, "wrap": wrap, "skip": sorted(skip)}
     if workers is not None and (workers < 1 or scheduler):
@@ -88,7 +90,7 @@ def compress_library(
             content = json.dumps([entry.content_hash(), comparable, container.VERSION], sort_keys=True)
             keys[entry.name] = hashlib.sha256(content.encode()).hexdigest()
             if known.get("key") == keys[entry.name] and known["sha256"] == _file_hash(path):
-                record |= {"status": "skipped", "ratio": known["ratio"], "psnr": known["psnr"]}
+                record |= cast(LibraryRecord, {"status": "skipped"} | {key: known[key] for key in _FIGURES})
             else:
                 jobs.append((entry, path))
         except (OSError, DinError) as error:
@@ -104,7 +106,7 @@ def compress_library(
         if "error" in result:
             records[entry.name]["error"] = result["error"]
         else:
-            figures = {"ratio": result["ratio"], "psnr": result["psnr"]}
+            figures = {key: result[key] for key in _FIGURES}
             records[entry.name] |= {"status": "compressed", "seconds": result["seconds"], **figures}  # type: ignore[typeddict-item]
             index[entry.name] = {"key": keys[entry.name], "sha256": _file_hash(path), **figures}
             atomic.write_bytes(folder / INDEX, json.dumps(index, indent=1, sort_keys=True).encode())

@@ -14,7 +14,7 @@ from din.imaging.pictures import split_picture
 from din.renderer.context import device_name
 from din.renderer.headless import FULL_HD, headless_renderer
 from din.renderer.loading import load_environment, load_scene
-from din.renderer.modes import GROUND_TRUTH, OURS, Mode
+from din.renderer.modes import GROUND_TRUTH, OURS, SOURCE, Mode, check_anisotropy
 from din.renderer.timing import time_modes
 from din.system.errors import InputError
 from din.system.paths import PathLike
@@ -37,12 +37,15 @@ def render(
     spp: int = 1,
     lights: int = 4,
     aov: str | None = None,
+    anisotropy: int | None = None,
     progress: Progress = silent,
 ) -> np.ndarray:
     """Draws one frame without a window, and returns it as float32 [height, width, 3].
 
     The frame is tone-mapped sRGB, unless `output` is an EXR file: then it is linear, and an AOV is raw.
+    `anisotropy` is from 1 to 16; left out, it is 16 on a GPU and 1 on a software renderer.
     """
+    check_anisotropy(anisotropy)
     mode = Mode(texture or "din", shading or OURS.shading, spp, lights, aov)
     if output is not None:
         check_image_output(Path(output))
@@ -52,7 +55,7 @@ def render(
     if aov and loaded.model.volume and loaded.model.volume.kind == "radiance":
         raise InputError(f"{scene}: a radiance field has no G-buffer, and so no AOVs")
     # Unasked, nothing is compressed: a source that has no compressed form is drawn as it is.
-    with headless_renderer(with_forms(loaded, [texture] if texture else [], progress), size) as renderer:
+    with headless_renderer(with_forms(loaded, [texture] if texture else [], progress), size, anisotropy) as renderer:
         image = renderer.image(mode, linear=output is not None and Path(output).suffix.lower() == ".exr")
     if output is not None:
         write_image(Path(output), image)
@@ -77,6 +80,6 @@ def demo(*, headless: bool = False, output: PathLike | None = None, size: tuple[
     with headless_renderer(load_scene(None), size) as renderer:
         ours, truth = renderer.image(OURS), renderer.image(GROUND_TRUTH)
         write_image(path, split_picture(ours, truth, str(OURS), str(GROUND_TRUTH)))
-        runs = time_modes(renderer, [GROUND_TRUTH, Mode("source", "reference"), Mode("din", "din"), OURS], 3)
+        runs = time_modes(renderer, [GROUND_TRUTH, SOURCE, Mode("din", "din"), OURS], 3)
         timings = {"device": device_name(renderer.context), "size": list(size), "runs": runs}
     return cast(Demo, timings | {"psnr": psnr(ours, truth), "output": str(path)})

@@ -39,7 +39,8 @@ class Info(TypedDict):
 
 
 class Compressed(Info):
-    psnr: float
+    filtered_psnr: float
+    psnr: float  # at the centres of the texels
     seconds: float
 
 
@@ -66,6 +67,7 @@ class LibraryRecord(TypedDict):
     file: str
     status: Literal["compressed", "skipped", "failed"]
     ratio: NotRequired[float | None]
+    filtered_psnr: NotRequired[float]
     psnr: NotRequired[float]
     seconds: NotRequired[float]
     error: NotRequired[str]
@@ -81,11 +83,17 @@ class LibrarySummary(TypedDict):
 class Scores(TypedDict, total=False):
     """Which of these are there depends on the kind of file."""
 
+    filtered_psnr: float
+    filtered_bands: dict[str, float]  # by LOD: "0", "0-1", "1-2" and "2-3"
+    filtered_maps: dict[str, float]
+    anisotropic_psnr: float
+    frame_psnr: float  # a frame against the source's, filtered and shaded alike
+    frame_flip: float
     psnr: float
     maps: dict[str, float]
     lods: list[float]
     normal_degrees: float
-    shaded_psnr: float
+    shaded_psnr: float  # a frame against the 16-sample reference
     shaded_flip: float
     flip: float
     iou: float
@@ -127,6 +135,7 @@ class Timings(TypedDict):
 
 class Benchmark(Timings):
     device: str
+    anisotropy: int
     large: NotRequired[Timings]
 
 

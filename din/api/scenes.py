@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from din.format import container
 from din.materials.options import DEFAULT_RATIO, CompressOptions
-from din.materials.sampler import plain_sampler, source_sampler
+from din.materials.sampler import source_sampler
 from din.models.model import TextureSet
 from din.renderer.scene import Scene
 from din.system.errors import InputError, needs_extra
@@ -35,7 +35,7 @@ def with_form(textures: TextureSet, form: str, run: Run) -> TextureSet:
         container.counted_bytes(ours.to_asset()) if ours else max(8192, int(source.spec.source_bytes / DEFAULT_RATIO))
     )
     packed = Packer(source, "astc", mips=True).pack(budget) if source.spec.channels else None
-    sampler = plain_sampler(source.spec, packed.mips, "16f") if packed else source_sampler(source)
+    sampler = packed.sampler if packed else source_sampler(source)
     return replace(textures, baselines=textures.baselines | {form: sampler})
 
 

@@ -16,6 +16,7 @@ from din.materials.sampler import Sampler
 from din.models.bundle import model_to_asset
 from din.models.model import TextureSet
 from din.renderer.loading import covered, is_din, load_environment, load_scene, load_texture_set
+from din.renderer.modes import check_anisotropy
 from din.renderer.scene import Scene
 from din.system.errors import DinError
 from din.system.paths import PathLike
@@ -152,14 +153,16 @@ def view(
     environment: PathLike | None = None,
     size: tuple[int, int] = (1280, 720),
     fullscreen: bool = False,
+    anisotropy: int | None = None,
 ) -> None:
     """Opens the viewer, and returns when it is closed. Textures that need it are compressed meanwhile."""
+    check_anisotropy(anisotropy)
     loaded = load_scene(scene, material, source)
     loaded.environment = load_environment(environment) if environment else None
     from din.renderer.viewer import Viewer
 
     session = Session(loaded)
     try:
-        Viewer(session, size, fullscreen).run()
+        Viewer(session, size, fullscreen, anisotropy).run()
     finally:
         session.close()

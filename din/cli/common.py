@@ -53,7 +53,8 @@ def print_trained(result: Mapping[str, Any], as_json: bool) -> None:
     facts = [f"{max(result['file_bytes'], result['gpu_bytes']):,} bytes"]
     formats = {
         "ratio": "ratio {:.2f}",
-        "psnr": "{:.2f} dB",
+        "filtered_psnr": "{:.2f} dB filtered",
+        "psnr": "{:.2f} dB at texels" if "filtered_psnr" in result else "{:.2f} dB",
         "uncompressed_psnr": "uncompressed {:.2f} dB",
         "iou": "IoU {:.4f}",
         "seconds": "{:.0f} s",

@@ -19,12 +19,12 @@ _NOT_FOLDERS = (".din", ".png", ".jpg", ".jpeg", ".exr", ".tif", ".tga", ".zip",
 
 def _print_summary(summary: Mapping[str, Any]) -> None:
     rows = [
-        (m["name"], m["status"], *(f"{m[key]:.2f}" if key in m else "-" for key in ("ratio", "psnr")))
+        (m["name"], m["status"], *(f"{m[key]:.2f}" if key in m else "-" for key in ("ratio", "filtered_psnr", "psnr")))
         for m in summary["materials"]
     ]
     print_table(
         ", ".join(f"{summary[key]} {key}" for key in ("compressed", "skipped", "failed")),
-        ("material", "status", "ratio", "PSNR"),
+        ("material", "status", "ratio", "filtered PSNR", "texel PSNR"),
         rows,
     )
     for material in summary["materials"]:
@@ -42,7 +42,9 @@ def compress(
         Path, Option("--output", "-o", help="The .din file, or a folder for every material below the inputs.")
     ],
     ratio: Annotated[float | None, Option(help="The source's bytes over ours, mips included.  [default: 12]")] = None,
-    target_psnr: Annotated[float | None, Option(metavar="DB", help="Make the smallest file that reaches it.")] = None,
+    target_psnr: Annotated[
+        float | None, Option(metavar="DB", help="Make the smallest file with this texel PSNR.")
+    ] = None,
     preset: Annotated[str, Option(metavar="fast|default|best", help="How long to search and train.")] = "default",
     layout: Annotated[
         str, Option(metavar="default|mobile|paper", help="Ours, ours without BC, or the paper's.")
@@ -61,6 +63,9 @@ def compress(
     mips: Annotated[
         bool, Option(help="Without mips, an image that is never minified has more bytes for LOD 0.")
     ] = True,
+    fetches: Annotated[
+        int | None, Option(metavar="2..8", help="The most fetches a sample may take; by default, 5 for nine channels.")
+    ] = None,
     cascade_dimensions: Annotated[int | None, Option(metavar="2|3|4", help="The axes of each cascade.")] = None,
     shading_loss: Annotated[float, Option(metavar="LAMBDA", help="The share of the loss on shaded samples.")] = 0.0,
     steps: Steps = None,
@@ -82,7 +87,7 @@ def compress(
         "ratio": ratio, "target_psnr": target_psnr, "preset": preset, "layout": layout, "wrap": wrap,
         "normal_convention": normal_convention, "skip": parse_list(skip), "weights": numbers, "mips": mips,
         "cascade_dimensions": cascade_dimensions, "shading_loss": shading_loss, "steps": steps, "backend": backend,
-        "device": device, "seed": seed,
+        "device": device, "seed": seed, "fetches": fetches,
     }  # fmt: skip
     if output.suffix.lower() in _NOT_FOLDERS:
         if scheduler or workers:

@@ -76,7 +76,8 @@ def export(
     output: Annotated[Path, Option("--output", "-o", help="The folder to write.")],
     target: Annotated[str, Option(metavar="glsl|gles|hlsl|web")] = "glsl",
     decode_blocks: Annotated[bool, Option("--decode-blocks", help="Write BC arrays as plain 8-bit ones.")] = False,
+    anisotropy: Annotated[int, Option(metavar="1..16", help="Of the filtering that din_sample asks for.")] = 16,
 ) -> None:
     """Write a material as KTX2 textures and a shader, or as a web page."""
-    for path in din.export(file, output, target=target, decode_blocks=decode_blocks):
+    for path in din.export(file, output, target=target, decode_blocks=decode_blocks, anisotropy=anisotropy):
         print(path)

@@ -25,10 +25,14 @@ Source = Annotated[Path | None, Option(help="What the .din file was made from, i
 Environment = Annotated[Path | None, Option(metavar="HDRI", help="An equirectangular image, in place of the sky.")]
 Size = Annotated[str, Option(metavar="WxH", help="In pixels.")]
 
+Anisotropy = Annotated[
+    int | None, Option(metavar="1..16", help="Of texture filtering; by default 16 on a GPU, and 1 in software.")
+]
+
 
 def print_timings(result: Mapping[str, Any]) -> None:
     runs = result["runs"]
-    print(result["device"])
+    print(result["device"] + (f", {result['anisotropy']}x anisotropy" if result.get("anisotropy", 1) > 1 else ""))
     for timed in filter(None, (result, result.get("large"))):
         truth = timed["runs"][0]
         rows = [
@@ -78,10 +82,17 @@ def view(
     environment: Environment = None,
     size: Size = "1280x720",
     fullscreen: Annotated[bool, Option("--fullscreen", help="Start in fullscreen.")] = False,
+    anisotropy: Anisotropy = None,
 ) -> None:
     """Open the viewer."""
     din.view(
-        scene, material=material, source=source, environment=environment, size=parse_size(size), fullscreen=fullscreen
+        scene,
+        material=material,
+        source=source,
+        environment=environment,
+        size=parse_size(size),
+        fullscreen=fullscreen,
+        anisotropy=anisotropy,
     )
 
 
@@ -100,12 +111,13 @@ def render(
     spp: Annotated[int, Option(help="Shaded samples across each pixel's footprint: 1, 4, 9, 16, ... 64.")] = 1,
     lights: Annotated[int, Option(help="Point lights, 1 to 16.")] = 4,
     aov: Annotated[str | None, Option(metavar="NAME", help=f"Write one channel instead: {', '.join(AOVS)}.")] = None,
+    anisotropy: Anisotropy = None,
 ) -> None:
     """Draw one frame to a file, with no window."""
     with progress_bar("compressing") as progress:
         din.render(
             scene, output, material=material, source=source, size=parse_size(size), texture=texture, shading=shading,
-            environment=environment, spp=spp, lights=lights, aov=aov, progress=progress,
+            environment=environment, spp=spp, lights=lights, aov=aov, anisotropy=anisotropy, progress=progress,
         )  # fmt: skip
     print(output)
 
@@ -122,6 +134,7 @@ def bench(
         bool, Option("--all-lobes", help="Switch every lobe of the BRDF on, on every surface.")
     ] = False,
     large: Annotated[bool, Option(help="Also time the pipelines at twice the size: 4K, by default.")] = True,
+    anisotropy: Anisotropy = None,
     plot: Annotated[Path | None, Option(metavar="FILE", help="Write a PNG or SVG plot of the times.")] = None,
     json: Json = False,
 ) -> None:
@@ -140,6 +153,7 @@ def bench(
             all_lobes=all_lobes,
             large=large,
             plot=plot,
+            anisotropy=anisotropy,
             progress=progress,
         )
     (print_json if json else print_timings)(result)

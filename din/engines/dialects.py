@@ -39,6 +39,7 @@ def to_hlsl(source: str) -> str:
         r"^uniform sampler(\d)D (\w+);", r"Texture\1D \2;\nSamplerState \2_sampler;", source, flags=re.MULTILINE
     )
     source = re.sub(r"\btextureLod\((\w+),", r"\1.SampleLevel(\1_sampler,", source)
+    source = re.sub(r"\btextureGrad\((\w+),", r"\1.SampleGrad(\1_sampler,", source)
     source = re.sub(r"^const ", "static const ", source, flags=re.MULTILINE)
     # HLSL spreads a scalar over a vector by a cast, not by a constructor.
     source = re.sub(

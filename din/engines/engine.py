@@ -6,6 +6,7 @@ from typing import Any
 
 from din.assets.shading import shipped_arrays
 from din.format.array import Array
+from din.format.filtering import MAX_ANISOTROPY
 from din.materials.sampler import Sampler
 from din.models.model import Layer, Surface
 from din.shaders import compose
@@ -26,13 +27,15 @@ class Exported:
     shader: str
     surface: SurfaceCode
     textures: dict[str, Array]  # by the name of their uniform
+    anisotropy: int
 
 
 def without_blocks(sampler: Sampler) -> Sampler:
     return replace(sampler, arrays={name: array.decoded() for name, array in sampler.arrays.items()})
 
 
-def exported(sampler: Sampler, target: str) -> Exported:
+def exported(sampler: Sampler, target: str, anisotropy: int = MAX_ANISOTROPY) -> Exported:
+    anisotropy = anisotropy if sampler.takes_gradients else 1
     name = safe_name(sampler.spec.name)
     atlas = pack_arrays({key: array for key, array in shipped_arrays("brdf").items() if key.startswith("fast")})
     plan, surface = (
@@ -40,26 +43,35 @@ def exported(sampler: Sampler, target: str) -> Exported:
         surface_code(Surface(name, (Layer(0),)), [sampler], (), False, True),
     )
     shader = prefixed(
-        compose("export/export.glsl", name=name, plan=plan, surface=surface, brdf_arrays=atlas, gles=target == "gles")
+        compose(
+            "export/export.glsl",
+            name=name,
+            plan=plan,
+            surface=surface,
+            brdf_arrays=atlas,
+            anisotropy=anisotropy,
+            gles=target == "gles",
+        )
     )
     textures = plan.textures | {"din_brdf": atlas.texture}
-    return Exported(name, to_hlsl(shader) if target == "hlsl" else shader, surface, textures)
+    return Exported(name, to_hlsl(shader) if target == "hlsl" else shader, surface, textures, anisotropy)
 
 
-def describe_texture(uniform: str, array: Array) -> dict[str, Any]:
+def describe_texture(uniform: str, array: Array, anisotropy: int) -> dict[str, Any]:
     size = array.texture_size
     return {
         "uniform": uniform, "type": f"{len(size)}D", "format": array.format, "size": list(size), "levels": array.levels,
         "filter": "linear", "mip_filter": "linear" if array.levels > 1 else "none",
-        "wrap": [*array.wrap, "clamp"][: len(size)], "srgb": False, "anisotropy": 1,
+        "wrap": [*array.wrap, "clamp"][: len(size)], "srgb": False, "anisotropy": anisotropy if array.levels > 1 else 1,
     }  # fmt: skip
 
 
-def engine_files(sampler: Sampler, target: str) -> dict[str, bytes]:
-    result = exported(sampler, target)
+def engine_files(sampler: Sampler, target: str, anisotropy: int) -> dict[str, bytes]:
+    result = exported(sampler, target, anisotropy)
     shader = result.name + _SUFFIXES[target]
     textures = [
-        describe_texture(uniform, array) | {"file": f"{uniform}.ktx2", "vk_format": VK_FORMATS[array.format]}
+        describe_texture(uniform, array, result.anisotropy)
+        | {"file": f"{uniform}.ktx2", "vk_format": VK_FORMATS[array.format]}
         for uniform, array in result.textures.items()
     ]
     description = {

@@ -36,6 +36,11 @@ async function upload(texture, unit) {
     offset += size.reduce((a, b) => a * b) * channels.length;
   }
   gl.texParameteri(target, gl.TEXTURE_MIN_FILTER, texture.levels > 1 ? gl.LINEAR_MIPMAP_LINEAR : gl.LINEAR);
+  const anisotropic = gl.getExtension("EXT_texture_filter_anisotropic");
+  if (anisotropic) {
+    const most = gl.getParameter(anisotropic.MAX_TEXTURE_MAX_ANISOTROPY_EXT);
+    gl.texParameterf(target, anisotropic.TEXTURE_MAX_ANISOTROPY_EXT, Math.min(most, texture.anisotropy));
+  }
   const wraps = { clamp: gl.CLAMP_TO_EDGE, repeat: gl.REPEAT, mirror: gl.MIRRORED_REPEAT };
   texture.wrap.forEach((wrap, axis) => gl.texParameteri(target, gl[`TEXTURE_WRAP_${"STR"[axis]}`], wraps[wrap]));
 }

@@ -12,10 +12,11 @@ from din.shaders import compose
 from .engine import describe_texture, exported, without_blocks
 
 
-def web_files(sampler: Sampler) -> dict[str, bytes]:
-    result = exported(without_blocks(sampler), "gles")
+def web_files(sampler: Sampler, anisotropy: int) -> dict[str, bytes]:
+    result = exported(without_blocks(sampler), "gles", anisotropy)
     textures = [
-        describe_texture(uniform, array) | {"data": base64.b64encode(zlib.compress(array.data.tobytes(), 9)).decode()}
+        describe_texture(uniform, array, result.anisotropy)
+        | {"data": base64.b64encode(zlib.compress(array.data.tobytes(), 9)).decode()}
         for uniform, array in result.textures.items()
     ]
     payload = {

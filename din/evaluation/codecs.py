@@ -1,8 +1,9 @@
 """The hardware texture formats that we compare with, each as a round trip through a real encoder."""
 
+import threading
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import lru_cache, partial
 
 import astc_encoder as astc
 import etcpak
@@ -45,14 +46,21 @@ def _rgba(image: np.ndarray, layout: list[int]) -> bytes:
     return rgba.tobytes()
 
 
+@lru_cache(8)
+def _astc_context(block: tuple[int, int], effort: float, luminance_alpha: bool, thread: int) -> astc.ASTCContext:
+    """Making one takes longer than encoding a small mip. Threads cannot share one."""
+    config = astc.ASTCConfig(astc.ASTCProfile.LDR, *block, 1, effort)
+    if luminance_alpha:
+        config.cw_r_weight = config.cw_g_weight = config.cw_b_weight = 1 / 3  # type: ignore[assignment]
+    return astc.ASTCContext(config)
+
+
 def _astc(block: tuple[int, int], effort: float, image: np.ndarray) -> np.ndarray:
     """One and two channels go in as luminance and luminance-alpha, for which ASTC has cheaper endpoints."""
     height, width, channels = image.shape
     layout = {1: [0, 0, 0], 2: [0, 0, 0, 1]}.get(channels, list(range(channels)))
-    config = astc.ASTCConfig(astc.ASTCProfile.LDR, *block, 1, effort)
-    if channels == 2:
-        config.cw_r_weight = config.cw_g_weight = config.cw_b_weight = 1 / 3  # type: ignore[assignment]
-    context, swizzle = astc.ASTCContext(config), astc.ASTCSwizzle.from_str("RGBA")
+    context = _astc_context(block, effort, channels == 2, threading.get_ident())
+    swizzle = astc.ASTCSwizzle.from_str("RGBA")
     blocks = context.compress(astc.ASTCImage(astc.ASTCType.U8, width, height, 1, _rgba(image, layout)), swizzle)
     decoded = astc.ASTCImage(astc.ASTCType.U8, width, height, 1)
     context.decompress(blocks, decoded, swizzle)

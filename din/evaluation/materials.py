@@ -1,59 +1,55 @@
 """`din eval` for a material, an image or a model."""
 
 import logging
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from din.assets.gallery.scene import shapes_only
 from din.imaging.metrics import flip_map, psnr
-from din.imaging.resample import mip_chain
 from din.materials.material import Material
+from din.materials.mips import box_mips
 from din.materials.sampler import Sampler, plain_sampler
 from din.models.model import TextureSet
 from din.renderer.headless import FULL_HD, headless_renderer
 from din.renderer.loading import load_matching_source, load_scene
-from din.renderer.modes import GROUND_TRUTH, OURS, Mode
+from din.renderer.modes import GROUND_TRUTH, OURS, SOURCE, Mode
 from din.renderer.scene import Scene
 from din.system.errors import InputError, needs_extra
 from din.system.paths import as_paths
 
-from .packing import Packer
+from .packing import Packed, Packer
+from .probes import Probes
 from .report import Evidence, frames_section, material_sections
 from .request import Request
-from .scores import map_scores, texture_psnr
+from .scores import filtered_scores, texel_scores, texture_scores
 
 log = logging.getLogger("din")
-_CURVE = (0.5, 2**-0.5, 2**0.5, 2)  # times the file's bytes
+_CURVE = (0.5, 2)  # times the file's bytes
 
 
-def draw_material(textures: TextureSet, mode: Mode) -> np.ndarray:
+def draw_material(textures: TextureSet, modes: Sequence[Mode]) -> list[np.ndarray]:
     with headless_renderer(Scene.gallery(shapes_only().with_texture_set(textures)), FULL_HD) as renderer:
-        return renderer.image(mode)
+        return [renderer.image(mode) for mode in modes]
 
 
-def _baseline(
-    name: str, material: Material, mips: bool, budget: int, seconds: float, curve: list[tuple[float, float]] | None
-) -> tuple[list[np.ndarray], dict[str, Any]] | None:
-    """Its decoded levels and what it is made of. A hardware format also adds its neighbours to `curve`."""
-    log.info("encoding with %s", name)
-    if name == "mrhe":
-        with needs_extra("train"):
-            from din.training.mrhe import mrhe_texels
-            from din.training.sizes import BudgetError
-        try:
-            texels, nbytes = mrhe_texels(material.texels, budget, seconds)
-        except BudgetError:
-            return None
-        return [texels], {"bytes": nbytes, "packing": f"LOD 0 alone, trained for {seconds:g} s"}
-    packer = Packer(material, name, mips)
-    if (packed := packer.pack(budget)) is None:
+def frame_scores(frame: np.ndarray, reference: np.ndarray, prefix: str) -> tuple[dict[str, float], np.ndarray]:
+    """And the FLIP map."""
+    flip = flip_map(frame, reference)
+    return {f"{prefix}_psnr": psnr(frame, reference), f"{prefix}_flip": float(flip.mean())}, flip
+
+
+def _mrhe(material: Material, budget: int, seconds: float) -> Packed | None:
+    with needs_extra("train"):
+        from din.training.mrhe import mrhe_texels
+        from din.training.sizes import BudgetError
+    try:
+        texels, nbytes = mrhe_texels(material.texels, budget, seconds)
+    except BudgetError:
         return None
-    if curve is not None:
-        others = (packer.pack(int(budget * factor), first_level_only=True) for factor in _CURVE)
-        points = [point for point in (packed, *others) if point]
-        curve += sorted({(material.spec.source_bytes / p.nbytes, psnr(p.mips[0], material.texels)) for p in points})
-    return packed.mips, {"bytes": packed.nbytes, "packing": packed.description}
+    return Packed(f"LOD 0 alone, trained for {seconds:g} s", nbytes, plain_sampler(material.spec, [texels], "32f"))
 
 
 def evaluate_material(request: Request, result: dict[str, Any]) -> list[Any]:
@@ -61,32 +57,43 @@ def evaluate_material(request: Request, result: dict[str, Any]) -> list[Any]:
     spec, material = sampler.spec, load_matching_source(request.source, sampler, request.path)
     if not spec.channels:
         raise InputError(f"{request.path}: every map is constant and stored exactly, so there is nothing to score")
-    truth = mip_chain(material.texels, None if sampler.has_levels else 1)
+    mips = box_mips(spec, material.texels, None if sampler.has_levels else 1)
+    probes, evidence = Probes.filtered(spec, mips), dict[str, Evidence]()
     is_image = spec.roles.keys() <= {"base_color", "opacity"}
-    reference = None if is_image else draw_material(TextureSet(material), GROUND_TRUTH)
-    evidence: dict[str, Evidence] = {}
+    references = [] if is_image else draw_material(TextureSet(material), [SOURCE, GROUND_TRUTH])
 
-    def score(name: str, levels: list[np.ndarray], drawn: Sampler | None, mode: Mode) -> dict[str, Any]:
-        scores, shown = map_scores(spec, levels, truth), evidence.setdefault(name, Evidence(levels[0]))
-        if reference is not None and drawn is not None:
-            shown.frame = draw_material(TextureSet(None, drawn), mode)
-            shown.flip = flip_map(shown.frame, reference)
-            scores |= {"shaded_psnr": psnr(shown.frame, reference), "shaded_flip": float(shown.flip.mean())}
+    def score(name: str, scored: Sampler, shading: str) -> dict[str, Any]:
+        whole = scored.has_levels or len(mips) == 1
+        levels = [scored.decode(lod) for lod in range(len(mips) if whole else 1)]
+        scores = (filtered_scores(scored, mips, probes) if whole else {}) | texel_scores(spec, levels, mips)
+        shown = evidence[name] = Evidence(scored, levels[0])
+        if references and whole:
+            modes = list(dict.fromkeys([replace(SOURCE, texture="din"), Mode("din", shading)]))
+            frames = draw_material(TextureSet(None, scored), modes)
+            (alike, shown.flip), shown.frame = frame_scores(frames[0], references[0], "frame"), frames[0]
+            scores |= alike | frame_scores(frames[-1], references[1], "shaded")[0]
         return scores
 
-    result |= score("din", [sampler.decode(lod) for lod in range(len(truth))], sampler, OURS)
+    def curve_point(packed: Packed) -> tuple[float, float]:
+        if len(mips) == 1:
+            return spec.source_bytes / packed.nbytes, psnr(packed.sampler.decode(), mips[0])
+        return spec.source_bytes / packed.nbytes, psnr(packed.sampler.sample(probes.uv, probes.lod), probes.truth)
+
+    result |= score("din", sampler, OURS.shading)
     for name in request.against:
-        curve: list[tuple[float, float]] | None = [] if request.report else None
+        log.info("encoding with %s", name)
+        packer = None if name == "mrhe" else Packer(material, name, sampler.has_levels)
+        packed = packer.pack(result["bytes"]) if packer else _mrhe(material, result["bytes"], request.mrhe_seconds)
         result["baselines"][name] = None
-        encoded = _baseline(name, material, sampler.has_levels, result["bytes"], request.mrhe_seconds, curve)
-        if encoded is None:
+        if packed is None:
             log.warning("%s cannot fit %d bytes", name, result["bytes"])
             continue
-        levels, facts = encoded
-        drawn = plain_sampler(spec, levels, "16f") if len(levels) == len(truth) else None
-        result["baselines"][name] = facts | score(name, levels, drawn, Mode("din", "reference"))
-        evidence[name].curve = curve
-    return material_sections(result, sampler, material, evidence, reference) if request.report else []
+        facts = {"bytes": packed.nbytes, "packing": packed.description}
+        result["baselines"][name] = facts | score(name, packed.sampler, SOURCE.shading)
+        if packer and request.report:
+            others = (packer.pack(int(result["bytes"] * factor)) for factor in _CURVE)
+            evidence[name].curve = sorted({curve_point(point) for point in (packed, *others) if point})
+    return material_sections(result, mips, evidence, references[:1]) if request.report else []
 
 
 def evaluate_model(request: Request, result: dict[str, Any]) -> list[Any]:
@@ -96,10 +103,11 @@ def evaluate_model(request: Request, result: dict[str, Any]) -> list[Any]:
     if any(textures.source is None for textures in sets):
         raise InputError(f"{request.source}: is not the source of {request.path}: their textures differ")
     with headless_renderer(scene, FULL_HD) as renderer:
-        frame, reference = renderer.image(OURS), renderer.image(GROUND_TRUTH)
-    flip = flip_map(frame, reference)
-    result |= {"psnr": texture_psnr(sets), "shaded_psnr": psnr(frame, reference), "shaded_flip": float(flip.mean())}
-    result["maps"] = {
-        f"{textures.spec.name} ({index})": texture_psnr([textures]) for index, textures in enumerate(sets)
-    }
+        modes = (replace(SOURCE, texture="din"), SOURCE, OURS, GROUND_TRUTH)
+        frame, reference, ours, truth = map(renderer.image, modes)
+    alike, flip = frame_scores(frame, reference, "frame")
+    result["filtered_psnr"], result["psnr"] = texture_scores(sets)
+    result |= alike | frame_scores(ours, truth, "shaded")[0]
+    by_set = {f"{textures.spec.name} ({index})": texture_scores([textures]) for index, textures in enumerate(sets)}
+    result["filtered_maps"], result["maps"] = ({name: pair[i] for name, pair in by_set.items()} for i in (0, 1))
     return [frames_section([(frame, reference, flip)])] if request.report else []

@@ -1,4 +1,7 @@
-"""A hardware format's best shot at a byte budget: the best channel packing, format and size per texture."""
+"""A hardware format's best shot at a byte budget: the best channel packing, format and size per texture.
+
+The best is that of the highest filtered PSNR, or for an image without mips, of the highest texel PSNR.
+"""
 
 import itertools
 import math
@@ -10,16 +13,22 @@ from functools import cache
 
 import numpy as np
 
+from din.format.array import Array
 from din.format.filtering import trilinear
-from din.imaging.grid import mip_sizes, texel_centres
-from din.imaging.resample import bilinear_resize, box_resize, mip_chain
-from din.materials.material import Material
+from din.imaging.grid import mip_sizes
+from din.imaging.resample import bilinear_resize, box_resize
+from din.materials.material import Material, MaterialSpec
+from din.materials.mips import box_mips
+from din.materials.sampler import Cascade, Fetch, Sampler
 from din.system.limits import core_count
 
 from .codecs import FAMILIES, Codec
+from .probes import SCORED_LODS, Probes
 
 _TILE, _TILES = 120, 5  # 120 is a multiple of every block's side
 _SCALES = (1, 26 / 30, 22 / 30, 18 / 30, 0.5, 0.4, 1 / 3, 8 / 30, 0.2, 4 / 30, 2 / 30)
+# ASTC's large blocks do most of what shrinking does for the others, so few of its blocks need other sizes.
+_ASTC_SCALES = {(4, 4): (1, 0.5, 0.25), (5, 5): (1, 0.5), (6, 6): (1, 0.5), (8, 8): (1, 0.5, 1 / 3, 0.25, 0.125)}
 _FINALISTS, _ROUNDS = 3, 3
 
 
@@ -48,7 +57,7 @@ class Texture:
 class Packed:
     description: str
     nbytes: int
-    mips: list[np.ndarray]  # decoded, at the sizes of the source's levels
+    sampler: Sampler  # its textures, decoded
 
 
 def _shrink(image: np.ndarray, size: tuple[int, ...]) -> np.ndarray:
@@ -59,35 +68,64 @@ def _shrink(image: np.ndarray, size: tuple[int, ...]) -> np.ndarray:
     return small
 
 
+class _Target:
+    """Texels that options are tried on, from 0 to 1, and the points that score them."""
+
+    def __init__(self, spec: MaterialSpec, mips: list[np.ndarray], points: int) -> None:
+        self.mips, self.wrap, self.size = mips, spec.wrap, mips[0].shape[1::-1]
+        self.probes = Probes.filtered(spec, mips, points, seed=0) if len(mips) > 1 else None
+        self._resized = cache(self._resize)
+
+    def _resize(self, size: tuple[int, ...]) -> list[np.ndarray]:
+        if size == self.size:
+            return self.mips
+        if self.probes is None:
+            return [_shrink(self.mips[0], size)]
+        from din.training.material.pyramid import resized_mips  # numba is slow to import
+
+        return resized_mips(self.mips, size, self.wrap)
+
+    def encode(self, texture: Texture, quick: bool = False) -> list[np.ndarray]:
+        """A `quick` encoding stops at the last level that is scored."""
+        levels = self._resized(texture.size(self.size))[: SCORED_LODS + 1 if quick else None]
+        return [texture.codec(level[..., texture.channels], quick=quick) for level in levels]
+
+    def errors(self, texture: Texture, levels: list[np.ndarray]) -> np.ndarray:
+        """The mean squared error of each output: filtered, or without mips at the texels' centres."""
+        if self.probes is None:
+            values, truth = bilinear_resize(levels[0], self.size, self.wrap), self.mips[0]
+        else:
+            lod = self.probes.lod + np.float32(math.log2(texture.scale))
+            values, truth = trilinear(levels, self.probes.uv, lod, self.wrap), self.probes.truth
+        squares = np.square(texture.finish(values) - truth[..., texture.outputs])
+        return squares.reshape(-1, len(texture.outputs)).mean(0, dtype=np.float64)
+
+
 class Packer:
     """Every option's error is estimated on a few tiles; those of the best plans are then measured, in a few rounds."""
 
     def __init__(self, material: Material, family: str, mips: bool) -> None:
         self.material, self.family, self.levels = material, family, None if mips else 1
-        self.low, self.span = (
-            np.minimum(material.bounds[0], 0),
-            np.ptp([*material.bounds, *np.outer((0, 1), np.ones(material.texels.shape[2]))], axis=0),
-        )
-        self.texels = ((material.texels - self.low) / self.span).astype(np.float32)
-        self._nbytes = cache(self._count_bytes)
-        self._first_level = cache(lambda texture: self._encode(texture, self.texels))
-        sample = self._sample()
+        self.low = np.minimum(material.bounds[0], 0)
+        self.span = np.maximum(material.bounds[1], 1) - self.low
+        self._whole, tiles = self._target(material.texels, 100_000), self._target(self._tiles(), 20_000)
+        self._nbytes, self._encoded = cache(self._count_bytes), cache(self._whole.encode)
         options = list(self._options())
         with ThreadPoolExecutor(core_count()) as pool:
-            errors = pool.map(
-                lambda option: self._error(option, sample, self._encode(option, sample, quick=True)), options
-            )
-        self._estimates = {
-            option: error * self.texels.size / sample.size for option, error in zip(options, errors, strict=True)
-        }
+            errors = pool.map(lambda option: self._error(tiles, option, tiles.encode(option, quick=True)), options)
+        self._estimates = dict(zip(options, errors, strict=True))
         self._measured: dict[Texture, float] = {}
+
+    def _target(self, texels: np.ndarray, points: int) -> _Target:
+        mips = box_mips(self.material.spec, texels, self.levels)
+        return _Target(self.material.spec, [(mip - self.low) / self.span for mip in mips], points)
 
     def _options_by_outputs(self) -> dict[frozenset[int], list[tuple[int, float, Texture]]]:
         """(bytes, error, option). What has been measured corrects the estimates for the same channels and scale,
         since a few tiles can miss a map's rare edges."""
         seen: dict[object, list[tuple[float, float]]] = defaultdict(list)
         for option, error in self._measured.items():
-            seen[option.channels, option.scale < 1].append((error, self._estimates[option] + 1e-9))
+            seen[option.channels, option.scale < 1].append((error, self._estimates[option] + 1e-15))
         result = defaultdict(list)
         for option, estimate in self._estimates.items():
             # The milder of a relative and an absolute correction, and a little hope, so that rivals get measured.
@@ -97,15 +135,16 @@ class Packer:
             result[frozenset(option.outputs)].append((self._nbytes(option), error, option))
         return result
 
-    def _sample(self) -> np.ndarray:
-        height, width, _ = self.texels.shape
+    def _tiles(self) -> np.ndarray:
+        texels = self.material.texels
+        height, width, _ = texels.shape
         if min(height, width) < _TILE or height * width < 1.5 * _TILES * _TILE**2:
-            return self.texels
+            return texels
         # A Fibonacci lattice, which shares no period with a tiled pattern.
         places = [
             ((i + 0.5) / _TILES * (height - _TILE), (i * 0.618 + 0.3) % 1 * (width - _TILE)) for i in range(_TILES)
         ]
-        return np.hstack([self.texels[int(y) :, int(x) :][:_TILE, :_TILE] for y, x in places])
+        return np.hstack([texels[int(y) :, int(x) :][:_TILE, :_TILE] for y, x in places])
 
     def _groups(self) -> Iterator[tuple[tuple[int, ...], bool]]:
         """A role's channels stay together, and at most one role of several channels is in a texture."""
@@ -124,26 +163,21 @@ class Packer:
                     yield (*extra, *channels) if derives_z else (*channels, *extra), derives_z
 
     def _options(self) -> Iterator[Texture]:
-        for (channels, derives_z), codec in itertools.product(self._groups(), FAMILIES[self.family]):
+        for codec, (channels, derives_z) in itertools.product(FAMILIES[self.family], self._groups()):
             if len(channels) in codec.channels:
-                # ASTC's large blocks do what shrinking does for the others, so one size suffices for that.
-                scales = _SCALES if self.family != "astc" else (1, 0.5, 1 / 3, 0.2) if codec.block == (8, 8) else (1,)
+                scales = _ASTC_SCALES.get(codec.block, (1,)) if self.family == "astc" else _SCALES
                 yield from (Texture(channels, derives_z, codec, scale) for scale in scales)
 
     def _count_bytes(self, texture: Texture) -> int:
         return sum(map(texture.codec.nbytes, mip_sizes(texture.size(self.material.spec.size), self.levels)))
 
-    def _encode(self, texture: Texture, texels: np.ndarray, quick: bool = False) -> np.ndarray:
-        return texture.codec(_shrink(texels[..., texture.channels], texture.size(texels.shape[1::-1])), quick=quick)
-
-    def _error(self, texture: Texture, texels: np.ndarray, stored: np.ndarray) -> float:
-        error = texture.finish(bilinear_resize(stored, texels.shape[1::-1])) - texels[..., texture.outputs]
-        return float(np.square(error * self.span[texture.outputs]).sum())
+    def _error(self, target: _Target, texture: Texture, levels: list[np.ndarray]) -> float:
+        return float(target.errors(texture, levels) @ np.square(self.span[texture.outputs]))
 
     def _best_plans(self, budget: int) -> list[tuple[Texture, ...]]:
         """The Pareto front of bytes against error, built up one texture at a time."""
         options_by_outputs = self._options_by_outputs()
-        everything = frozenset(range(self.texels.shape[2]))
+        everything = frozenset(range(len(self.span)))
         fronts: dict[frozenset[int], list[tuple[int, float, tuple[Texture, ...]]]] = {frozenset(): [(0, 0.0, ())]}
         for count in range(len(everything)):
             for covered in [covered for covered in fronts if len(covered) == count]:
@@ -161,37 +195,38 @@ class Packer:
                         )
         return [plan for *_, plan in sorted(fronts.get(everything, []), key=lambda entry: entry[1])[:_FINALISTS]]
 
-    def _decode(self, texture: Texture, levels: int | None) -> list[np.ndarray]:
-        spec, source = self.material.spec, self.texels[..., texture.channels]
-        size = texture.size(spec.size)
-        chain = [self._first_level(texture), *map(texture.codec, mip_chain(box_resize(source, size), levels)[1:])]
-        if texture.scale == 1:
-            return [texture.finish(image) for image in chain]
-        images = []
-        for level, (width, height) in enumerate(mip_sizes(spec.size, levels)):
-            lod = np.full(width * height, level + math.log2(texture.scale), np.float32)
-            images.append(trilinear(chain, texel_centres((width, height)), lod, spec.wrap).reshape(height, width, -1))
-        return [texture.finish(image) for image in images]
+    def _sampler(self, plan: tuple[Texture, ...]) -> Sampler:
+        """A normal's z, which a shader would compute, is looked up in a fine array."""
+        spec, stored = self.material.spec, [channel for texture in plan for channel in texture.channels]
+        arrays = {
+            f"primary{index}": Array.from_cells(self._encoded(texture), "16f", wrap=spec.wrap, align="texel")
+            for index, texture in enumerate(plan)
+        }
+        fetches, cascades, features = tuple(map(Fetch, arrays)), [], list(stored)
+        for texture in plan:
+            if texture.derives_z:
+                xy = np.stack(np.meshgrid(*[np.linspace(0, 1, 256)] * 2), -1)
+                arrays["z"] = Array.from_cells([texture.finish(xy)[..., 2:]], "32f")
+                pointer = np.eye(len(stored) + 1, dtype=np.float32)[[stored.index(c) for c in texture.channels[-2:]]]
+                cascades.append(Cascade("z", pointer))
+                features.append(texture.outputs[-1])
+        output = np.column_stack([np.diag(self.span)[:, features], self.low])
+        bounds = np.stack([self.low, self.low + self.span])
+        return Sampler(spec, self.family, arrays, fetches, tuple(cascades), output, bounds)
 
-    def pack(self, budget: int, *, first_level_only: bool = False) -> Packed | None:
+    def pack(self, budget: int) -> Packed | None:
         """None if nothing fits."""
-        levels, plans = 1 if first_level_only else self.levels, []
+        plans = []
         with ThreadPoolExecutor(core_count()) as pool:
             for _ in range(_ROUNDS):
                 plans += self._best_plans(budget)
                 fresh = [texture for texture in dict.fromkeys(itertools.chain(*plans)) if texture not in self._measured]
-                errors = pool.map(lambda texture: self._error(texture, self.texels, self._first_level(texture)), fresh)
+                errors = pool.map(lambda texture: self._error(self._whole, texture, self._encoded(texture)), fresh)
                 self._measured.update(zip(fresh, errors, strict=True))
-            if not plans:
-                return None
-            plan = min(plans, key=lambda plan: sum(self._measured[texture] for texture in plan))
-            decoded = list(pool.map(lambda texture: self._decode(texture, levels), plan))
-        order = np.argsort([channel for texture in plan for channel in texture.outputs])
-        mips = [
-            (np.concatenate(parts, -1)[..., order] * self.span + self.low).astype(np.float32)
-            for parts in zip(*decoded, strict=True)
-        ]
-        return Packed("; ".join(map(self._describe, plan)), sum(map(self._nbytes, plan)), mips)
+        if not plans:
+            return None
+        plan = min(plans, key=lambda plan: sum(self._measured[texture] for texture in plan))
+        return Packed("; ".join(map(self._describe, plan)), sum(map(self._nbytes, plan)), self._sampler(plan))
 
     def _describe(self, texture: Texture) -> str:
         roles = dict.fromkeys(self.material.spec.channels[channel][0] for channel in texture.channels)

@@ -15,20 +15,22 @@ from matplotlib.figure import Figure
 from din.format.preview import array_picture
 from din.imaging.pictures import to_pillow
 from din.imaging.resample import box_resize
-from din.materials.material import Material
-from din.materials.sampler import Sampler
+from din.materials.sampler import Sampler, plain_sampler
 from din.renderer.modes import Mode
 from din.system import atomic
 
+from .crops import CROPS, worst_place
+
 LABELS = {"din": "din", "astc": "ASTC", "bc": "BC", "etc2": "ETC2", "mrhe": "MRHE", "grid": "8-bit grid"}
 COLORS = {"din": "#d1440f", "astc": "#1f6fb5", "bc": "#2e8b57", "etc2": "#8a56b0", "mrhe": "#777777"}
-_CROP, _PREVIEW, _ERROR_SCALE = 64, 384, 0.1
+_PREVIEW, _ERROR_SCALE = 384, 0.1
 
 
 @dataclass
 class Evidence:
     """What one method produced."""
 
+    sampler: Sampler
     texels: np.ndarray
     frame: np.ndarray | None = None
     flip: np.ndarray | None = None
@@ -77,17 +79,6 @@ def _svg(figure: Figure) -> str:
     return _uri(buffer.getvalue(), "svg+xml")
 
 
-def _worst_crop(error: np.ndarray) -> tuple[slice, slice]:
-    cells = box_resize(error[..., None], [max(1, side // _CROP) for side in error.shape[::-1]])[..., 0]
-    y, x = (
-        int(index) * side // count
-        for index, side, count in zip(
-            np.unravel_index(cells.argmax(), cells.shape), error.shape, cells.shape, strict=True
-        )
-    )
-    return slice(y, y + _CROP), slice(x, x + _CROP)
-
-
 def write_page(
     folder: Path, result: dict[str, Any], columns: list[str], rows: list[list[str]], sections: list[Any]
 ) -> Path:
@@ -98,43 +89,43 @@ def write_page(
     return folder / "index.html"
 
 
+def _plots(result: dict[str, Any], evidence: dict[str, Evidence]) -> list[tuple[str, str]]:
+    methods, source_bytes = {"din": result, **result["baselines"]}, evidence["din"].sampler.spec.source_bytes
+    key, label = ("filtered_psnr", "filtered PSNR") if "filtered_bands" in result else ("psnr", "texel PSNR")
+    scored = {name: methods[name] for name in evidence if key in methods[name]}
+    curves = {name: evidence[name].curve or [(source_bytes / m["bytes"], m[key])] for name, m in scored.items()}
+    plots = [("Rate and distortion", _svg(line_plot(curves, "ratio", f"{label} (dB)", log=True)))]
+    if "filtered_bands" in result:
+        middles = (0, 0.5, 1.5, 2.5)
+        bands = {name: list(zip(middles, m["filtered_bands"].values(), strict=True)) for name, m in scored.items()}
+        plots.append(("By band of LODs", _svg(line_plot(bands, "LOD", f"{label} (dB)"))))
+    return plots
+
+
 def material_sections(
-    result: dict[str, Any],
-    sampler: Sampler,
-    material: Material,
-    evidence: dict[str, Evidence],
-    reference: np.ndarray | None,
+    result: dict[str, Any], mips: list[np.ndarray], evidence: dict[str, Evidence], reference: list[np.ndarray]
 ) -> list[Any]:
-    spec, methods = material.spec, {"din": result, **result["baselines"]}
-    curves = {
-        name: shown.curve or [(spec.source_bytes / methods[name]["bytes"], methods[name]["psnr"])]
-        for name, shown in evidence.items()
-    }
-    levels = {name: list(enumerate(methods[name]["lods"][:7])) for name in evidence}
-    plots = [
-        ("Rate and distortion at LOD 0", _svg(line_plot(curves, "ratio", "PSNR (dB)", log=True))),
-        ("Each level against the source's box-filtered mip", _svg(line_plot(levels, "LOD", "PSNR (dB)"))),
-    ]
-    errors = {name: np.sqrt(np.square(shown.texels - material.texels).mean(-1)) for name, shown in evidence.items()}
-    crop = _worst_crop(errors["din"])
-    cropped = {"source": spec.split(material.texels[crop])} | {
-        LABELS[n]: spec.split(e.texels[crop]) for n, e in evidence.items()
-    }
-    crops = [[(f"{role}: {name}", picture(maps[role])) for name, maps in cropped.items()] for role in result["maps"]]
-    sections = [
-        ("Plots", "Every method is counted with its mips.", [plots]),
-        ("Crops", f"The {_CROP} by {_CROP} texels where din's error is largest.", crops),
-        ("Error maps", f"Root mean square over the channels; white is {_ERROR_SCALE}.",
-         [[(LABELS[name], heat(error / _ERROR_SCALE)) for name, error in errors.items()]]),
-    ]  # fmt: skip
-    if reference is not None:
-        frames = [[("reference, 16 samples", picture(reference, 640))]]
+    """`reference` has the source's frame, if frames were drawn."""
+    sampler = evidence["din"].sampler
+    errors = {name: np.sqrt(np.square(shown.texels - mips[0]).mean(-1)) for name, shown in evidence.items()}
+    samplers = {"source": plain_sampler(sampler.spec, mips, "32f")}
+    samplers |= {LABELS[name]: shown.sampler for name, shown in evidence.items()}
+    sections: list[Any] = [("Plots", "Every method is counted with its mips.", [_plots(result, evidence)])]
+    centre = worst_place(errors["din"])
+    for title, note, crop in CROPS if len(mips) > 1 else CROPS[:1]:
+        maps = {name: sampler.spec.split(crop(shown, centre)) for name, shown in samplers.items()}
+        rows = [[(f"{role}: {name}", picture(maps[name][role])) for name in maps] for role in result["maps"]]
+        sections.append((title, note, rows))
+    heats = [(LABELS[name], heat(error / _ERROR_SCALE)) for name, error in errors.items()]
+    sections.append(("Error maps", f"At the texels, over all channels; white is {_ERROR_SCALE}.", [heats]))
+    if reference:
+        frames = [[("source", picture(reference[0], 640))]]
         frames += [
             [(LABELS[name], picture(shown.frame, 640)), (f"{LABELS[name]}: FLIP", heat(shown.flip, 640))]
             for name, shown in evidence.items()
             if shown.frame is not None and shown.flip is not None
         ]
-        sections.append(("Shaded frames", "One sample a pixel, against sixteen of the source.", frames))
+        sections.append(("Shaded frames", "Against the source's frame, filtered and shaded alike.", frames))
     arrays = [
         (f"{name}: {array.format}, {'x'.join(map(str, array.size))}", picture(array_picture(array), _PREVIEW))
         for name, array in sampler.arrays.items()
@@ -147,9 +138,7 @@ def material_sections(
 
 def frames_section(frames: list[tuple[np.ndarray, np.ndarray, np.ndarray]]) -> Any:
     """From (ours, the reference, their FLIP map) for each view."""
-    rows = [
-        [("din", picture(a, 640)), ("reference", picture(b, 640)), ("FLIP", heat(flip, 640))] for a, b, flip in frames
-    ]
+    rows = [[("din", picture(a, 640)), ("source", picture(b, 640)), ("FLIP", heat(flip, 640))] for a, b, flip in frames]
     return ("Frames", "", rows)
 
 

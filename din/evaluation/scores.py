@@ -5,9 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from din.imaging.metrics import mse_to_psnr, psnr
+from din.imaging.metrics import mse_to_psnr, psnr, squared_error
 from din.materials.material import MaterialSpec
+from din.materials.mips import box_mips
+from din.materials.sampler import Sampler
 from din.models.model import TextureSet
+
+from .probes import SCORED_LODS, Probes, anisotropic_psnr
 
 
 def normal_error_degrees(a: np.ndarray, b: np.ndarray) -> float:
@@ -16,28 +20,44 @@ def normal_error_degrees(a: np.ndarray, b: np.ndarray) -> float:
     return float(np.degrees(np.arctan2(np.linalg.norm(np.cross(a, b), axis=-1), (a * b).sum(-1))).mean())
 
 
-def map_scores(spec: MaterialSpec, decoded: Sequence[np.ndarray], truth: Sequence[np.ndarray]) -> dict[str, Any]:
-    """Both are mip chains of the varying channels; `decoded` may be the shorter."""
+def _by_role(spec: MaterialSpec, values: np.ndarray, truth: np.ndarray) -> dict[str, float]:
     roles = np.array([role for role, _ in spec.channels])
-    scores: dict[str, Any] = {
-        "psnr": psnr(decoded[0], truth[0]),
-        "maps": {
-            str(role): psnr(decoded[0][..., roles == role], truth[0][..., roles == role])
-            for role in dict.fromkeys(roles)
-        },
-        "lods": [psnr(ours, theirs) for ours, theirs in zip(decoded, truth, strict=False)],
+    return {str(role): psnr(values[..., roles == role], truth[..., roles == role]) for role in dict.fromkeys(roles)}
+
+
+def filtered_scores(sampler: Sampler, mips: Sequence[np.ndarray], probes: Probes) -> dict[str, Any]:
+    values = sampler.sample(probes.uv, probes.lod)
+    scores = {
+        "filtered_psnr": psnr(values, probes.truth),
+        "filtered_maps": _by_role(sampler.spec, values, probes.truth),
     }
-    if "normal" in scores["maps"]:
-        scores["normal_degrees"] = normal_error_degrees(
-            spec.split(decoded[0])["normal"], spec.split(truth[0])["normal"]
-        )
+    if len(mips) > 1:
+        bands = {name: psnr(values[band], probes.truth[band]) for name, band in probes.bands().items()}
+        scores |= {"filtered_bands": bands, "anisotropic_psnr": anisotropic_psnr(sampler, mips)}
     return scores
 
 
-def texture_psnr(sets: Sequence[TextureSet]) -> float:
-    """Over every varying channel of every set."""
-    pairs = [
-        (textures.compressed, textures.source.texels) for textures in sets if textures.compressed and textures.source
-    ]
-    error = sum(sampler.squared_error(texels) for sampler, texels in pairs)
-    return mse_to_psnr(error / max(1, sum(texels.size for _, texels in pairs)))
+def texel_scores(spec: MaterialSpec, decoded: Sequence[np.ndarray], truth: Sequence[np.ndarray]) -> dict[str, Any]:
+    """Both are mip chains of the varying channels; `decoded` may be the shorter."""
+    scores: dict[str, Any] = {
+        "psnr": psnr(decoded[0], truth[0]),
+        "maps": _by_role(spec, decoded[0], truth[0]),
+        "lods": [psnr(ours, theirs) for ours, theirs in zip(decoded, truth, strict=False)],
+    }
+    if "normal" in scores["maps"]:
+        normals = (spec.split(levels[0])["normal"] for levels in (decoded, truth))
+        scores["normal_degrees"] = normal_error_degrees(*normals)
+    return scores
+
+
+def texture_scores(sets: Sequence[TextureSet]) -> tuple[float, float]:
+    """The filtered PSNR and the texel PSNR, over every varying channel of every set."""
+    filtered = texel = count = 0.0
+    for sampler, source in ((textures.compressed, textures.source) for textures in sets):
+        if sampler and source and source.spec.channels:
+            mips = box_mips(source.spec, source.texels, SCORED_LODS + 1 if sampler.has_levels else 1)
+            probes = Probes.filtered(source.spec, mips)
+            error = squared_error(sampler.sample(probes.uv, probes.lod), probes.truth)
+            filtered += error / probes.truth.size * source.texels.size
+            texel, count = texel + sampler.squared_error(source.texels), count + source.texels.size
+    return mse_to_psnr(filtered / max(1, count)), mse_to_psnr(texel / max(1, count))

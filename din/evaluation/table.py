@@ -5,24 +5,32 @@ from typing import Any
 
 _FIGURES = {
     "bytes": ("bytes", "{:,}"),
+    "filtered_psnr": ("filtered PSNR (dB)", "{:.2f}"),
+    "anisotropic_psnr": ("anisotropically filtered PSNR (dB)", "{:.2f}"),
+    "frame_psnr": ("frame against the source's: PSNR (dB)", "{:.2f}"),
+    "frame_flip": ("frame against the source's: FLIP (0 is best)", "{:.4f}"),
+    "shaded_psnr": ("frame against 16 samples: PSNR (dB)", "{:.2f}"),
+    "shaded_flip": ("frame against 16 samples: FLIP (0 is best)", "{:.4f}"),
     "psnr": ("PSNR (dB)", "{:.2f}"),
     "normal_degrees": ("normal error (degrees)", "{:.2f}"),
-    "shaded_psnr": ("shaded PSNR (dB)", "{:.2f}"),
-    "shaded_flip": ("shaded FLIP (0 is best)", "{:.4f}"),
     "flip": ("FLIP (0 is best)", "{:.4f}"),
     "iou": ("IoU", "{:.4f}"),
     "mae": ("MAE of the sign", "{:.4f}"),
 }
 
 
-def _cells(scores: Mapping[str, Any]) -> dict[str, str]:
-    cells = {label: form.format(scores[key]) for key, (label, form) in _FIGURES.items() if key in scores}
-    cells |= {f"PSNR of {role}": f"{value:.2f}" for role, value in scores.get("maps", {}).items()}
-    return cells | {
-        f"PSNR at LOD {lod}": f"{value:.2f}" for lod, value in enumerate(scores.get("lods", ())) if 0 < lod < 7
+def _cells(scores: Mapping[str, Any], texel: str) -> dict[str, str]:
+    figures = _FIGURES | {"psnr": (f"{texel}PSNR (dB)", "{:.2f}")}
+    cells = {label: form.format(scores[key]) for key, (label, form) in figures.items() if key in scores}
+    parts = {
+        "filtered PSNR at LOD": scores.get("filtered_bands", {}),
+        "filtered PSNR of": scores.get("filtered_maps", {}),
+        f"{texel}PSNR of": scores.get("maps", {}),
     }
+    return cells | {f"{label} {key}": f"{value:.2f}" for label, part in parts.items() for key, value in part.items()}
 
 
 def score_table(result: Mapping[str, Any]) -> tuple[list[str], list[list[str]]]:
-    methods = {"din": _cells(result)} | {name: _cells(scores or {}) for name, scores in result["baselines"].items()}
+    texel = "texel " if "filtered_psnr" in result else ""
+    methods = {name: _cells(scores or {}, texel) for name, scores in ({"din": result} | result["baselines"]).items()}
     return ["", *methods], [[label, *(cells.get(label, "-") for cells in methods.values())] for label in methods["din"]]

@@ -18,7 +18,7 @@ from din.system.limits import MAX_FILE_BYTES
 from .array import STORED_FORMATS, Array
 from .asset import Asset
 
-VERSION = 1
+VERSION = 2
 _MAX_HEADER_BYTES = 16 << 20
 
 

@@ -8,6 +8,8 @@ import numpy as np
 
 from din.imaging.grid import Align, Wrap, wrap_index
 
+MAX_ANISOTROPY = 16
+
 
 def lookup(cells: np.ndarray, x: np.ndarray, wrap: Sequence[Wrap], align: Align) -> np.ndarray:
     """Interpolates `cells` [..., y, x, C] linearly at `x` [N, dimensions], x first. Returns [N, C]."""
@@ -40,3 +42,47 @@ def trilinear(levels: Sequence[np.ndarray], uv: np.ndarray, lod: np.ndarray, wra
         elif len(used):
             result[used] += lookup(cells, uv[used], wrap, "texel") * weight[used, None]
     return result
+
+
+def _ellipse(dx: np.ndarray, dy: np.ndarray, size: Sequence[int], limit: int) -> tuple[np.ndarray, np.ndarray]:
+    """A pixel's footprint in texels: its long axis [N, 2], and the length of its short one [N, 1], which is at least
+    1 / `limit` of the other's. shaders/material/footprint.glsl is its twin.
+    """
+    x, y = dx * size, dy * size
+    xx, yy, area = np.square(x).sum(1), np.square(y).sum(1), x[:, 0] * y[:, 1] - x[:, 1] * y[:, 0]
+    mean = (xx + yy) / 2
+    major = np.sqrt(mean + np.sqrt(np.maximum(mean**2 - area**2, 0)) + 1e-18)
+    axis = np.where((xx > yy)[:, None], x, y) * (major / np.sqrt(np.maximum(xx, yy) + 1e-18))[:, None]
+    return axis, np.maximum(np.abs(area) / major, major / limit)[:, None]
+
+
+def anisotropic(
+    levels: Sequence[np.ndarray], uv: np.ndarray, dx: np.ndarray, dy: np.ndarray, wrap: Sequence[Wrap],
+    limit: int = MAX_ANISOTROPY,
+) -> np.ndarray:  # fmt: skip
+    """`textureGrad` at `uv` with its derivatives `dx` and `dy`, each [N, 2]. Returns [N, C].
+
+    It follows the model in EXT_texture_filter_anisotropic: the mean of up to `limit` trilinear taps along the
+    footprint's long axis. As on GPUs, the level is that of the short axis, and does not jump with the count of taps.
+    """
+    size = levels[0].shape[1::-1]
+    axis, minor = _ellipse(dx, dy, size, limit)
+    taps = np.maximum(np.ceil(np.linalg.norm(axis, axis=1) / minor[:, 0] - 0.01), 1)
+    lod, result = np.log2(minor[:, 0]).astype(np.float32), np.zeros((len(uv), levels[0].shape[-1]), np.float32)
+    for tap in range(1, int(taps.max(initial=0)) + 1):
+        used = np.flatnonzero(taps >= tap)
+        at = uv[used] + axis[used] / size * (tap / (taps[used, None] + 1) - 0.5)
+        result[used] += trilinear(levels, at, lod[used], wrap) / taps[used, None]
+    return result
+
+
+def stretched_axes(
+    dx: np.ndarray, dy: np.ndarray, size: Sequence[int], stretch: tuple[float, float], limit: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The derivatives that make an array filter as a texture of `size` would, at the same level and along the same
+    line, when it has `stretch` cells for each of that texture's texels.
+    """
+    axis, minor = _ellipse(dx, dy, size, limit)
+    axis, cells = axis * stretch, np.multiply(size, stretch)
+    share = minor / (np.linalg.norm(axis, axis=1, keepdims=True) + 1e-9)
+    return axis * np.maximum(share, 1) / cells, axis[:, ::-1] * (-1, 1) * share / cells

@@ -88,6 +88,7 @@ def channel_bounds(texels: np.ndarray) -> np.ndarray:
 class Material:
     spec: MaterialSpec
     texels: np.ndarray  # float32 [height, width, C]: the varying channels; C may be 0
+    alpha_cutoff: float | None = 0.5  # of the alpha test that it is drawn with, or None if there is none
 
     @cached_property
     def bounds(self) -> np.ndarray:

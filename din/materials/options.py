@@ -24,6 +24,7 @@ class CompressOptions:
     layout: str = "default"
     weights: Mapping[str, float] = field(default_factory=dict)
     mips: bool = True
+    fetches: int | None = None
     cascade_dimensions: int | None = None
     shading_loss: float = 0.0
     steps: int | None = None
@@ -47,10 +48,12 @@ class CompressOptions:
                 raise InputError(f"the weight of {role} must be from 0.001 to 1000, not {weight}")
         if self.cascade_dimensions is not None:
             check_choice("cascade_dimensions", self.cascade_dimensions, (2, 3, 4))
+        if self.fetches is not None:
+            check_choice("fetches", self.fetches, tuple(range(3 if self.cascade_dimensions == 4 else 2, 9)))
         if not 0 <= self.shading_loss < 1:
             raise InputError(f"the shading loss must be at least 0 and below 1, not {self.shading_loss}")
-        if self.layout == "paper" and (self.weights or self.shading_loss):
-            raise InputError("weights and the shading loss need the default layout")
+        if self.layout == "paper" and (self.weights or self.shading_loss or self.fetches):
+            raise InputError("weights, a limit on fetches and the shading loss need the default layout")
         if self.layout == "paper" and self.mips and self.cascade_dimensions not in (None, 4):
             raise InputError("the paper's sampler has a 4D cascade; its image task, without mips, can have fewer")
         if self.steps is not None and self.steps < 1:

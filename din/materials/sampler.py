@@ -20,13 +20,13 @@ from threadpoolctl import threadpool_limits
 from din.format import container
 from din.format.array import Array
 from din.format.asset import Asset
-from din.format.filtering import lookup, trilinear
+from din.format.filtering import MAX_ANISOTROPY, anisotropic, lookup, stretched_axes, trilinear
 from din.imaging.grid import mip_sizes, texel_centres
 from din.imaging.metrics import squared_error
-from din.imaging.resample import mip_chain
 from din.system.limits import core_count
 
 from .material import Material, MaterialSpec, channel_bounds
+from .mips import drawn_mips
 
 _BATCH = 1 << 14  # samples decoded at once; bounds the temporaries
 
@@ -39,17 +39,13 @@ class Fetch:
     offset: tuple[float, float] = (0.0, 0.0)  # added to the uv
     # An array without mips would alias at a distance, so between these two LODs it fades to ½.
     fade: tuple[float, float] | None = None
+    level_bias: float | None = None  # see `Sampler.level_bias`
 
 
 @dataclass(frozen=True)
 class Cascade:
     array: str  # corner-aligned, so that pointers span [0, 1]
     pointer: np.ndarray  # float32 [the array's dimensions, primary features + 1]
-
-
-def level_bias(size: tuple[int, ...], spec: MaterialSpec) -> float:
-    """What to add to the material's LOD to get the mip level of a 2D primary of this size."""
-    return math.log2(math.sqrt(size[0] * size[1]) / spec.side)
 
 
 @dataclass(frozen=True)
@@ -70,8 +66,9 @@ class Sampler:
             if (len(array.size), array.align) not in ((2, "texel"), (1, "corner")):
                 raise ValueError(f"primary {fetch.array} is neither texel-aligned 2D nor corner-aligned 1D")
             start, end = fetch.fade or (0, 1)
-            if len(fetch.offset) != 2 or not all(map(math.isfinite, (*fetch.offset, start, end))) or end <= start:
-                raise ValueError(f"primary {fetch.array} has an invalid offset or fade")
+            numbers = (*fetch.offset, start, end, 2.0 ** (fetch.level_bias or 0))
+            if len(fetch.offset) != 2 or not all(map(math.isfinite, numbers)) or end <= start:
+                raise ValueError(f"primary {fetch.array} has an invalid offset, fade or level bias")
         features = sum(self.arrays[fetch.array].channels for fetch in self.primary_fetches)
         matrices = []
         for cascade in self.cascades:
@@ -95,6 +92,26 @@ class Sampler:
         """Whether it heeds the footprint. An image stored without mips does not."""
         return any(array.levels > 1 or len(array.size) == 1 for array in self.arrays.values())
 
+    @property
+    def takes_gradients(self) -> bool:
+        """Whether the hardware may choose each primary's footprint, as anisotropic filtering needs."""
+        return all(self.arrays[f.array].levels > 1 and not (any(f.offset) or f.fade) for f in self.primary_fetches)
+
+    def level_bias(self, fetch: Fetch) -> float:
+        """What to add to the material's LOD to get the level of a 2D primary. By default it goes by their areas."""
+        if fetch.level_bias is not None:
+            return fetch.level_bias
+        return math.log2(math.sqrt(math.prod(self.arrays[fetch.array].size)) / self.spec.side)
+
+    def stretch(self, fetch: Fetch) -> tuple[float, float] | None:
+        """Along each axis, the cells of a primary's level for each texel of the source's at the same LOD.
+
+        None if both are so near 1 that the hardware finds the right level by itself.
+        """
+        size, step = self.arrays[fetch.array].size, 2 ** self.level_bias(fetch)
+        x, y = (cells / texels / step for cells, texels in zip(size, self.spec.size, strict=True))
+        return None if min(x, y) > 0.93 and max(x, y) < 1.07 else (x, y)
+
     @cached_property
     def _cells(self) -> dict[str, list[np.ndarray]]:
         return {
@@ -107,15 +124,14 @@ class Sampler:
         if len(array.size) == 1:
             value = lookup(cells[0], (2**lod / self.spec.side)[:, None], array.wrap, array.align)
         else:
-            value = trilinear(cells, uv + fetch.offset, lod + level_bias(array.size, self.spec), array.wrap)
+            value = trilinear(cells, uv + fetch.offset, lod + self.level_bias(fetch), array.wrap)
         if fetch.fade is not None:
             start, end = fetch.fade
             value = 0.5 + (value - 0.5) * np.clip((end - lod) / (end - start), 0, 1)[:, None]
         return value
 
-    def _sample_batch(self, uv: np.ndarray, lod: np.ndarray) -> np.ndarray:
-        one = np.ones((len(uv), 1), np.float32)
-        features = [self._fetch_primary(fetch, uv, lod) for fetch in self.primary_fetches]
+    def _decode_features(self, features: list[np.ndarray], count: int) -> np.ndarray:
+        one = np.ones((count, 1), np.float32)
         latent = np.hstack([*features, one])
         for cascade in self.cascades:
             array = self.arrays[cascade.array]
@@ -130,12 +146,28 @@ class Sampler:
 
         def fill(start: int) -> None:
             batch = slice(start, start + _BATCH)
-            result[batch] = self._sample_batch(uv[batch], lods[batch])
+            features = [self._fetch_primary(fetch, uv[batch], lods[batch]) for fetch in self.primary_fetches]
+            result[batch] = self._decode_features(features, len(lods[batch]))
 
         _ = self._cells  # decoded once, and not by every thread
         with ThreadPoolExecutor(core_count()) as pool:
             list(pool.map(fill, range(0, len(uv), _BATCH)))
         return result
+
+    def sample_gradients(
+        self, uv: np.ndarray, dx: np.ndarray, dy: np.ndarray, anisotropy: int = MAX_ANISOTROPY
+    ) -> np.ndarray:
+        """`sample` under anisotropic filtering, from the uv's derivatives across the screen, each [N, 2]."""
+        if not self.takes_gradients:
+            area = np.abs(dx[:, 0] * dy[:, 1] - dx[:, 1] * dy[:, 0])
+            return self.sample(uv, np.log2(np.sqrt(area) * self.spec.side + 1e-20))
+        features, stretches = [], [self.stretch(fetch) for fetch in self.primary_fetches]
+        for fetch, stretch in zip(self.primary_fetches, stretches, strict=True):
+            axes = (dx, dy)
+            if any(stretches):
+                axes = stretched_axes(dx, dy, self.spec.size, stretch or (1.0, 1.0), anisotropy)
+            features.append(anisotropic(self._cells[fetch.array], uv, *axes, self.arrays[fetch.array].wrap, anisotropy))
+        return self._decode_features(features, len(uv))
 
     def decode(self, lod: int = 0, rows: slice = slice(None)) -> np.ndarray:
         """The varying channels [height, width, C] of one mip level of the material, or of some of its rows."""
@@ -169,7 +201,10 @@ class Sampler:
             ),
             str(meta["layout"]),
             asset.arrays,
-            tuple(Fetch(p["array"], tuple(p["offset"]), p["fade"] and tuple(p["fade"])) for p in meta["primaries"]),
+            tuple(
+                Fetch(p["array"], tuple(p["offset"]), p["fade"] and tuple(p["fade"]), p.get("level_bias"))
+                for p in meta["primaries"]
+            ),
             tuple(Cascade(name, tensors[f"pointer{index}"]) for index, name in enumerate(meta["cascades"])),
             tensors["output"],
             tensors["bounds"],
@@ -199,10 +234,12 @@ def source_sampler(material: Material) -> Sampler:
     """The source as a GPU would hold it: in 8 bits if that loses nothing, and else in half floats."""
     steps = material.texels[::3, ::3] * 255
     fits = not steps.size or (np.abs(steps - np.rint(steps)).max() < 1e-3 and material.texels.max() <= 1)
-    return plain_sampler(material.spec, mip_chain(material.texels), "8" if fits else "16f")
+    return plain_sampler(material.spec, drawn_mips(material), "8" if fits else "16f")
 
 
 def decoded_sampler(sampler: Sampler) -> Sampler:
     """Ordinary textures that hold the decoded material: the stand-in for a source that is not at hand."""
     texels = sampler.decode()
-    return plain_sampler(sampler.spec, mip_chain(texels), "8" if texels.max(initial=0) <= 1 else "16f")
+    return plain_sampler(
+        sampler.spec, drawn_mips(Material(sampler.spec, texels)), "8" if texels.max(initial=0) <= 1 else "16f"
+    )

@@ -71,8 +71,8 @@ class Frames:
             scene, environment=scene.environment if state.hdri else None, environment_intensity=state.exposure
         )
         self.renderer.set_scene(scene)
-        self.renderer.overrides = state.overrides
-        view = repr((scene.camera, scene.lights, state.overrides, state.exposure, size))
+        self.renderer.overrides, self.renderer.anisotropy = state.overrides, state.anisotropy
+        view = repr((scene.camera, scene.lights, state.overrides, state.exposure, state.anisotropy, size))
         if view != self._seen:
             self._seen, self._changed_at = view, time.monotonic() if self._seen else 0.0
         moving = time.monotonic() - self._changed_at < _SETTLE_SECONDS

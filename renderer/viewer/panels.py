@@ -67,6 +67,8 @@ class Panels:
             state.gain = imgui.slider_float("gain", state.gain, 1, 64, "%.0f", imgui.SliderFlags_.logarithmic.value)[1]
         channel = _choice("channel", state.aov or "shaded", ("shaded", *AOVS))
         state.aov = None if channel == "shaded" else channel
+        choices = tuple(map(str, sorted({1, 2, 4, 8, 16, state.anisotropy})))
+        state.anisotropy = int(_choice("anisotropy", str(state.anisotropy), choices))
         state.magnifier = imgui.checkbox("magnifier", state.magnifier)[1]
         imgui.same_line()
         state.arrays = imgui.checkbox("learned arrays", state.arrays)[1]

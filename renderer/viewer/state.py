@@ -28,6 +28,7 @@ class State:
     comparison: str = "split"
     gain: float = 8.0  # of the difference
     aov: str | None = None
+    anisotropy: int = 1
     lights: int = 4
     light: int = 0  # the one that the mouse and the sliders move
     overrides: dict[str, float] = field(default_factory=dict)

@@ -30,7 +30,9 @@ def _unused_name(stem: str, suffix: str) -> Path:
 
 
 class Viewer:
-    def __init__(self, session: Session, size: tuple[int, int], fullscreen: bool = False) -> None:
+    def __init__(
+        self, session: Session, size: tuple[int, int], fullscreen: bool = False, anisotropy: int | None = None
+    ) -> None:
         if min(size) < 1:
             raise InputError(f"a window cannot be {size[0]}x{size[1]}")
         try:
@@ -46,6 +48,7 @@ class Viewer:
             window.fullscreen = True
         self.session, self.state = session, State()
         self.frames = Frames(window.ctx, session.scene, window.buffer_size)
+        self.state.anisotropy = anisotropy or self.frames.renderer.anisotropy
         imgui.create_context()
         self.io = imgui.get_io()
         self.io.set_ini_filename("")

@@ -30,10 +30,12 @@ void main() {
     float along = -dot(eye, ray), miss = length(eye + ray * along), t = along - sqrt(max(1.0 - miss * miss, 0.0));
     vec3 n = normalize(eye + ray * t), tangent = normalize(vec3(n.z, 0.0, -n.x) + 1e-9);
 
-    // The footprint comes from the geometry, since derivatives would break at the seam and the outline.
+    // The uv's derivatives come from the geometry, since dFdx would break at the seam and the outline.
     const vec2 repeats = vec2(2.0, 1.0);
     vec2 uv = vec2(atan(n.x, n.z) * 0.5, acos(clamp(n.y, -1.0, 1.0))) / DIN_PI * repeats;
-    DinMaterial m = din_sample_footprint(uv, t * pixel / DIN_PI * inversesqrt(max(-dot(n, ray) * length(n.xz), 1e-3)));
+    mat2x3 steps = mat2x3(u_camera) - outerProduct(ray, n * mat2x3(u_camera)) / min(dot(n, ray), -1e-2);
+    mat2 slopes = transpose(mat2x3(tangent / max(length(n.xz), 1e-3), cross(tangent, n))) * steps * (t * pixel / DIN_PI);
+    DinMaterial m = din_sample_gradients(uv, slopes[0], slopes[1]);
     n = mat3(tangent, cross(n, tangent), n) * m.normal;
     tangent = normalize(tangent - n * dot(n, tangent));
     mat3 frame = mat3(tangent, cross(n, tangent), n);

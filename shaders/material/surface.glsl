@@ -3,11 +3,15 @@
 #include "common/color.glsl"
 #include "common/material.glsl"
 #include "common/fragment.glsl"
+#include "material/footprint.glsl"
+{% if emulated_anisotropy > 1 %}
+#include "material/taps.glsl"
+{% endif %}
 
 {% for layer in surface.layers %}
 {{ sampler.declare(layer.plan) }}
 void sample_layer{{ loop.index0 }}(vec2 uv, float footprint, vec4 derivatives, inout DinMaterial m) {
-{{ sampler.body(layer.plan, gradients) }}
+{{ sampler.body(layer.plan, layer.anisotropy) }}
 {% for role, values in layer.plan.roles.items() %}
     m.{{ role }} *= {{ sampler.decoded(role, values, layer.plan) }};
 {% endfor %}
@@ -29,7 +33,10 @@ DinMaterial surface_material(Fragment f) {
 {% for layer in surface.layers %}
 {% set at = "f.uv1" if layer.uv_set else "f.uv" %}
 {% if layer.transform %}
-    sample_layer{{ loop.index0 }}(vec3({{ at }}.xy, 1.0) * mat2x3({{ layer.transform | join(", ") }}), {{ at }}.z * {{ layer.stretch }}, f.derivatives * {{ layer.stretch }}, m);
+{% set matrix = "transform" ~ loop.index0 %}
+    const mat2x3 {{ matrix }} = mat2x3({{ layer.transform | join(", ") }});
+    sample_layer{{ loop.index0 }}(vec3({{ at }}.xy, 1.0) * {{ matrix }}, {{ at }}.z * {{ layer.stretch }},
+        vec4(f.derivatives.xy * mat2({{ matrix }}), f.derivatives.zw * mat2({{ matrix }})), m);
 {% else %}
     sample_layer{{ loop.index0 }}({{ at }}.xy, {{ at }}.z, f.derivatives, m);
 {% endif %}

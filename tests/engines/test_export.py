@@ -146,3 +146,14 @@ def test_the_tutorial_fits_its_function():
         [sys.executable, EXAMPLES / "fit_function.py"], check=True, capture_output=True, text=True
     ).stdout
     assert float(out.split()[-1]) < 0.03
+
+
+@pytest.mark.parametrize("anisotropy", [1, 8])
+def test_the_shader_and_its_description_agree_on_anisotropy(file, tmp_path, anisotropy):
+    din.export(file, tmp_path, anisotropy=anisotropy)
+    description = json.loads(next(tmp_path.glob("*.json")).read_text())
+    expected = 1 if file.parent.name.startswith("paper") else anisotropy
+    assert ("textureGrad" in (tmp_path / description["shader"]).read_text()) == (expected > 1)
+    assert all(t["anisotropy"] == (expected if t["levels"] > 1 else 1) for t in description["textures"])
+    with pytest.raises(din.InputError, match="from 1 to 16"):
+        din.export(file, tmp_path, anisotropy=17)

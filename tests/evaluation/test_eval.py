@@ -10,7 +10,7 @@ from din.evaluation.packing import Packer
 from din.evaluation.scores import normal_error_degrees
 from din.imaging.metrics import psnr
 from din.inputs.materials.loading import load_material
-from helpers import save_png, small_maps, small_material
+from helpers import filtered_psnr, save_png, small_maps, small_material
 
 
 @pytest.mark.parametrize("codec", [codec for family in FAMILIES.values() for codec in family], ids=lambda c: c.name)
@@ -26,14 +26,14 @@ def test_a_baseline_keeps_to_its_bytes_and_improves_with_them():
     small, large = packer.pack(6000), packer.pack(20000)
     assert 4800 < small.nbytes <= 6000
     assert 16000 < large.nbytes <= 20000
-    assert psnr(large.mips[0], material.texels) > psnr(small.mips[0], material.texels) + 3
+    assert filtered_psnr(large.sampler, material) > filtered_psnr(small.sampler, material) + 3
     assert packer.pack(10) is None
 
 
 def test_astc_is_as_strong_as_the_figure_it_was_given(data):
     material = load_material(data / "materials" / "WoodFloor043_1K-PNG", skip=["height"])
-    packed = Packer(material, "astc", mips=True).pack(material.spec.source_bytes // 12, first_level_only=True)
-    assert psnr(packed.mips[0], material.texels) >= 40.95
+    packed = Packer(material, "astc", mips=True).pack(material.spec.source_bytes // 12)
+    assert filtered_psnr(packed.sampler, material) >= 43.4
 
 
 def test_the_normal_error_is_an_angle():
@@ -48,7 +48,14 @@ def test_eval_scores_everything_and_its_report_keeps_names_as_text(wall, tmp_pat
     result = json.loads(cli("eval", file, wall[0], *arguments)[1])
     assert list(result["maps"]) == ["base_color", "normal", "roughness", "occlusion"]
     assert (len(result["lods"]), result["lods"][0]) == (8, result["psnr"])
-    assert result["shaded_psnr"] > 25
+    assert result["frame_psnr"] > result["shaded_psnr"] > 25
+    assert list(result["filtered_bands"]) == ["0", "0-1", "1-2", "2-3"]
+    assert min(result["filtered_bands"].values()) < result["filtered_psnr"] < max(result["filtered_bands"].values())
+    assert (
+        result["filtered_psnr"]
+        > result["baselines"]["astc"]["filtered_psnr"]
+        > result["baselines"]["etc2"]["filtered_psnr"]
+    )
     assert 0 < result["shaded_flip"] < 0.2
     assert list(result["baselines"]) == ["astc", "bc", "etc2", "mrhe"]
     assert all(0.7 * result["bytes"] < b["bytes"] <= result["bytes"] for b in result["baselines"].values())

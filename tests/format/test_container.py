@@ -63,7 +63,7 @@ def test_block_decoding_agrees_with_pillow(format, fourcc):
         (lambda data: data[:-1], "truncated"),
         (lambda data: b"\x89PNG\r\n\x1a\n" + bytes(99), "not a .din file"),
         (lambda data: safetensors.numpy.save({"x": np.zeros(3)}), "another program"),
-        (lambda data: data.replace(b'version\\":1', b'version\\":9'), "newer din"),
+        (lambda data: data.replace(b'version\\":2', b'version\\":9'), "newer din"),
         (lambda data: data[:-9] + bytes([data[-9] ^ 1]) + data[-8:], "checksum"),
         (lambda data: data.replace(b"repeat", b"mirror"), "checksum"),
     ],
@@ -88,6 +88,7 @@ def test_a_bad_file_is_named_with_its_cause(wall, tmp_path, cli, damage, cause):
         {"digest": "../../x"},
         {"roles": []},
         {"primaries": [{"array": "primary0", "offset": [0], "fade": None}]},
+        {"primaries": [{"array": "primary0", "offset": [0, 0], "fade": None, "level_bias": "far"}]},
     ],
 )
 def test_a_record_is_validated_even_when_its_checksum_holds(wall, tmp_path, edit):
@@ -100,4 +101,4 @@ def test_a_record_is_validated_even_when_its_checksum_holds(wall, tmp_path, edit
 def test_the_header_is_plain_json(wall):
     data = wall[1].read_bytes()
     header = json.loads(data[8 : 8 + int.from_bytes(data[:8], "little")])
-    assert json.loads(header["__metadata__"]["din"])["version"] == 1
+    assert json.loads(header["__metadata__"]["din"])["version"] == 2

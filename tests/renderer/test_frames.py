@@ -139,7 +139,7 @@ def test_anisotropic_filtering_changes_a_slanted_plane(gl):
         for texture, spp in (("source", 64), ("source", 1), ("anisotropic", 1))
     )
     assert psnr(anisotropic, trilinear) < 60
-    assert psnr(anisotropic, truth) > 30
+    assert psnr(anisotropic, truth) > max(30, psnr(trilinear, truth))
 
 
 def test_operations_are_counted_by_loop():

@@ -15,7 +15,7 @@ from din.imaging.metrics import psnr
 from din.materials.options import CompressOptions
 from din.materials.roles import CONTROLS
 from din.materials.sampler import source_sampler
-from din.models.model import Model, Part, Surface, TextureSet
+from din.models.model import Layer, Model, Part, Surface, TextureSet
 from din.renderer import textures
 from din.renderer.modes import Mode
 from din.renderer.pipeline import Renderer
@@ -23,7 +23,10 @@ from din.renderer.resources import Resources
 from din.renderer.scene import Scene
 from din.training.brdf import MODELS, load_arrays
 from din.training.brdf.disney import disney
+from din.training.checkpoint import Run
 from din.training.material import compress_material
+from din.training.material.default import fit_sampler, make_goal
+from din.training.material.layout import Layout, PrimaryPlan
 from helpers import facing, quad, quad_model, small_material
 
 # A texture unit weighs texels to about 8 fractional bits and returns about 8 bits, a noise near 56 dB,
@@ -141,3 +144,23 @@ def test_the_footprint_is_the_side_of_a_square_with_the_pixels_area(gl):
     # The hardware differences over a 2×2 quad, up to a pixel away from where the exact Jacobian is taken.
     np.testing.assert_allclose(footprint[inside, 0], np.sqrt(np.abs(np.linalg.det(jacobian)))[inside], rtol=0.03)
     np.testing.assert_allclose(view[75, 100], unit(eye), atol=0.01)
+
+
+@pytest.mark.parametrize("anisotropy", [4, 16])
+@pytest.mark.parametrize("layout", ["stretched", "source"])
+def test_anisotropic_filtering_of_a_slanted_and_transformed_layer(gl, layout, anisotropy):
+    sampler = stretched_sampler() if layout == "stretched" else trained("source", ("repeat", "repeat"))
+    for matrix in ([[1, 0], [0, 1]], [[7.3, 0], [0, 0.6]], [[0.4, 5.1], [-0.5, 4.2]], [[0.3, 0.1], [0.2, 6.5]]):
+        model, (top, bottom) = quad_model(TextureSet(None, sampler)), matrix
+        model.surfaces[0] = Surface("quad", (Layer(0, 0, (*top, 0, *bottom, 0)),))
+        uv, (dx, dy) = texel_centres((48, 48)) @ np.transpose(matrix), np.transpose(matrix) / 48
+        expected = sampler.sample_gradients(uv, np.tile(dx, (48**2, 1)), np.tile(dy, (48**2, 1)), anisotropy)
+        drawn = drawn_channels(Renderer(gl, facing(model), (48, 48), anisotropy=anisotropy), sampler)
+        others = [0, 1, 2, 6, 7]  # the shader's normal is of unit length
+        assert psnr(drawn.reshape(48**2, -1)[:, others], expected[:, others]) > PARITY, matrix
+
+
+def stretched_sampler():
+    options, plans = CompressOptions(steps=8), [((0.5, 0.5), "bc3"), ((1, 0.25), "bc1"), ((0.25, 1), "bc1")]
+    layout = Layout(tuple(PrimaryPlan(*plan) for plan in plans), (5, 5, 5), mips=True)
+    return fit_sampler(make_goal(small_material(160, 96), options), layout, options, Run())

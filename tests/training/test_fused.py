@@ -7,7 +7,7 @@ from din.training.backends import make_backend
 from din.training.network import PACKET, ArrayShape, Fetch, Network, Stream, make_batch
 
 WIRINGS = {
-    "mips, taps and two cascades": (
+    "mips and two cascades": (
         [
             ArrayShape((40, 72), 3, ("repeat", "repeat"), "texel", 7),
             ArrayShape((61, 50), 1, ("mirror", "clamp"), "texel"),
@@ -15,7 +15,7 @@ WIRINGS = {
             ArrayShape.corner((5, 4, 6), 4),
             ArrayShape.corner((7, 3), 3),
         ],
-        [Fetch(0, level_bias=-0.7), Fetch(1, fade=(0.5, 2)), Fetch(1, offset=(0.03, -0.02)), Fetch(2)],
+        [Fetch(0, level_bias=-0.7), Fetch(1), Fetch(2, level_bias=-2)],
         [3, 4],
     ),
     "the paper's sampler": (
@@ -81,7 +81,7 @@ def test_gradients_match_torch(wiring, rows, loss):
 
 
 def test_a_stream_gives_its_batchs_gradient_and_each_packets_pull():
-    network, batch = random_problem("mips, taps and two cascades", rows=True)
+    network, batch = random_problem("mips and two cascades", rows=True)
     expected, pulls = make_backend(network).gradient(batch)[0], []
     for name in ("fused", "torch"):
         batch.pulls = np.zeros(len(batch.lod), np.float32)
@@ -95,7 +95,7 @@ def test_a_stream_gives_its_batchs_gradient_and_each_packets_pull():
 
 
 def test_the_thread_count_does_not_change_a_bit(monkeypatch):
-    network, batch = random_problem("mips, taps and two cascades", bands=8, rows=True)
+    network, batch = random_problem("mips and two cascades", bands=8, rows=True)
     results = []
     for threads in ("1", "2", "5"):
         monkeypatch.setenv("DIN_THREADS", threads)

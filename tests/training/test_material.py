@@ -1,24 +1,31 @@
+import itertools
+from random import Random
+
 import numpy as np
 import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from din import InputError
+from din.evaluation.packing import Packer
+from din.evaluation.probes import anisotropic_psnr
 from din.format import container
 from din.format.array import FORMATS
 from din.imaging.grid import texel_centres
 from din.imaging.metrics import psnr
-from din.imaging.resample import mip_chain
+from din.imaging.resample import bilinear_resize, mip_chain
 from din.materials.material import Material, MaterialSpec
+from din.materials.mips import box_mips
 from din.materials.options import CompressOptions
 from din.materials.roles import ROLES
 from din.training.material import compress_material
 from din.training.material.candidates import Space
+from din.training.material.default import default_fetches
 from din.training.material.layout import fit_layout
 from din.training.material.paper import FootprintSamples
 from din.training.material.stored import StoredPrimary
 from din.training.network import ArrayShape, Fetch, Network
-from helpers import small_maps, small_material
+from helpers import filtered_psnr, small_maps, small_material
 
 
 def compress(material, **options):
@@ -31,13 +38,13 @@ def test_the_ratio_is_met_within_three_percent_and_never_missed(layout, size, ra
     material = small_material(*size)
     sampler = compress(material, ratio=ratio, layout=layout, steps=3)
     assert ratio <= material.texels.size / container.counted_bytes(sampler.to_asset()) <= 1.03 * ratio
-    assert sampler.fetches <= 8
+    assert sampler.fetches <= (5 if layout == "default" else 8)
 
 
 @pytest.mark.parametrize(("layout", "least"), [("default", 34), ("paper", 27)])
 def test_it_learns_the_material_and_its_mips(layout, least):
     material = small_material(256, 256)
-    sampler, mips = compress(material, ratio=8, layout=layout), mip_chain(material.texels)
+    sampler, mips = compress(material, ratio=8, layout=layout), box_mips(material.spec, material.texels)
     assert psnr(sampler.decode(), material.texels) > least
     assert psnr(sampler.decode(3), mips[3]) > least - 4
 
@@ -124,6 +131,36 @@ def test_some_layout_fits_any_ordinary_material_and_ratio(width, height, channel
     spec = MaterialSpec("m", (width, height), ("repeat", "repeat"), roles, width * height * channels, "0" * 16)
     budget = int(spec.source_bytes / ratio)
     assume(budget > 10_000)
-    assert any(
-        fit_layout(layout, spec, budget, "default") for layout in Space(spec, budget, mips, blocks=blocks).starts()
+    layouts = Space(spec, budget, default_fetches(channels), mips, blocks=blocks).layouts(Random(0))
+    assert any(fit_layout(layout, spec, budget, "default") for layout in itertools.islice(layouts, 24))
+
+
+def test_more_fetches_are_allowed_and_never_more_than_asked():
+    material = small_material(192, 192)
+    few, many = (compress(material, ratio=6, fetches=count) for count in (2, 8))
+    assert few.fetches == 2 < many.fetches <= 8
+    assert filtered_psnr(many, material) > filtered_psnr(few, material) + 1
+    with pytest.raises(InputError, match="fetches"):
+        compress(material, fetches=9)
+
+
+def test_every_primary_has_mips_and_the_matrices_are_sparse():
+    sampler = compress(
+        Material.from_maps("m", small_maps(192, 192) | {"height": small_maps(192, 192, "wood")["roughness"]}), ratio=6
     )
+    assert len(sampler.spec.channels) == 9
+    assert sampler.takes_gradients
+    assert sampler.fetches <= 5
+    assert all(a.levels == max(a.size).bit_length() for name, a in sampler.arrays.items() if name.startswith("primary"))
+    assert np.count_nonzero(sampler.output[:, :-1]) + np.count_nonzero(sampler.cascades[0].pointer[:, :-1]) <= 74
+
+
+def test_grain_gets_stretched_primaries_that_beat_astc_under_both_filters():
+    rng = np.random.default_rng(0)
+    grain = bilinear_resize(rng.random((256, 12, 3), np.float32), (256, 256), ("repeat", "repeat"))
+    material = Material.from_maps("grain", {"base_color": grain, "roughness": grain[::-1, :, 0]})
+    sampler, mips = compress(material, ratio=8), box_mips(material.spec, material.texels)
+    astc = Packer(material, "astc", mips=True).pack(material.spec.source_bytes // 8).sampler
+    assert any(map(sampler.stretch, sampler.primary_fetches))
+    assert filtered_psnr(sampler, material) > filtered_psnr(astc, material) + 3
+    assert anisotropic_psnr(sampler, mips, 5000) > anisotropic_psnr(astc, mips, 5000) + 2

@@ -5,8 +5,9 @@ from din import InputError
 from din.assets.gallery.materials import material as builtin
 from din.format import container
 from din.imaging.metrics import psnr
-from din.imaging.resample import mip_chain
+from din.imaging.resample import bilinear_resize
 from din.materials.material import Material
+from din.materials.mips import box_mips
 from din.materials.options import CompressOptions
 from din.training.material import compress_material
 from helpers import small_maps, small_material
@@ -45,7 +46,9 @@ def test_a_mask_keeps_its_zeros_and_ones(role):
 def test_distant_levels_are_no_worse_than_the_first():
     material = small_material(256, 256)
     sampler = compress(material, ratio=12, steps=80)
-    first, _, *distant = (psnr(sampler.decode(lod), mip) for lod, mip in enumerate(mip_chain(material.texels, 7)))
+    first, _, *distant = (
+        psnr(sampler.decode(lod), mip) for lod, mip in enumerate(box_mips(material.spec, material.texels, 7))
+    )
     assert min(distant) >= first
 
 
@@ -65,3 +68,25 @@ def test_the_shading_loss_spends_nothing_on_what_is_not_seen():
     plain, shaded = (compress(material, ratio=8, shading_loss=share) for share in (0, 0.9))
     assert role_psnr(shaded, material, "base_color") > role_psnr(plain, material, "base_color")
     assert role_psnr(shaded, material, "height") < role_psnr(plain, material, "height") - 3
+
+
+def test_the_shading_loss_turns_lost_bumps_into_roughness():
+    slopes = np.random.default_rng(0).normal(0, 0.25, (128, 128, 2))
+    normal = np.dstack([slopes, np.ones((128, 128))]) / np.sqrt(1 + np.square(slopes).sum(2, keepdims=True))
+    roughness = np.linspace(0.2, 0.3, 128) * np.ones((128, 1))
+    material = Material.from_maps("bumpy", {"normal": normal / 2 + 0.5, "roughness": roughness, "metallic": 1.0})
+    plain, shaded = (compress(material, ratio=3, shading_loss=share) for share in (0, 0.5))
+    near, far, plain_far = (s.decode(lod)[..., 3].mean() for s, lod in ((shaded, 0), (shaded, 4), (plain, 4)))
+    assert near == pytest.approx(0.25, abs=0.03)
+    assert plain_far == pytest.approx(0.25, abs=0.01)
+    assert far > 0.4
+
+
+def test_a_cut_out_keeps_its_coverage_and_its_colour_at_a_distance():
+    blades = bilinear_resize(np.random.default_rng(0).random((16, 96, 1), np.float32), (256, 256)) > 0.72
+    color = np.where(blades, [0.1, 0.6, 0.1], [1.0, 0.0, 1.0])
+    sampler = compress(Material.from_maps("grass", {"base_color": color, "opacity": blades}), ratio=4)
+    for lod in (1, 2, 3, 4):
+        maps = sampler.spec.split(sampler.sample(np.random.default_rng(1).random((20_000, 2)), lod))
+        assert np.mean(maps["opacity"] >= 0.5) == pytest.approx(blades.mean(), abs=0.03), lod
+    np.testing.assert_allclose(maps["base_color"].mean(0), [0.1, 0.6, 0.1], atol=0.03)

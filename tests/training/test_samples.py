@@ -1,4 +1,4 @@
-"""The packets that the default layout trains on, against the reference decoder's filtering."""
+"""Both forms of the default layout's loss, the exact and the sampled, against the reference decoder's filtering."""
 
 import itertools
 
@@ -6,47 +6,75 @@ import numpy as np
 import pytest
 
 from din.format.filtering import trilinear
-from din.imaging.resample import box_resize, mip_chain
 from din.materials.material import Material
 from din.materials.options import CompressOptions
 from din.training.backends import make_backend
-from din.training.material.residual import Residual
-from din.training.material.samples import MipSamples
-from din.training.network import ArrayShape, Fetch, Network, from_packets
+from din.training.material.default import make_goal
+from din.training.material.layout import Layout, PrimaryPlan
+from din.training.material.linear_fit import LinearFit
+from din.training.material.pyramid import LOD_WEIGHTS, LODS
+from din.training.material.samples import BETWEEN, PHASES, FilteredSamples
+from din.training.material.sparse import sparse_pattern, sparse_solution
+from din.training.network import from_packets
 
-SCALES = np.array([0.5, 1, 2], np.float32)
 
-
-def sampled(size):
-    material = Material.from_maps("noise", {"base_color": np.random.default_rng(0).random((*size[::-1], 3))})
-    return material, MipSamples(material.texels, material.spec, CompressOptions(), SCALES)
+def noise_goal(size, wrap=("repeat", "repeat")):
+    rng = np.random.default_rng(0)
+    material = Material.from_maps(
+        "noise", {"base_color": rng.random((*size[::-1], 3)), "roughness": rng.random(size[::-1])}, wrap
+    )
+    return make_goal(material, CompressOptions(weights={"roughness": 4}))
 
 
 @pytest.mark.parametrize("size", [(64, 32), (37, 270), (1, 9), (200, 1)])
-def test_every_target_is_the_filtered_source_and_every_texel_counts_once(size):
-    material, samples = sampled(size)
-    batch, mips = samples.packets(np.arange(len(samples))), mip_chain(material.texels)
-    expected = trilinear(mips, from_packets(batch.inputs), batch.lod.ravel(), material.spec.wrap)
-    np.testing.assert_allclose(from_packets(batch.target), expected * SCALES, atol=2e-4)
-    np.testing.assert_allclose(np.bincount(batch.group, batch.weight.sum(1)), 1, rtol=1e-4)
-    for level, mip in enumerate(mips):
-        own = batch.group == level
-        uv = from_packets(batch.inputs[own])[batch.weight[own].ravel() > 0]
-        assert len(uv) == len(np.unique(uv, axis=0)) == mip[..., 0].size
+def test_every_target_is_the_filtered_source_and_the_weights_add_up(size):
+    goal = noise_goal(size)
+    samples = FilteredSamples(goal, 0.1)
+    batches = [samples.packets(np.arange(len(samples)), phase) for phase in range(PHASES)]
+    for batch in batches:
+        expected = trilinear(goal.mips, from_packets(batch.inputs), batch.lod.ravel(), goal.spec.wrap)
+        np.testing.assert_allclose(from_packets(batch.target), expected * goal.scales, atol=2e-4)
+    np.testing.assert_allclose(np.mean([np.bincount(b.group, b.weight.sum(1)) for b in batches], 0), 1, rtol=1e-4)
 
 
 def test_subsets_favour_packets_that_pull_and_still_estimate_the_whole():
-    _, samples = sampled((128, 128))
-    whole, pulls = samples.packets(np.arange(len(samples))), np.where(samples.group == 1, 9, 1).astype(np.float32)
-    subsets = list(itertools.islice(samples.subsets(pulls, 200, np.random.default_rng(0)), 100))
-    assert np.mean(subsets[0].group == 1) > 3 * np.mean(samples.group == 1)
+    samples = FilteredSamples(noise_goal((128, 128)))
+    whole = samples.packets(np.arange(len(samples)))
+    samples.pulls[:] = np.where(whole.lod[:, 0] > 1, 9, 1)
+    subsets = list(itertools.islice(samples.subsets(200, np.random.default_rng(0)), 100))
+    assert np.mean(subsets[0].lod > 1) > 2 * np.mean(whole.lod > 1)
     estimate = np.mean([np.sum(subset.weight * subset.target[:, 0]) for subset in subsets])
     assert estimate == pytest.approx(np.sum(whole.weight * whole.target[:, 0]), rel=0.05)
 
 
-@pytest.mark.parametrize("size", [(50, 33), (412, 300)])
-def test_the_residual_of_an_empty_network_is_the_resized_source(size):
-    material, samples = sampled((450, 330))
-    backend = make_backend(Network([ArrayShape((4, 4), 1, ("repeat", "repeat"), "texel")], [Fetch(0)], [], 3))
-    residual = Residual(samples, backend, 0, size).projected(np.eye(3, dtype=np.float32))
-    np.testing.assert_allclose(residual, box_resize(material.texels, size) * SCALES, atol=1e-5)
+@pytest.mark.parametrize("wrap", [("repeat", "repeat"), ("clamp", "mirror")])
+def test_the_exact_error_is_that_of_random_samples_and_of_the_four_phases(wrap):
+    goal, rng = noise_goal((90, 64), wrap), np.random.default_rng(1)
+    plans = (PrimaryPlan((0.5, 0.5), "bc3"), PrimaryPlan((0.7, 0.7), "r8"), PrimaryPlan((1, 0.25), "bc1"))
+    layout = Layout(plans, (), mips=True)
+    fit = LinearFit(network := layout.network(goal.spec), layout.formats, goal.linear_target())
+    for step in range(6):
+        fit.step(step, 6)
+        fit.solve(9, last=step == 5)
+    assert np.count_nonzero(network.output()[:, 1:]) == 9
+
+    uv, lod = rng.random((200_000, 2)), rng.choice(LODS, 200_000, p=LOD_WEIGHTS).astype(np.float32)
+    features = [np.ones((len(uv), 1))]
+    for index, plan in enumerate(plans):
+        levels = [network.cells(index, level) for level in range(network.arrays[index].levels)]
+        features.append(trilinear(levels, uv, lod + plan.level_bias, wrap))
+    errors = np.hstack(features) @ network.output().T - trilinear(goal.mips, uv, lod, wrap) * goal.scales
+    np.testing.assert_allclose(fit.errors, np.square(errors).mean(0), rtol=0.03)
+
+    samples, backend = FilteredSamples(goal), make_backend(network)
+    phases = [backend.gradient(samples.stream(phase))[1][BETWEEN] for phase in range(PHASES)]
+    np.testing.assert_allclose(fit.errors, np.mean(phases, 0), rtol=0.06)
+
+
+def test_pruning_finds_the_entries_that_matter_among_correlated_features():
+    rng = np.random.default_rng(0)
+    features = np.column_stack([np.ones(500), rng.normal(size=(500, 6)) + rng.normal(size=(500, 1))])
+    matrix = np.array([[0.3, 1, 0, 0, 0, -2, 0], [0, 0, 0, 0.5, 0, 0, 0]])
+    gram, moments = features.T @ features, (features @ matrix.T + rng.normal(0, 0.01, (500, 2))).T @ features
+    kept = sparse_pattern(gram, moments, np.ones(matrix.shape, bool), 3)
+    np.testing.assert_allclose(sparse_solution(gram, moments, kept), matrix, atol=0.01)

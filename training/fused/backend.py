@@ -41,8 +41,7 @@ class FusedBackend:
         axes = {batch.band_input - fetch.first_input for fetch in fetches}
         if index in self.network.cascades or len(axes) != 1 or not 0 <= (axis := axes.pop()) < len(size):
             return False
-        reach = 1 + size[axis] * max(abs(fetch.offset[axis]) if fetch.offset else 0 for fetch in fetches)
-        return size[axis] - 1 > 2 * reach * (len(batch.band_starts) - 1)
+        return size[axis] - 1 > 2 * (len(batch.band_starts) - 1)
 
     def _prepare(self, batch: Batch | Stream) -> kernel.Wiring:
         network = self.network
@@ -75,10 +74,9 @@ class FusedBackend:
         self._fetches = np.zeros(len(network.fetches), kernel.FETCH)
         row = 1
         for index, fetch in enumerate(network.fetches):
-            slope = 1 / (fetch.fade[0] - fetch.fade[1]) if fetch.fade else 0
             self._fetches[index] = (
                 first_level[fetch.array], network.arrays[fetch.array].levels, fetch.first_input, row,
-                [*fetch.offset, 0, 0, 0, 0][:4], fetch.level_bias, -fetch.fade[1] * slope if fetch.fade else 1, slope,
+                fetch.level_bias,
             )  # fmt: skip
             row += network.arrays[fetch.array].channels
         self._cascades = first_level[network.cascades].astype(np.int64)

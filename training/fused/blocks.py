@@ -186,10 +186,10 @@ def project_blocks(
 def pull(wanted: Any, cells: Any, gradient: Any, rates: Any, memory: Any) -> None:
     """wanted ← cells + memory · (wanted − cells) − rate · gradient.
 
-    Arrays are rows of floats [y, x · width], and `rates` has one row for every four.
+    Arrays are [y, x, channel], and `rates` has one entry for each block.
     """
-    for y in range(cells.shape[0]):
-        wanted_row, row, slope, rate = wanted[y], cells[y], gradient[y], rates[y // 4]
-        for x in range(len(row)):
-            step = min(max(slope[x] * rate[x], F(-0.2)), F(0.2))
-            wanted_row[x] = row[x] + (wanted_row[x] - row[x]) * memory - step
+    for y in range(gradient.shape[0]):
+        for c in range(gradient.shape[2]):
+            for x in range(gradient.shape[1]):
+                step = min(max(gradient[y, x, c] * rates[y >> 2, x >> 2, c], F(-0.2)), F(0.2))
+                wanted[y, x, c] = cells[y, x, c] + (wanted[y, x, c] - cells[y, x, c]) * memory - step

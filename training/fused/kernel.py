@@ -12,12 +12,8 @@ from .simd import absolute, clamp, greater, highest, inlined, kernel, load, lowe
 
 MODES = ("mse", "mae", "linear", "forward")
 FETCH = np.dtype(
-    [
-        ("first_level", "i8"), ("levels", "i8"), ("first_input", "i8"), ("row", "i8"),
-        ("offset", "f4", 4), ("level_bias", "f4"), ("gain_at_zero", "f4"), ("gain_slope", "f4"),
-    ],
-    align=True,
-)  # fmt: skip
+    [("first_level", "i8"), ("levels", "i8"), ("first_input", "i8"), ("row", "i8"), ("level_bias", "f4")], align=True
+)
 
 Wiring = namedtuple("Wiring", "levels fetches cascades latents features axes channels bounds")
 Samples = namedtuple("Samples", "inputs input_count lod weight target group group_weights pulls")
@@ -90,25 +86,21 @@ def _primaries(net: Any, samples: Any, packet: int, length: Any, s: Any, array: 
         one_mip = min(max(one_lod + fetch.level_bias, np.float32(0)), np.float32(fetch.levels - 1))
         on_row = finest.dimensions == 2 and fetch.first_input == 0 and length < np.inf
         if on_row and length * net.levels[fetch.first_level + int(one_mip)].scale[0] < LONGEST_RUN:
-            one_gain = min(one_lod * fetch.gain_slope + fetch.gain_at_zero, np.float32(1))
-            u, v = load(samples.inputs, first) + fetch.offset[0], samples.inputs[first + L] + fetch.offset[1]
-            for number in range(int(one_mip), int(np.ceil(one_mip)) + 1 if one_gain > 0 else 0):
+            u, v = load(samples.inputs, first), samples.inputs[first + L]
+            for number in range(int(one_mip), int(np.ceil(one_mip)) + 1):
                 level = net.levels[fetch.first_level + number]
                 cells = (
                     s.private[level.private_start :] if backward and level.private_start >= 0 else array[level.start :]
                 )
-                share = one_gain * (np.float32(1) - abs(one_mip - np.float32(number)))
+                share = np.float32(1) - abs(one_mip - np.float32(number))
                 along_row(level, cells, u, v, share, rows, fetch.row * L, s.run, backward)
             continue
-        gain = clamp(lod * fetch.gain_slope + fetch.gain_at_zero, 0.0, 1.0)
-        if highest(gain) == 0:
-            continue
         for axis in range(finest.dimensions):
-            store(s.x, axis * L, load(samples.inputs, first + axis * L) + fetch.offset[axis])
+            store(s.x, axis * L, load(samples.inputs, first + axis * L))
         mip = clamp(lod + fetch.level_bias, 0.0, fetch.levels - 1)
         for number in range(int(lowest(mip)), int(np.ceil(highest(mip))) + 1):
             level = net.levels[fetch.first_level + number]
-            locate(level, s.x, 0, gain * maximum(1.0 - absolute(mip - number), 0.0), s.weights, s.indices)
+            locate(level, s.x, 0, maximum(1.0 - absolute(mip - number), 0.0), s.weights, s.indices)
             if backward:
                 spread(level, array, s.private, s.weights, s.indices, rows, fetch.row * L)
             else:

@@ -6,8 +6,8 @@ import math
 from threadpoolctl import threadpool_limits
 
 from din.format import container
-from din.imaging.resample import mip_chain
 from din.materials.material import Material
+from din.materials.mips import drawn_mips
 from din.materials.options import DEFAULT_RATIO, CompressOptions
 from din.materials.sampler import Sampler, plain_sampler
 from din.system.errors import InputError
@@ -24,7 +24,7 @@ log = logging.getLogger("din")
 
 def _store_plainly(material: Material) -> Sampler:
     depth = "8" if material.texels.max(initial=0) <= 1 else "16f"
-    return plain_sampler(material.spec, mip_chain(material.texels), depth)
+    return plain_sampler(material.spec, drawn_mips(material), depth)
 
 
 # NumPy's own threads would fight the kernels', and their count could change a sum's last bit.
@@ -39,8 +39,7 @@ def compress_material(
         log.warning("%s: every map is constant, so there is nothing to train", spec.name)
         return _store_plainly(material)
     width, height = spec.size
-    lean = options.layout != "paper" and not options.shading_loss
-    texel_bytes = 55 + 8 * len(spec.channels) if lean else 60 + 18 * len(spec.channels)
+    texel_bytes = 60 + 18 * len(spec.channels)
     check_memory(width * height * texel_bytes, f"{spec.name}: training at {width}x{height}")
     if options.target_psnr is not None and spec.source_bytes > 16384:
         return reach_psnr(train, material, options, run)

@@ -1,122 +1,135 @@
-"""Layouts that could suit a material and a budget, and small changes to them."""
+"""Layouts that could suit a material and a budget, and small random changes to them."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from random import Random
 
 from din.format.array import FORMATS
 from din.materials.material import MaterialSpec
 
-from .layout import Layout, PrimaryPlan
+from .layout import Layout, PrimaryPlan, is_aligned
 
-MAX_FETCHES = 8
-_PLAIN = {"bc1": "rgba8", "bc3": "rgba8", "bc4": "r8", "bc5": "rg8"}
-# The details to try, the likeliest first and within each the largest first; "t" marks a tripod.
-_DETAILS = (
-    "bc4t bc1", "bc4t bc4", "bc1", "bc4 bc5", "bc4t bc3", "bc4", "bc1 bc4", "bc4t bc5", "bc4 bc1", "bc5 bc4", "bc4 bc4",
-    "bc4 bc4 bc5", "bc5 bc5", "bc4 bc4t", "bc4t", "bc3 bc5", "bc5 bc5 bc4", "bc5 bc5 bc5 bc5", "r8",
-    "bc4 rgba8", "bc5 rgba8", "rgba8 rgba8", "rgba8 rgba8 rgba8 rgba8",
-)  # fmt: skip
-# The bases to try by their count of latent channels; each "+" doubles a side, and each "-" halves it.
-_BASES = {
-    1: ("bc4", "r8", "bc4+"),
-    2: ("bc5", "bc4", "bc4+ bc4", "rg8"),
-    3: ("bc3", "bc5 bc4", "bc5", "bc1", "bc1 bc4+", "bc5- bc4", "rgba8", "bc3 bc3-"),
-    4: ("bc3", "bc5 bc5", "bc5", "bc3 bc5", "bc3 bc4+", "rgba8"),
-    8: (
-        "bc3 bc3",
-        "bc5 bc5",
-        "bc3 bc5",
-        "bc3 bc5 bc5",
-        "rgba8",
-        "bc3 bc5+",
-        "bc3 rgba8",
-        "bc3 rgba8-",
-        "bc3",
-        "bc3 bc4+",
-        "bc3 bc3+",
-    ),
-}
+_BLOCK_FORMATS = ("bc1", "bc1", "bc1", "bc3", "bc3", "bc3", "bc4", "bc5")  # as often as each is drawn
+_PLAIN_FORMATS = ("r8", "r8", "rg8", "rgba8")
+_LEAST_SCALE, _MOST_STRETCH = 1 / 64, 16
+_CASCADE_SHARE, _MOST_CASCADE_CELLS = 0.008, 16**3
+_PATIENCE = 2000  # draws in a row that do not fit, after which none will
+
+
+def _start_order(primary: PrimaryPlan) -> tuple[object, ...]:
+    return round(primary.level_bias), primary.stretched, math.prod(primary.scales), primary
 
 
 @dataclass(frozen=True)
 class Space:
-    """Every layout that it returns is scaled to the budget and keeps to the limit on fetches."""
+    """Every layout that it yields nearly fills the budget, and keeps to the limit on fetches."""
 
     spec: MaterialSpec
     budget: int
+    fetches: int
     mips: bool = True
-    cascade_dimensions: int = 3
+    cascade_dimensions: int = 3  # 0 for no cascade
     blocks: bool = True  # whether BC formats may be used
 
-    def _format(self, name: str) -> str:
-        name = name.strip("+-t")
-        return name if self.blocks else _PLAIN.get(name, name)
+    @property
+    def _most_primaries(self) -> int:
+        return self.fetches - (self.cascade_dimensions > 0) - (self.cascade_dimensions == 4)
 
-    def _cascade_size(self, cascades: int, share: float) -> tuple[int, ...]:
-        cells = min(share * self.budget / 4 / cascades, 24**3)
-        return (max(2, min(64, round(cells ** (1 / self.cascade_dimensions)))),) * self.cascade_dimensions
+    @property
+    def _texel_bits(self) -> float:
+        return 8 * max(1, self.budget) / math.prod(self.spec.size) * (0.75 if self.mips else 1)
 
-    def fitted(self, layout: Layout) -> list[Layout]:
-        """The layout, if it can be made to fit; it gives up a cascade for a fetch if it must."""
-        limit = MAX_FETCHES + max(0, len(self.spec.channels) - 9) // 2
-        if layout.fetches > limit and layout.cascades > 1:
-            layout = replace(layout, cascades=1, cascade_size=self._cascade_size(1, 0.02))
-        scaled = layout.scaled_to(layout.primary_bits(self.spec, self.budget))
-        return [scaled] if scaled is not None and scaled.fetches <= limit else []
+    def _layout(self, primaries: Sequence[PrimaryPlan]) -> Layout:
+        axes, cells = self.cascade_dimensions, min(_CASCADE_SHARE * self.budget / 4, _MOST_CASCADE_CELLS)
+        cascade = (max(3, round(cells ** (1 / axes))),) * axes if axes else ()
+        return Layout(tuple(sorted(primaries, key=_start_order)), cascade, self.mips)
 
-    def _bases(self) -> list[tuple[PrimaryPlan, ...]]:
-        channels = len(self.spec.channels)
-        extra = " bc3" * max(0, math.ceil((channels - 9) / 4))  # of nine, a normal's z follows from x and y
-        options = [(names + extra).split() for names in _BASES[channels if channels <= 4 else 8]]
-        bits, scale = 8 * self.budget / math.prod(self.spec.size), 0.25
-        while (
-            sum(PrimaryPlan(self._format(name), scale, base=True, mips=self.mips).bits for name in options[0])
-            > 0.62 * bits
-        ):
-            scale /= 2
-        return [
-            tuple(
-                PrimaryPlan(
-                    self._format(name), scale * 2.0 ** (name.count("+") - name.count("-")), base=True, mips=self.mips
-                )
-                for name in names
-            )
-            for names in options
-        ]
+    def _format(self, rng: Random) -> str:
+        plain = not self.blocks or rng.random() < min(0.9, max(0.05, self._texel_bits / 40 - 0.2))
+        choices = _PLAIN_FORMATS if plain else _BLOCK_FORMATS
+        return rng.choice([name for name in choices if FORMATS[name].channels <= len(self.spec.channels) + 2])
 
-    def other_details(self, layout: Layout) -> Iterator[Layout]:
-        for names in _DETAILS:
-            details = tuple(
-                PrimaryPlan(self._format(name), (1 + 0.5 * index) ** -0.5, tripod=name.endswith("t"))
-                for index, name in enumerate(names.split())
-            )
-            has_normal = ("normal", 0) in self.spec.channels
-            excess = sum(FORMATS[primary.format].channels for primary in details) - len(self.spec.channels)
-            if (has_normal or not any(primary.tripod for primary in details)) and excess <= 2:
-                yield from self.fitted(self._with_usual_cascades(layout.bases + details))
+    def _filled(self, primaries: list[PrimaryPlan], elastic: Sequence[int], rng: Random) -> Layout | None:
+        """The `elastic` primaries grow or shrink together to fill the budget: each along its coarser axis, or both."""
+        axes = {}
+        for index in elastic:
+            x, y = primaries[index].scales
+            axes[index] = (x < y, y < x) if x != y else rng.choice([(1, 1), (1, 1), (1, 0), (0, 1)])
 
-    def other_bases(self, layout: Layout) -> Iterator[Layout]:
-        for bases in self._bases():
-            yield from self.fitted(self._with_usual_cascades(bases + layout.details))
+        def scaled(factor: float) -> list[PrimaryPlan]:
+            result = list(primaries)
+            for index, moving in axes.items():
+                scales, both = primaries[index].scales, all(moving)
+                most = 1.0 if both else max(scales)
+                x, y = (min(most, s * factor ** (m / (1 + both))) for s, m in zip(scales, moving, strict=True))
+                result[index] = replace(primaries[index], scales=(x, y))
+            return result
 
-    def _with_usual_cascades(self, primaries: tuple[PrimaryPlan, ...]) -> Layout:
-        cascades = 1 if len(self.spec.channels) <= 4 else 2
-        return Layout(primaries, cascades, self._cascade_size(cascades, 0.02))
+        def nbytes(factor: float) -> int:
+            return self._layout(scaled(factor)).estimated_bytes(self.spec)
 
-    def starts(self) -> Iterator[Layout]:
-        for bases in self._bases():
-            yield from self.other_details(Layout(bases, 0, ()))
+        def bits(factor: float) -> float:
+            return sum(FORMATS[p.format].nbytes((4, 4), padded=True) / 2 * math.prod(p.scales) for p in scaled(factor))
 
-    def other_sizes(self, layout: Layout) -> Iterator[Layout]:
-        """One detail larger or smaller against the others."""
-        for index in range(len(layout.bases), len(layout.primaries) - 1):
-            for factor in (1.3, 0.8, 1.8):
-                primaries = list(layout.primaries)
-                primaries[index] = replace(primaries[index], scale=primaries[index].scale * factor)
-                yield from self.fitted(replace(layout, primaries=tuple(primaries)))
+        low, high = 1 / 6, 6.0
+        if not bits(low) < self._texel_bits < 1.02 * bits(high) or nbytes(low) > self.budget:
+            return None
+        for _ in range(10):
+            middle = math.sqrt(low * high)
+            low, high = (middle, high) if nbytes(middle) <= self.budget else (low, middle)
+        result = scaled(low)
+        sound = all(_LEAST_SCALE <= min(p.scales) >= max(p.scales) / _MOST_STRETCH for p in result)
+        return self._layout(result) if sound and nbytes(low) > 0.97 * self.budget - 2000 else None
 
-    def other_cascades(self, layout: Layout) -> Iterator[Layout]:
-        for cascades, share in ((layout.cascades, 0.06), (layout.cascades, 0.006), (layout.cascades + 1, 0.03)):
-            changed = replace(layout, cascades=cascades, cascade_size=self._cascade_size(cascades, share))
-            yield from (fitted for fitted in self.fitted(changed) if fitted.cascades == cascades)
+    def _random(self, rng: Random) -> Layout | None:
+        """Small square primaries, and above them a large one, a stretched one, or a pair of those that cross."""
+        room = self._most_primaries
+        top = min(1.0, 2.0 ** round(math.log2(self._texel_bits / rng.choice([2, 4, 8, 16])) / 2))
+        thin, format = top / rng.choice([2, 4]), self._format(rng)
+        format = "bc1" if self.blocks and rng.random() < 0.4 else format
+        shapes = rng.choice([[(top, top)]] * 2 + [[(top, thin)], [(thin, top)]] + [[(top, thin), (thin, top)]] * 2)
+        primaries = [PrimaryPlan(shape, format) for shape in shapes[:room]]
+        while len(primaries) < room and rng.random() < 0.95:
+            scale = top / rng.choice([1, 2, 2, 2, 4, 4])
+            primaries.append(PrimaryPlan((scale, scale), self._format(rng)))
+        elastic = range(len(shapes[:room])) if rng.random() < 0.6 else [rng.randrange(len(primaries))]
+        return self._filled(primaries, elastic, rng)
+
+    def _resized(self, primary: PrimaryPlan, rng: Random) -> PrimaryPlan:
+        x, y = primary.scales
+        if not (is_aligned(x) and is_aligned(y)) and rng.random() < 0.4:
+            rounding = rng.choice([math.floor, math.ceil])
+            return replace(primary, scales=(2.0 ** rounding(math.log2(x)), 2.0 ** rounding(math.log2(y))))
+        up, little = rng.choice([2, 0.5]), rng.choice([0.75, 1.33])
+        nudged = (x * little, y) if x < y else (x, y * little) if y < x else (x * little, y * little)
+        x, y = rng.choice([(x * up, y * up), (x * up, y), (x, y * up), (x * up, y / up), nudged])
+        return replace(primary, scales=(min(x, 1.0), min(y, 1.0)))
+
+    def _changed(self, layout: Layout, rng: Random) -> Layout | None:
+        primaries = list(layout.primaries)
+        rng.shuffle(primaries)
+        kind = rng.choice(["size", "size", "size", "format", "format", "both", "add", "remove"])
+        if kind == "add" and len(primaries) < self._most_primaries:
+            primaries.insert(0, primaries[0])
+            kind = "both"
+        if kind == "remove" and len(primaries) > 1:
+            primaries.pop()
+        if kind in ("size", "both"):
+            primaries[0] = self._resized(primaries[0], rng)
+        if kind in ("format", "both"):
+            primaries[0] = replace(primaries[0], format=self._format(rng))
+        # What does not line up with the source anyway loses least by a change of size.
+        odd = [index for index, primary in enumerate(primaries) if not all(map(is_aligned, primary.scales))]
+        elastic = odd if odd and rng.random() < 0.6 else [rng.randrange(len(primaries))]
+        return self._filled(primaries, elastic, rng)
+
+    def layouts(self, rng: Random, near: Sequence[Layout] = ()) -> Iterator[Layout]:
+        """Changes to the layouts in `near`, mostly to the first; without any, fresh ones."""
+        failures = 0
+        while failures < _PATIENCE:
+            parent = near[min(len(near) - 1, int(rng.expovariate(0.6)))] if near else None
+            layout = self._changed(parent, rng) if parent else self._random(rng)
+            failures = 0 if layout else failures + 1
+            if layout:
+                yield layout

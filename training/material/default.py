@@ -1,13 +1,14 @@
-"""The default sampler: choose a layout, then train it."""
+"""The default sampler: choose a layout, fit it without its cascade, then fit it whole."""
 
 import logging
-from dataclasses import asdict, replace
+from dataclasses import asdict
 
 import numpy as np
 
 from din.format.asset import Asset
 from din.imaging.metrics import mse_to_psnr
 from din.materials.material import Material
+from din.materials.mips import drawn_mips
 from din.materials.options import CompressOptions
 from din.materials.sampler import Sampler
 from din.system.errors import needs_extra
@@ -15,60 +16,73 @@ from din.training.checkpoint import Run
 
 from .candidates import Space
 from .fit import Fit
-from .layout import Layout, PrimaryPlan, fit_layout
-from .samples import MipSamples
+from .goal import Goal
+from .layout import Layout, PrimaryPlan
+from .linear_fit import LinearFit
 from .search import choose_layout
 
 log = logging.getLogger("din")
 
-_STEPS = {"fast": 52, "default": 130, "best": 1000}
-_SEARCH_SHARE = 0.35
-_RELINEARISE = (0.15, 0.3, 0.45, 0.6)
+_STEPS = {"fast": 32, "default": 160, "best": 1000}
+_LINEAR_SHARE = 0.7  # of the steps
+_STAGES = (0.55, 0.75)  # of the time: where the search ends, and the linear fit
 
 
-def train_default(material: Material, budget: int, options: CompressOptions, run: Run) -> Sampler:
-    spec, shading = material.spec, None
+def default_fetches(channels: int) -> int:
+    """Five for up to nine channels, and one more for each further three."""
+    return min(8, 5 + max(0, channels - 7) // 3)
+
+
+def make_goal(material: Material, options: CompressOptions, *, cascade: bool = True) -> Goal:
+    spec, mips = material.spec, drawn_mips(material, None if options.mips else 1)
     weights = np.array([options.weights.get(role, 1.0) for role, _ in spec.channels], np.float32)
-    weights /= weights.mean()
     if options.shading_loss:
         with needs_extra("train"):
             from .shading import ShadingLoss
 
-        shading = ShadingLoss(material, options)
-        weights = shading.blend(weights)
-    # An HDR channel counts relative to its range, or it would take every byte from the others.
-    weights = weights / np.maximum(np.ptp(material.bounds, axis=0), 1) ** 2
-    # Weights act by stretching the channels, so that every part of training heeds them alike.
-    scales = np.sqrt(weights)
+        shading = ShadingLoss(spec, mips, options)
+        mips, weights = shading.best_mips(), shading.blend(weights / weights.mean())
+    return Goal(spec, mips, weights, cascade)
 
-    space = Space(spec, budget, options.mips, options.cascade_dimensions or 3, blocks=options.layout != "mobile")
-    search, run = run.stage("search", 0, _SEARCH_SHARE), run.stage("fit", _SEARCH_SHARE, 1)
-    chosen = search.result(
-        lambda: Asset("layout", {}, meta=asdict(choose_layout(material, scales, space, options, search.progress)))
-    ).meta
-    layout = Layout(
-        tuple(PrimaryPlan(**primary) for primary in chosen["primaries"]),
-        chosen["cascades"],
-        tuple(chosen["cascade_size"]),
-    )
-    log.debug("chose %s", layout)
-    network = fit_layout(layout, spec, budget, options.layout)
-    assert network is not None  # the search tries no layout that does not fit
-    fit = Fit(network, layout.formats, MipSamples(material.texels, spec, options, scales), spec, options)
-    for channel in range(len(scales)) if shading else ():
-        fit.samples.shift(channel)  # the checkpoint must hold these from the start
-    steps = options.steps or _STEPS[options.preset]
-    relinearise = [int(steps * done) for done in _RELINEARISE]
 
-    def export() -> Sampler:
-        sampler = fit.export()
-        return replace(sampler, output=sampler.output / scales[:, None], bounds=material.bounds)
+def _entries(layout: Layout, channels: int) -> tuple[int, int]:
+    """How many entries the output matrix keeps, without the cascade's and with them. More gain next to nothing."""
+    linear = max(4, len(layout.primaries)) * (channels + 3)
+    return linear, linear + (channels + 2) * bool(layout.cascade_size)
 
-    for step in run.steps(steps, fit.state()):
-        if shading and step in relinearise:
-            shading.retarget(fit.samples, fit.small_backend, relinearise.index(step))
-        errors = fit.step(step, steps)
-        run.progress((step + 1) / steps, mse_to_psnr(np.mean(errors[0] / weights)))
+
+def fit_sampler(goal: Goal, layout: Layout, options: CompressOptions, run: Run) -> Sampler:
+    steps, (linear_entries, entries) = options.steps or _STEPS[options.preset], _entries(layout, len(goal.scales))
+    linear_steps = max(1, round(_LINEAR_SHARE * steps))
+    middle, network = (_STAGES[1] - _STAGES[0]) / (1 - _STAGES[0]), layout.network(goal.spec)
+
+    linear, stage = LinearFit(network, layout.formats, goal.linear_target()), run.stage("linear", 0, middle)
+    for step in stage.steps(linear_steps, linear.state()):
+        linear.step(step, linear_steps)
+        if step % 2 == 0 or step == linear_steps - 1:
+            linear.solve(linear_entries if step >= linear_steps // 3 else None, last=step == linear_steps - 1)
+        stage.progress((step + 1) / linear_steps, mse_to_psnr(max(0.0, np.mean(linear.errors / goal.weights))))
+    primaries, kept = linear.primaries, linear.kept
+    del linear  # its memory goes to the samples
+
+    fit, stage = Fit(network, primaries, kept, goal, options), run.stage("whole", middle, 1)
+    steps = max(1, steps - linear_steps)
+    for step in stage.steps(steps, fit.state()):
+        stage.progress((step + 1) / steps, mse_to_psnr(fit.step(step, steps, entries)))
         if run.preview:
-            run.preview(lambda: export().to_asset())
-    return export()
+            run.preview(lambda: fit.export().to_asset())
+    return fit.export()
+
+
+def train_default(material: Material, budget: int, options: CompressOptions, run: Run) -> Sampler:
+    spec, goal = material.spec, make_goal(material, options)
+    fetches = options.fetches or default_fetches(len(spec.channels))
+    space = Space(spec, budget, fetches, options.mips, options.cascade_dimensions or 3, options.layout != "mobile")
+    search = run.stage("search", 0, _STAGES[0])
+    chosen = search.result(
+        lambda: Asset("layout", {}, meta=asdict(choose_layout(goal, space, options, search.progress)))
+    ).meta
+    primaries = tuple(PrimaryPlan(tuple(primary["scales"]), primary["format"]) for primary in chosen["primaries"])
+    layout = Layout(primaries, tuple(chosen["cascade_size"]), options.mips)
+    log.debug("chose %s", layout)
+    return fit_sampler(goal, layout, options, run.stage("fit", _STAGES[0], 1))

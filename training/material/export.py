@@ -32,8 +32,9 @@ def to_sampler(
     ]
     fetches = []
     for fetch in network.fetches:
-        u, v = fetch.offset or (0.0, 0.0)
-        fetches.append(Fetch(names[fetch.array], (u, v), fetch.fade))
+        fetches.append(
+            Fetch(names[fetch.array], level_bias=fetch.level_bias if arrays[fetch.array].levels > 1 else None)
+        )
     pointers = np.split(network.pointer(), np.cumsum([len(network.arrays[c].size) for c in network.cascades]))
     cascades = tuple(Cascade(names[c], converted(p)) for c, p in zip(network.cascades, pointers, strict=False))
     named = dict(zip(names, arrays, strict=True))

@@ -11,6 +11,7 @@ from din.format.array import Array, plain_format
 from din.imaging.metrics import mse_to_psnr
 from din.imaging.resample import box_resize
 from din.materials.material import Material, MaterialSpec
+from din.materials.mips import drawn_mips
 from din.materials.options import CompressOptions
 from din.materials.sampler import Sampler
 from din.training.backends import make_backend
@@ -64,7 +65,7 @@ class FootprintSamples:
 
     def __init__(self, material: Material, options: CompressOptions) -> None:
         self.spec, self.seed = material.spec, options.seed
-        self._source = SourceSampler(material, options)
+        self._source = SourceSampler(drawn_mips(material, None if options.mips else 1), material.spec.wrap)
         width, height = self.spec.size
         # A packet shares one footprint, so its texels are spread along their row.
         columns = np.argsort(np.arange(width) % max(1, width // PACKET), kind="stable")

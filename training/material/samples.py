@@ -1,26 +1,25 @@
-"""The fixed set of samples that the default layout is fitted to: every texel of every mip level.
+"""The samples that the whole sampler is fitted to: one in each texel of each level, between it and the next level.
 
-Packets are made from the source when they are needed, so training holds no copy of it.
+A pass takes one of four *phases*. Together they are the 2×2 Gauss points between the texels' centres, at two LODs,
+which integrate the squared error of trilinear filtering. Packets are made from the source when they are needed.
 """
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from din.format.filtering import trilinear
-from din.imaging.grid import mip_sizes
-from din.imaging.resample import box_resize, strips
-from din.materials.material import MaterialSpec, channel_bounds
-from din.materials.options import CompressOptions
-from din.training.fused.packets import RUN, fill
-from din.training.fused.threads import parallel_map
-from din.training.linear import thinned
+from din.training.fused.overlap import CENTRE_SHARE, GAUSS
 from din.training.network import PACKET, Batch, Stream
 
-# Between texels and between levels the decoder must interpolate as a texture would. This many samples
-# per texel, in runs at random places, hold it to that.
-_BETWEEN = 1 / 10
-_BETWEEN_SHADED = 1 / 2
+from .goal import Goal
+from .pyramid import LOD_WEIGHTS, LODS
+from .source import SourceSampler
+
+PHASES = 4
+BETWEEN, CENTRES = 0, 1  # the groups of samples
+_IN_TEXEL = (GAUSS + 0.5) % 1
+# Up to PACKET texels along a row.
+_RUN = np.dtype([("x", "i4"), ("y", "i4"), ("level", "i2"), ("group", "i1"), ("shuffle", "i1")])
 _EVEN_SHARE = 0.15
 
 
@@ -28,75 +27,46 @@ def band_count(height: int) -> int:
     return min(128, max(2, height // 128 * 2))
 
 
-def _texel_runs(size: tuple[int, ...], level: int, first: int) -> np.ndarray:
-    """[rows, runs of a row]"""
-    width, height = size
-    x, y = np.arange(0, width, PACKET), np.arange(height)[:, None]
-    runs = np.empty((height, len(x)), RUN)
-    runs["first"], runs["count"], runs["weight"] = (
-        first + y * width + x,
-        (width - x).clip(0, PACKET),
-        1 / width / height,
-    )
-    runs["u"], runs["v"], runs["step"] = (x + 0.5) / width, (y + 0.5) / height, 1 / width
-    runs["group"] = runs["lod"] = level
-    return runs
+def _runs(size: np.ndarray, level: int, group: int) -> np.ndarray:
+    runs = np.empty((size[1], -(-size[0] // PACKET)), _RUN)
+    runs["x"], runs["y"] = np.arange(0, size[0], PACKET), np.arange(size[1])[:, None]
+    runs["level"], runs["group"] = level, group
+    # Each run starts at a random phase, so that every pass meets them all, in no step with any array's cells.
+    runs["shuffle"] = np.random.default_rng(level).integers(2 * PHASES, size=runs.shape)
+    return runs.ravel()
 
 
-def _random_runs(count: int, width: int, levels: int, first: int, rng: np.random.Generator) -> np.ndarray:
-    runs = np.empty(count, RUN)
-    runs["first"], runs["count"], runs["weight"] = first + PACKET * np.arange(count), PACKET, 1 / PACKET / count
-    runs["u"], runs["v"], runs["group"] = rng.random(count), np.sort(rng.random(count)), levels
-    runs["lod"] = (rng.exponential(1.5, count) - 1).clip(0, levels - 1)
-    # Out of step with the texels, so that a run meets them at every phase.
-    runs["step"] = 2 ** runs["lod"] / width * rng.uniform(1.1, 1.9, count)
-    return runs
+def _lod_points(levels: int) -> tuple[np.ndarray, np.ndarray]:
+    """Two LODs from each level to the next, and their weights, with the mean and the variance of `LODS` there."""
+    weights = np.bincount(np.minimum(LODS.astype(int), levels - 1), LOD_WEIGHTS, levels) + 1e-9
+    lods, shares = np.arange(levels)[:, None] + GAUSS, np.full((levels, 2), 0.5)
+    lods[0], shares[0] = (0, 2 / 3), (5 / 8, 3 / 8)  # half of these lie at LOD 0 itself
+    return lods.astype(np.float32), shares * weights[:, None]
 
 
-class MipSamples:
-    """Group l is the texels of level l, and the last group is the samples in between.
+class FilteredSamples:
+    """A target is the goal, plus its channel's entry in `shifts`, if there is one.
 
-    A target is the source, times `scales`, plus its channel's entry in `shifts`, if there is one.
+    With a `centre_weight` there are also samples at the centres of the source's texels. An image without mips has
+    most of its weight there.
     """
 
-    def __init__(
-        self, texels: np.ndarray, spec: MaterialSpec, options: CompressOptions, scales: np.ndarray | None = None
-    ) -> None:
-        height, width, channels = texels.shape
-        self.scales = np.ones(channels, np.float32) if scales is None else scales.astype(np.float32)
-        self.bounds = channel_bounds(texels) * self.scales
+    def __init__(self, goal: Goal, centre_weight: float = 0.0) -> None:
+        self.bounds, self._source = goal.bounds * goal.scales, SourceSampler(goal.mips, goal.spec.wrap, goal.scales)
         self.shifts: dict[int, np.ndarray] = {}  # each [packets, PACKET]
-        self.sizes = sizes = mip_sizes((width, height), None if options.mips else 1)
-        firsts = np.cumsum([0, *(w * h for w, h in sizes[1:])])
-        count = max(32, int(width * height * (_BETWEEN_SHADED if options.shading_loss else _BETWEEN) / PACKET))
-        between = _random_runs(count, width, len(sizes), firsts[-1], np.random.default_rng(options.seed))
-        self._fine = np.ascontiguousarray(texels, np.float32)
-        self._others = np.empty((firsts[-1] + count * PACKET, channels), np.float32)
-        self._fill_others(between, firsts, spec)
-
-        levels = [_texel_runs(size, level, firsts[max(0, level - 1)]) for level, size in enumerate(sizes)]
-        runs = np.concatenate([*(level.ravel() for level in levels), between], dtype=RUN)
-        bands = band_count(height)
-        band = (runs["v"] * bands).astype(np.uint8).clip(0, bands - 1)
-        self._runs = runs[np.argsort(band, kind="stable")]
+        self._sizes = np.array([mip.shape[1::-1] for mip in goal.mips])
+        centre_weight = centre_weight if len(goal.mips) > 1 else CENTRE_SHARE**2
+        self.group_weights = np.array([1 - centre_weight, centre_weight], np.float32)
+        self._lods, weights = _lod_points(len(goal.mips))
+        self._weights = (2 * weights / self._sizes.prod(1)[:, None]).astype(np.float32)
+        runs = [_runs(size, level, BETWEEN) for level, size in enumerate(self._sizes)]
+        every = np.concatenate(runs + [_runs(self._sizes[0], 0, CENTRES)] * (centre_weight > 0))
+        bands = band_count(self._sizes[0, 1])
+        band = ((every["y"] + 0.5) / self._sizes[every["level"], 1] * bands).astype(np.uint8)
+        self._runs = every[np.argsort(band, kind="stable")]
         self._band_starts = np.append(0, np.cumsum(np.bincount(band, minlength=bands)))
-        self.group = self._runs["group"].copy()
-
-    def _fill_others(self, between: np.ndarray, firsts: np.ndarray, spec: MaterialSpec) -> None:
-        mips = [self._fine]
-        for (width, height), first in zip(self.sizes[1:], firsts, strict=False):
-            mip = self._others[first : first + width * height].reshape(height, width, -1)
-            for rows in strips(mip.shape):
-                mip[rows] = box_resize(mips[-1], (width, height), rows)
-            mips.append(mip)
-
-        def interpolate(start: int) -> None:
-            runs = between[start : start + 2048]
-            u = runs["u"][:, None] + runs["step"][:, None] * np.arange(PACKET, dtype=np.float32)
-            uv = np.stack([u.ravel(), runs["v"].repeat(PACKET)], 1)
-            self._others[runs["first"][0] :][: len(uv)] = trilinear(mips, uv, runs["lod"].repeat(PACKET), spec.wrap)
-
-        parallel_map(interpolate, range(0, len(between), 2048))
+        self.group = self._runs["group"].astype(np.int32)
+        self.pulls = np.zeros(len(self), np.float32)  # how hard each packet pulled in the last pass
 
     def __len__(self) -> int:
         return len(self._runs)
@@ -107,49 +77,50 @@ class MipSamples:
             self.shifts[channel] = np.zeros((len(self), PACKET), np.float32)
         return self.shifts[channel]
 
-    def packets(self, chosen: np.ndarray) -> Batch:
+    def packets(self, chosen: np.ndarray, phase: np.ndarray | int = 0) -> Batch:
         """Its bands only divide the work, so its gradient to the primaries may not be used."""
-        inputs, lod, weight, target = (
-            np.empty((len(chosen), *rows, PACKET), np.float32) for rows in ([2], [], [], [len(self.scales)])
-        )
-        group = np.empty(len(chosen), np.int32)
-        sources, results = (self._fine, self._others, self.scales), (inputs, lod, weight, target, group)
-        fill(self._runs, chosen, *(array.reshape(-1) for array in (*sources, *results)))
+        runs, group = self._runs[chosen], self.group[chosen]
+        level, centred = runs["level"], group == CENTRES
+        width, height = self._sizes[level].T.astype(np.float32)
+        phase = np.take((0, 3, 1, 2), (phase + runs["shuffle"].astype(int)) % PHASES)
+        across, down = phase & 1, phase >> 1
+        which = across ^ down ^ (runs["shuffle"] // PHASES)
+        x = runs["x"][:, None].astype(np.float32) + np.arange(PACKET, dtype=np.float32)
+        inputs, last = np.empty((len(runs), 2, PACKET), np.float32), width[:, None] - 1
+        inputs[:, 0] = np.minimum(x, last) + np.where(centred, 0.5, _IN_TEXEL[across]).astype(np.float32)[:, None]
+        inputs[:, 0] /= width[:, None]
+        inputs[:, 1] = ((runs["y"] + np.where(centred, 0.5, _IN_TEXEL[down])) / height)[:, None]
+        lod = (self._lods[level, which] * ~centred)[:, None].repeat(PACKET, 1)
+        weight = np.where(centred, 1 / (width * height), self._weights[level, which])[:, None] * (x <= last)
+        target = self._source(inputs, lod)
         for channel, shift in self.shifts.items():
             target[:, channel] += shift.take(chosen, 0)
-        return Batch.unbanded(inputs, lod, weight, target, group, np.ones(len(self.sizes) + 1, np.float32))
+        return Batch.unbanded(inputs, lod, weight, target, group, self.group_weights)
 
-    def chunks(self, wanted: np.ndarray, count: int = 8192) -> Iterator[tuple[np.ndarray, Batch]]:
-        """The numbers and the packets of those that are `wanted`, `count` at a time."""
-        numbers = np.flatnonzero(wanted)
+    def chunks(self, group: int, count: int = 8192) -> Iterator[tuple[np.ndarray, Batch]]:
+        """The numbers and the packets of a group, `count` at a time."""
+        numbers = np.flatnonzero(self.group == group)
         for start in range(0, len(numbers), count):
             yield numbers[start : start + count], self.packets(numbers[start : start + count])
 
-    def subsets(self, pulls: np.ndarray, count: int, rng: np.random.Generator) -> Iterator[Batch]:
-        """Batches of `count` packets whose gradient estimates that of all.
+    def subsets(self, count: int, rng: np.random.Generator) -> Iterator[Batch]:
+        """Batches of about `count` packets whose gradient estimates that of all, in every phase.
 
         A few edges can hold most of the error, so a packet's chance grows with its entry in `pulls`.
         """
-        chances = pulls + (_EVEN_SHARE * pulls.mean() + 1e-30)
-        edges = np.cumsum(chances, dtype=np.float64)
+        chances = self.pulls + np.float32(_EVEN_SHARE * self.pulls.mean() + 1e-20)
+        edges, count = np.cumsum(chances, dtype=np.float64), min(count, PHASES * len(self))
         stride = edges[-1] / count
         while True:
             chosen = edges[:-1].searchsorted((np.arange(count) + rng.random(count)) * stride)
-            subset = self.packets(chosen)
+            subset = self.packets(chosen, rng.integers(PHASES, size=count))
             subset.weight *= (stride / chances[chosen, None]).astype(np.float32)
             yield subset
 
-    def stream(self, group_weights: np.ndarray, pulls: np.ndarray) -> Stream:
+    def stream(self, phase: int) -> Stream:
         def span(start: int, stop: int) -> Batch:
-            batch = self.packets(np.arange(start, stop))
-            batch.pulls = pulls[start:stop]
+            batch = self.packets(np.arange(start, stop), phase)
+            batch.pulls = self.pulls[start:stop]
             return batch
 
-        return Stream(span, self._band_starts, 1, group_weights)
-
-    def some_texels(self) -> np.ndarray:
-        return thinned(self._fine) * self.scales
-
-    def rows_of(self, level: int) -> np.ndarray:
-        """The numbers of a level's packets: [rows, packets of a row]."""
-        return np.flatnonzero(self.group == level).reshape(self.sizes[level][1], -1)
+        return Stream(span, self._band_starts, 1, self.group_weights)

@@ -1,108 +1,115 @@
-"""Chooses a material's layout by training candidates briefly on a mosaic of its tiles."""
+"""Chooses a material's layout by fitting candidates briefly to a mosaic of its tiles."""
 
 import itertools
 import logging
 import math
-from collections.abc import Iterable
 from dataclasses import replace
+from random import Random
 
 import numpy as np
 
-from din.materials.material import Material
+from din.imaging.metrics import mse_to_psnr
 from din.materials.options import CompressOptions
 from din.system.progress import Progress
 from din.training.fused.threads import parallel_map
 from din.training.sizes import BudgetError
 
 from .candidates import Space
-from .fit import Fit
+from .goal import Goal
 from .layout import Layout, fit_layout
-from .masks import Masks
-from .samples import MipSamples
+from .linear_fit import LinearFit
 
 log = logging.getLogger("din")
 
-_TILE, _TILES = 96, 3
-# For each preset: a trial's steps, and the stages as (the kind of change, how many of it to try). In a "rematch"
-# the leaders train three times as long, since some layouts start slowly, and only the winner goes on.
-_PLANS = {
-    "fast": (10, [("details", 6), ("bases", 4), ("sizes", 2)]),
-    "default": (
-        26,
-        [("details", 10), ("rematch", 4), ("bases", 10), ("rematch", 2), ("sizes", 3), ("details", 2), ("cascades", 2)],
-    ),
-    "best": (80, [*[("details", 20), ("bases", 12), ("sizes", 6), ("sizes", 6)] * 2, ("cascades", 3)]),
-}
-_BETWEEN_SHARE = 0.25  # of a layout's score goes by the samples between texels and levels, of which frames are made
-_LEVEL_PENALTY = 0.7  # dB of LOD 0 that a layout may give up to mend one dB by which a distant LOD is worse
-_FETCH_PENALTY = 0.02  # dB: of two layouts that the trials cannot tell apart, the cheaper one wins
+_TILE, _FEATHER, _LAST_LOD = 64, 8, 3
+# For each preset: the tiles along a side of the mosaic, and the rounds of trials.
+_PLANS = {"fast": (3, 12), "default": (4, 56), "best": (6, 100)}
+_ROUND, _FRESH_SHARE, _FINALISTS = 8, 0.3, 10
+_TRIAL_STEPS, _FINAL_STEPS = 2, 12
+# In dB, so that of two layouts that are all but equal, the cheaper to sample wins.
+_FETCH_PENALTY, _STRETCH_PENALTY = 0.02, 0.06
 
 
-def mosaic(texels: np.ndarray) -> np.ndarray:
-    """Tiles from flat to busy, in the proportions that the material has them."""
-    height, width, _ = texels.shape
-    if height * width <= 1.5 * (_TILE * _TILES) ** 2 or min(height, width) < _TILE:
-        return texels[:1024, :1024]
-    corners = itertools.product(
-        *(np.linspace(0, side - _TILE, min(16, side // _TILE), dtype=int) // 16 * 16 for side in (height, width))
-    )
-    tiles = [texels[y : y + _TILE, x : x + _TILE] for y, x in corners]
-    tiles.sort(key=lambda tile: sum(np.square(np.diff(tile, axis=axis)).sum() for axis in (0, 1)))
-    chosen = [tiles[int((index + 0.5) / _TILES**2 * len(tiles))] for index in range(_TILES**2)]
-    return np.vstack([np.hstack(chosen[row::_TILES]) for row in range(_TILES)])
+def mosaic(mips: list[np.ndarray], count: int) -> list[np.ndarray]:
+    """The first levels of count × count tiles, from flat to busy in the proportions that the material has them.
+
+    Neighbours fade into each other, since hard edges between them would favour stretched primaries.
+    """
+    height, width, channels = mips[0].shape
+    if height * width <= 1.5 * (_TILE * count) ** 2 or min(height, width) < _TILE + _FEATHER:
+        return [mip[: 1024 >> level, : 1024 >> level] for level, mip in enumerate(mips)]
+
+    def tile(corner: tuple[int, int], level: int = 0) -> np.ndarray:
+        y, x = (np.arange(start >> level, (start + _TILE + _FEATHER) >> level) for start in corner)
+        return mips[level].take(y, 0, mode="clip")[:, x.clip(0, mips[level].shape[1] - 1)]
+
+    def roughness(corner: tuple[int, int]) -> float:
+        texels = mips[0][corner[0] :, corner[1] :][: _TILE + 1, : _TILE + 1]
+        return sum(float(np.square(np.diff(texels, axis=axis)).sum()) for axis in (0, 1))
+
+    starts = (np.linspace(0, n - _TILE - _FEATHER, min(24, n // _TILE), dtype=int) // 8 * 8 for n in (height, width))
+    corners = sorted(itertools.product(*starts), key=roughness)
+    result = []
+    for level in range(len(mips)):
+        side, feather = _TILE >> level, _FEATHER >> level
+        ramp = (np.arange(feather) + 0.5) / feather
+        window = np.concatenate([ramp, np.ones(side - feather), ramp[::-1]]).astype(np.float32)
+        image = np.zeros((count * side, count * side, channels), np.float32)
+        for index in range(count**2):
+            y, x = ((place * side + np.arange(len(window))) % len(image) for place in divmod(index, count))
+            corner = corners[int((index + 0.5) / count**2 * len(corners))]
+            image[np.ix_(y, x)] += tile(corner, level) * np.outer(window, window)[..., None]
+        result.append(image)
+    return result
 
 
-def choose_layout(
-    material: Material, scales: np.ndarray, space: Space, options: CompressOptions, progress: Progress
-) -> Layout:
-    """Coordinate search: each stage varies one aspect of the best layout so far."""
-    texels = mosaic(material.texels)
-    spec = replace(material.spec, size=(texels.shape[1], texels.shape[0]))
-    samples = MipSamples(texels, spec, options, scales)
-    steps, stages = _PLANS[options.preset]
-    steps = min(steps, options.steps or steps)
-    Masks(samples, spec)  # sets the margins, which all trials share
-    scores: dict[str, tuple[float, Layout]] = {}
+class _Trials:
+    """Short linear fits to one mosaic."""
 
-    def score(layout: Layout, steps: int = steps) -> float:
-        fit = Fit(layout.network(spec), layout.formats, samples, spec, options, trial=True)
-        errors = [fit.step(step, steps) for step in range(steps)][-1].mean(1)
-        psnr = -10 * np.log10(errors + 1e-10)
-        log.debug("%s: %s", layout, np.round(psnr[:7], 2))
-        value = float(psnr[0] - _LEVEL_PENALTY * (psnr[0] - psnr[:-1][2:5].min(initial=psnr[0])))
-        value += _BETWEEN_SHARE * options.mips * (psnr[-1] - psnr[0]) - _FETCH_PENALTY * layout.fetches
+    def __init__(self, goal: Goal, tiles: int, steps: int) -> None:
+        mips = mosaic(goal.mips[: _LAST_LOD + 1], tiles)
+        self._spec, self._target = replace(goal.spec, size=mips[0].shape[1::-1]), goal.linear_target(mips)
+        self._steps, self._last_lod = steps, None if mips[-1][..., 0].size == 1 else len(mips) - 1
+
+    def score(self, layout: Layout) -> float:
+        fit = LinearFit(layout.network(self._spec, self._last_lod), layout.formats, self._target)
+        for step in range(self._steps):
+            fit.step(step, self._steps)
+            if step % 2 == 0 or step == self._steps - 1:
+                fit.solve(last=step == self._steps - 1)
+        penalty = sum(_FETCH_PENALTY + _STRETCH_PENALTY * primary.stretched for primary in layout.primaries)
+        value = mse_to_psnr(max(0.0, fit.errors.mean())) - penalty
         return value if math.isfinite(value) else -math.inf
 
-    def attempt(layouts: Iterable[Layout], count: int) -> None:
-        fresh: dict[str, Layout] = {}
-        for layout in layouts:
-            if len(fresh) == count:
+
+def choose_layout(goal: Goal, space: Space, options: CompressOptions, progress: Progress) -> Layout:
+    """Starts from random layouts, then tries small changes to the best so far."""
+    tiles, rounds = _PLANS[options.preset]
+    rounds, rng = min(rounds, 2 * (options.steps or rounds)), Random(options.seed)
+    trials, scores, seen = _Trials(goal, tiles, _TRIAL_STEPS), dict[Layout, float](), set[str]()
+
+    def best() -> list[Layout]:
+        return sorted(scores, key=lambda layout: -scores[layout])
+
+    for turn in range(rounds):
+        drawn = space.layouts(rng, best()[:8] if turn >= _FRESH_SHARE * rounds else ())
+        layouts = []
+        for layout in itertools.islice(drawn, 20 * _ROUND):
+            if str(layout) not in seen:
+                seen.add(str(layout))
+                layouts.append(layout)
+            if len(layouts) == _ROUND:
                 break
-            if str(layout) not in scores and fit_layout(layout, material.spec, space.budget, options.layout):
-                fresh[str(layout)] = layout
-        scores.update(zip(fresh, zip(parallel_map(score, fresh.values()), fresh.values(), strict=True), strict=True))
-
-    def rematch(count: int) -> None:
-        leaders = sorted(scores, key=lambda name: -scores[name][0])[:count]
-        winner = leaders[np.argmax(parallel_map(lambda name: score(scores[name][1], 3 * steps), leaders))]
-        scores.update({name: (-math.inf, layout) for name, (_, layout) in scores.items() if name != winner})
-
-    def best() -> Layout:
-        return max(scores.values(), key=lambda entry: entry[0])[1]
-
-    changes = {
-        "details": space.other_details,
-        "bases": space.other_bases,
-        "sizes": space.other_sizes,
-        "cascades": space.other_cascades,
-    }
-    done = np.cumsum([count for _, count in stages])
-    for index, (kind, count) in enumerate(stages):
-        if kind == "rematch":
-            rematch(count)
-        else:
-            attempt(changes[kind](best()) if scores else space.starts(), count)
+        scores.update(zip(layouts, parallel_map(trials.score, layouts), strict=True))
+        progress(0.8 * (turn + 1) / rounds, None)
         if not scores:
-            raise BudgetError(f"no layout fits {space.budget} bytes")
-        progress(done[index] / done[-1], None)
-    return best()
+            break
+    # Some layouts start slowly, so the best few train again, for longer and on more of the material.
+    fitted = (fit_layout(layout, space.spec, space.budget, options.layout) for layout in best())
+    finalists = list(itertools.islice(filter(None, fitted), min(1 + rounds // 3, _FINALISTS)))
+    if not finalists:
+        raise BudgetError(f"no layout fits {space.budget} bytes")
+    results = parallel_map(_Trials(goal, 2 * tiles - 1, _FINAL_STEPS).score, finalists)
+    for layout, result in zip(finalists, results, strict=True):
+        log.debug("%s: %.2f dB", layout, result)
+    return finalists[np.argmax(results)]

@@ -2,6 +2,7 @@
 
 import binascii
 import struct
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -30,6 +31,21 @@ def _read(path: Path, materials: bool) -> Model:
     return read_gltf(path)
 
 
+def _with_alpha_cutoffs(model: Model) -> Model:
+    """Tells each source the alpha test that it is drawn with, which its mips must pass as it does."""
+    cutoffs = {
+        layer.texture_set: surface.alpha_cutoff / max(1e-6, surface.factors.get("opacity", (1.0,))[0])
+        for surface in model.surfaces
+        for layer in surface.layers
+        if surface.alpha == "mask"
+    }
+    sets = [
+        replace(textures, source=textures.source and replace(textures.source, alpha_cutoff=cutoffs.get(index)))
+        for index, textures in enumerate(model.texture_sets)
+    ]
+    return replace(model, texture_sets=sets)
+
+
 def load_model(path: Path, *, materials: bool = True) -> Model:
     """Without `materials`, files beside the model may go unread."""
     if not is_model(path):
@@ -46,4 +62,4 @@ def load_model(path: Path, *, materials: bool = True) -> Model:
         raise InputError(f"{path}: damaged model: {error} is missing or invalid") from error
     except (ArithmeticError, AttributeError, IndexError, TypeError, ValueError, binascii.Error, struct.error) as error:
         raise InputError(f"{path}: damaged model: {error}") from error
-    return model
+    return _with_alpha_cutoffs(model)

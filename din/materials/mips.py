@@ -1,0 +1,61 @@
+"""The mips of a source material."""
+
+import numpy as np
+
+from din.imaging.color import linear_to_srgb, srgb_to_linear
+from din.imaging.grid import mip_sizes
+from din.imaging.resample import box_resize, strips
+
+from .material import Material, MaterialSpec
+from .roles import ROLES
+
+_LEAST_WEIGHT = 1e-6  # of a transparent texel, so that a wholly transparent area keeps its own colour
+_MOST_GAIN = 8.0  # of a cut-out's opacity
+_FEWEST_TEXELS = 16  # of a level whose coverage is worth measuring
+
+
+def _opacity(spec: MaterialSpec) -> int | None:
+    return spec.channels.index(("opacity", 0)) if ("opacity", 0) in spec.channels else None
+
+
+def _halved(spec: MaterialSpec, mip: np.ndarray, size: tuple[int, ...]) -> np.ndarray:
+    colors = [index for index, (role, _) in enumerate(spec.channels) if ROLES[role].encoding == "srgb"]
+    opacity, result = _opacity(spec), np.empty((size[1], size[0], mip.shape[2]), np.float32)
+    for rows in strips(result.shape):
+        result[rows] = box_resize(mip, size, rows)
+    for channel in colors:
+        weight = 1 if opacity is None else mip[..., opacity, None].clip(0) + np.float32(_LEAST_WEIGHT)
+        total = 1 if opacity is None else box_resize(np.asarray(weight), size)
+        linear = box_resize(srgb_to_linear(mip[..., channel, None]) * weight, size)
+        result[..., channel, None] = linear_to_srgb(linear / total)
+    return result
+
+
+def box_mips(spec: MaterialSpec, texels: np.ndarray, levels: int | None = None) -> list[np.ndarray]:
+    """Box-filtered. The two colours are averaged in linear light and weighted by opacity; the rest as stored."""
+    mips = [texels]
+    for size in mip_sizes(texels.shape[1::-1], levels)[1:]:
+        mips.append(_halved(spec, mips[-1], size))
+    return mips
+
+
+def _keep_coverage(opacities: list[np.ndarray], cutoff: float) -> None:
+    """Scales each coarser level in place, so that the alpha test passes as much of it as of the first."""
+    coverage, gain, highest = np.mean(opacities[0] >= cutoff), 1.0, opacities[0].max()
+    for opacity in opacities[1:] if 0 < coverage < 1 else ():
+        if opacity.size >= _FEWEST_TEXELS:
+            # Filtering blurs the level further, and it is the filtered value that is tested.
+            between = (opacity + np.roll(opacity, 1, 0) / 3) * 0.75
+            between = (between + np.roll(between, 1, 1) / 3) * 0.75
+            gain = float(np.clip(cutoff / (np.quantile(between, 1 - coverage) + 1e-9), 1 / _MOST_GAIN, _MOST_GAIN))
+        np.minimum(opacity * gain, highest, out=opacity)
+
+
+def drawn_mips(material: Material, levels: int | None = None) -> list[np.ndarray]:
+    """`box_mips`, except that a cut-out keeps its coverage: thin leaves and wires would else fade with distance."""
+    mips, opacity = box_mips(material.spec, material.texels, levels), _opacity(material.spec)
+    if opacity is not None and material.alpha_cutoff is not None:
+        is_cut_out = np.mean(np.abs(material.texels[..., opacity] - 0.5) > 0.4) > 0.7
+        if is_cut_out:
+            _keep_coverage([mip[..., opacity] for mip in mips], material.alpha_cutoff)
+    return mips
