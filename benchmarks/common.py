@@ -7,12 +7,18 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+from threadpoolctl import threadpool_limits
+
 import din
 from din.evaluation.packing import Packer
 from din.format import container
 from din.inputs.materials.loading import load_material
 from din.materials.material import Material
+from din.materials.options import CompressOptions
 from din.materials.sampler import Sampler
+from din.training.checkpoint import Run
+from din.training.material.default import fit_sampler, make_goal
+from din.training.material.layout import Layout, PrimaryPlan
 
 ROOT = Path(__file__).resolve().parents[1]
 OUT = ROOT / "out"
@@ -81,3 +87,17 @@ def row(*cells: object) -> None:
     print(
         "| " + " | ".join(f"{cell:.2f}" if isinstance(cell, float) else str(cell) for cell in cells) + " |", flush=True
     )
+
+
+def refitted(name: str, ratio: int, *, cascade: bool = True, **options: Any) -> Sampler:
+    """The primaries' layout that the default preset chose, trained anew in another way, and kept in out/."""
+    label = "-".join([name, str(ratio), f"cascade={cascade}", *(f"{key}={value}" for key, value in options.items())])
+    if not (path := OUT / f"{label}.din").exists():
+        chosen, settings = Sampler.load(Path(compressed(name, ratio)["file"])), CompressOptions(**options)
+        (width, height), arrays = chosen.spec.size, [chosen.arrays[fetch.array] for fetch in chosen.primary_fetches]
+        plans = tuple(PrimaryPlan((a.size[0] / width, a.size[1] / height), a.format) for a in arrays)
+        layout = Layout(plans, chosen.arrays["cascade0"].size if cascade else (), mips=True)
+        with threadpool_limits(1, "blas"):
+            sampler = fit_sampler(make_goal(material(name), settings, cascade=cascade), layout, settings, Run())
+        container.save(sampler.to_asset(), path)
+    return Sampler.load(path)

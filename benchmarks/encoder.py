@@ -11,19 +11,21 @@ import subprocess
 import sys
 import time
 from functools import partial
+from random import Random
 
 import numpy as np
 
 import din
 from din.imaging.images import read_image, write_image
+from din.imaging.metrics import mse_to_psnr
 from din.imaging.resample import box_resize
-from din.inputs.materials.loading import load_material
 from din.materials.options import CompressOptions
 from din.training.material.candidates import Space
+from din.training.material.default import make_goal
 from din.training.material.fit import Fit
-from din.training.material.samples import MipSamples
+from din.training.material.linear_fit import LinearFit
 
-from .common import MATERIALS, OUT, SKIP, compressed, data, material_folder, row
+from .common import MATERIALS, OUT, SKIP, compressed, data, material, material_folder, row
 
 
 def command(*arguments: object) -> tuple[float, float, str]:
@@ -42,26 +44,24 @@ def command(*arguments: object) -> tuple[float, float, str]:
 
 
 def steps() -> None:
-    """Both back ends take the same steps to the same PSNR, so the ratio of a step is that of a whole run."""
-    material, count = load_material(material_folder("Rock020"), skip=SKIP), 8
-    layout = next(Space(material.spec, material.spec.source_bytes // 12).starts())
-    row("Back end", "seconds a step", f"PSNR after {count}")
+    """A step of the whole sampler, cascade included, on each back end. The linear fit before it has only one."""
+    source, count = material("Rock020"), 4
+    layout = next(Space(source.spec, source.spec.source_bytes // 12, 5).layouts(Random(0)))
+    row("Back end", "seconds a step", f"filtered PSNR after {count}")
     for backend in ("fused", "torch"):
         options = CompressOptions(backend=backend)
-        fit = Fit(
-            layout.network(material.spec),
-            layout.formats,
-            MipSamples(material.texels, material.spec, options),
-            material.spec,
-            options,
-        )
+        goal = make_goal(source, options)
+        linear = LinearFit(layout.network(source.spec), layout.formats, goal.linear_target())
+        linear.solve(last=True)
+        fit = Fit(linear.network, linear.primaries, linear.kept, goal, options)
+        fit.step(0, count + 1, 100)
         start = time.perf_counter()
-        errors = [fit.step(step, count) for step in range(count)]
-        row(backend, f"{(time.perf_counter() - start) / count:.3f}", float(-10 * np.log10(errors[-1][0].mean())))
+        errors = [fit.step(1 + step, count + 1, 100) for step in range(count)]
+        row(backend, f"{(time.perf_counter() - start) / count:.3f}", mse_to_psnr(errors[-1]))
 
 
 def presets() -> None:
-    row("Rock020 at 12x", "seconds", "GB", "PSNR")
+    row("Rock020 at 12x", "seconds", "GB", "filtered PSNR")
     for label, flags in {
         "default": (),
         "fast": ("--preset", "fast"),
@@ -71,14 +71,14 @@ def presets() -> None:
         seconds, memory, output = command(
             "compress", material_folder("Rock020"), "-o", OUT / "timed.din", "--skip", "height", "--json", *flags
         )
-        row(label, round(seconds), memory, json.loads(output)["psnr"])
+        row(label, round(seconds), memory, json.loads(output)["filtered_psnr"])
 
 
 def fast() -> None:
     row("Material", "seconds with fast", "dB that it loses")
     for name in MATERIALS:
         quick = compressed(name, 12, preset="fast")
-        row(name, f"{quick['seconds']:.1f}", compressed(name, 12)["psnr"] - quick["psnr"])
+        row(name, f"{quick['seconds']:.1f}", compressed(name, 12)["filtered_psnr"] - quick["filtered_psnr"])
 
 
 def growth() -> None:

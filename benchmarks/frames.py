@@ -1,19 +1,40 @@
-"""Shaded 1080p frames against the 16-sample reference, with a material on the built-in shapes."""
+"""Shaded 1080p frames of the built-in shapes against the source's own frame, filtered and shaded alike."""
 
-import din
-from din.imaging.metrics import psnr
+import statistics
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
 
-from .common import compressed, material_folder, row
+from din.evaluation.materials import draw_material, frame_scores
+from din.materials.sampler import Sampler
+from din.models.model import TextureSet
+from din.renderer.modes import SOURCE
+
+from .common import MATERIALS, baseline, cached, compressed, material, row
+
+COLUMNS = [(method, ratio) for ratio in (6, 12) for method in ("din", "astc")]
+
+
+def measure(name: str) -> list[dict[str, float]]:
+    (reference,), results = draw_material(TextureSet(material(name)), [SOURCE]), []
+    for method, ratio in COLUMNS:
+        sampler = (
+            Sampler.load(Path(compressed(name, ratio)["file"])) if method == "din" else baseline(name, method, ratio)
+        )
+        (frame,) = draw_material(TextureSet(None, sampler), [replace(SOURCE, texture="din")])
+        results.append(frame_scores(frame, reference, "frame")[0])
+    return results
 
 
 def main() -> None:
-    row("material", "one sample of the source", "6x", "12x")
-    for name in ("Rock020", "Brick_Wall_017"):
-        folder = material_folder(name)
-        truth = din.render(material=folder, texture="source", shading="reference", spp=16)
-        frames = [din.render(material=folder, texture="source", shading="reference")]
-        frames += [din.render(material=compressed(name, ratio)["file"]) for ratio in (6, 12)]
-        row(name, *(psnr(frame, truth) for frame in frames))
+    results = {name: cached(f"{name}-frames", partial(measure, name)) for name in MATERIALS}
+    results["Mean"] = [
+        {key: statistics.mean(scores[key] for scores in column) for key in column[0]}
+        for column in zip(*results.values(), strict=True)
+    ]
+    row("PSNR (FLIP)", *(f"{ratio}x {method}" for method, ratio in COLUMNS))
+    for name, cells in results.items():
+        row(name, *(f"{cell['frame_psnr']:.1f} ({cell['frame_flip']:.4f})" for cell in cells))
 
 
 if __name__ == "__main__":

@@ -1,12 +1,12 @@
-"""Photographs without mips against ASTC, ETC2 and MRHE, with docs/images/kodak.svg.
+"""Photographs without mips against ASTC and ETC2, with docs/images/kodak.svg. Ours has the fast preset.
 
-Everything learned uses the fast preset, and MRHE gets the time that ours took.
+The paper's layout and MRHE are slow to converge, so they run on every fourth photograph and at one ratio: for a long
+time, and for a quarter of it, which shows how little is left to gain.
 """
 
 import statistics
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import din
 from din.evaluation.packing import Packer
@@ -17,52 +17,49 @@ from din.training.mrhe import mrhe_texels
 
 from .common import OUT, ROOT, cached, data, row
 
-SHARED_RATIO = 12  # the one at which MRHE and the paper's layout run too
+RATIOS, SHARED_RATIO = (3, 6, 12, 24, 48), 12
+PAPER_STEPS, MRHE_SECONDS = 1600, 100
+Scores = dict[str, list[float]]
 
 
-def measure(path: Path, ratios: tuple[int, ...]) -> dict[str, Any]:
+def by_ratio(path: Path) -> Scores:
     image, compress = load_material(path), partial(din.compress, path, OUT / "photo.din", preset="fast", mips=False)
-    packers = {family: Packer(image, family, mips=False) for family in ("astc", "etc2")}
-    scores: dict[str, Any] = {method: [] for method in ("din", *packers, "mrhe")}
-    for ratio in ratios:
-        ours, budget = compress(ratio=ratio), image.spec.source_bytes // ratio
-        scores["din"].append(ours["psnr"])
-        if ratio == SHARED_RATIO:
-            scores["mrhe"].append(psnr(mrhe_texels(image.texels, budget, ours["seconds"])[0], image.texels))
-        for family, packer in packers.items():
-            packed = packer.pack(budget)
-            assert packed is not None
-            scores[family].append(psnr(packed.mips[0], image.texels))
-    dimensions = (2, 3, 4) if len(ratios) > 1 else ()
-    scores["paper"] = [compress(ratio=SHARED_RATIO, layout="paper", cascade_dimensions=n)["psnr"] for n in dimensions]
+    scores = {"din": [compress(ratio=ratio)["psnr"] for ratio in RATIOS]}
+    for family in ("astc", "etc2"):
+        packs = map(Packer(image, family, mips=False).pack, (image.spec.source_bytes // ratio for ratio in RATIOS))
+        scores[family] = [psnr(packed.sampler.decode(), image.texels) for packed in packs if packed]
     return scores
 
 
+def by_length(path: Path) -> Scores:
+    texels = load_material(path).texels
+    paper = partial(din.compress, path, OUT / "photo.din", ratio=SHARED_RATIO, layout="paper", mips=False)
+    scores = {
+        f"paper, {axes}D": [paper(cascade_dimensions=axes, steps=PAPER_STEPS // part)["psnr"] for part in (4, 1)]
+        for axes in (2, 3, 4)
+    }
+    decoded = (mrhe_texels(texels, texels.size // SHARED_RATIO, MRHE_SECONDS / part)[0] for part in (4, 1))
+    return scores | {"MRHE": [psnr(image, texels) for image in decoded]}
+
+
+def means(results: list[Scores]) -> Scores:
+    return {key: list(map(statistics.mean, zip(*(r[key] for r in results), strict=True))) for key in results[0]}
+
+
 def main() -> None:
-    for label, paths, ratios in (
-        ("kodak", sorted((data() / "photos/kodak").glob("*.png")), (3, 6, 12, 24, 48)),
-        ("large", [data() / "photos/large/canyon.jpg"], (12,)),
-    ):
-        results = [cached(f"photo-{path.stem}", partial(measure, path, ratios)) for path in paths]
-        means = {
-            key: [statistics.mean(column) for column in zip(*(r[key] for r in results), strict=True)]
-            for key in results[0]
-        }
-        paper, mrhe = means.pop("paper"), means.pop("mrhe")[0]
-        row(label, *(f"{ratio}x" for ratio in ratios))
-        for method, values in means.items():
-            row(method, *(f"{value:.1f}" for value in values))
-        if paper:
-            row(f"paper layout at {SHARED_RATIO}x with 2D, 3D and 4D cascades", *(f"{value:.1f}" for value in paper))
-        row(f"mrhe at {SHARED_RATIO}x", f"{mrhe:.1f}")
-        if len(ratios) == 1:
-            continue
-        lines = {"mrhe": [(SHARED_RATIO, mrhe)]} | {
-            method: list(zip(ratios, values, strict=True)) for method, values in means.items()
-        }
-        line_plot(lines, "ratio", "PSNR (dB)", log=True).savefig(
-            ROOT / f"docs/images/{label}.svg", metadata={"Date": None}
-        )
+    paths = sorted((data() / "photos/kodak").glob("*.png"))
+    results = [cached(f"photo-{path.stem}", partial(by_ratio, path)) for path in paths]
+    row("Kodak", *(f"{ratio}x" for ratio in RATIOS))
+    for method, values in means(results).items():
+        row(method, *(f"{value:.1f}" for value in values))
+    lines = {method: list(zip(RATIOS, values, strict=True)) for method, values in means(results).items()}
+    line_plot(lines, "ratio", "PSNR (dB)", log=True).savefig(ROOT / "docs/images/kodak.svg", metadata={"Date": None})
+
+    row(f"{', '.join(path.stem for path in paths[::4])} at {SHARED_RATIO}x", "a quarter of the run", "the whole run")
+    for method, values in means(results[::4]).items():
+        row(method, "", f"{values[RATIOS.index(SHARED_RATIO)]:.1f}")
+    for method, values in means([cached(f"slow-{path.stem}", partial(by_length, path)) for path in paths[::4]]).items():
+        row(method, *(f"{value:.1f}" for value in values))
 
 
 if __name__ == "__main__":

@@ -169,7 +169,7 @@ def test_every_kind_of_program_is_strict_glsl_330(tmp_path, monkeypatch):
     write_image(tmp_path / "sky.exr", np.ones((4, 8, 3)))
     for shading in SHADINGS:
         din.render(tmp_path / "m.obj", size=(8, 8), shading=shading, spp=4, environment=tmp_path / "sky.exr")
-    for path in (Path(__file__).parents[1] / "fixtures/v1").glob("[msr]*.din"):
+    for path in (Path(__file__).parents[1] / "fixtures").glob("*/[msr]*.din"):
         din.render(path, size=(8, 8))
     din.render("sdf", size=(8, 8), aov="view")
     for index, (stage, text) in enumerate(sources):

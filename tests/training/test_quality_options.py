@@ -40,7 +40,10 @@ def test_a_mask_keeps_its_zeros_and_ones(role):
     mask = (metal.spec.split(metal.texels[:256, :256])["metallic"] > 0.5).astype(np.float32)
     material = Material.from_maps("masked", small_maps(256, 256) | {role: mask})
     sampler = compress(material, ratio=8, steps=100)
-    assert np.mean(sampler.spec.split(sampler.decode())[role] == mask) > 0.9995
+    decoded = sampler.spec.split(sampler.decode())[role]
+    inside = np.all([np.roll(mask, (y, x), (0, 1)) == mask for y in (-1, 0, 1) for x in (-1, 0, 1)], 0)
+    assert np.mean((decoded == mask)[inside]) > 0.9995
+    assert np.mean((decoded > 0.5) == mask) > 0.995
 
 
 def test_distant_levels_are_no_worse_than_the_first():
@@ -89,4 +92,4 @@ def test_a_cut_out_keeps_its_coverage_and_its_colour_at_a_distance():
     for lod in (1, 2, 3, 4):
         maps = sampler.spec.split(sampler.sample(np.random.default_rng(1).random((20_000, 2)), lod))
         assert np.mean(maps["opacity"] >= 0.5) == pytest.approx(blades.mean(), abs=0.03), lod
-    np.testing.assert_allclose(maps["base_color"].mean(0), [0.1, 0.6, 0.1], atol=0.03)
+    np.testing.assert_allclose(maps["base_color"][maps["opacity"][:, 0] >= 0.5].mean(0), [0.1, 0.6, 0.1], atol=0.03)

@@ -24,7 +24,6 @@ from .search import choose_layout
 log = logging.getLogger("din")
 
 _STEPS = {"fast": 32, "default": 160, "best": 1000}
-_LINEAR_SHARE = 0.7  # of the steps
 _STAGES = (0.55, 0.75)  # of the time: where the search ends, and the linear fit
 
 
@@ -52,8 +51,10 @@ def _entries(layout: Layout, channels: int) -> tuple[int, int]:
 
 
 def fit_sampler(goal: Goal, layout: Layout, options: CompressOptions, run: Run) -> Sampler:
-    steps, (linear_entries, entries) = options.steps or _STEPS[options.preset], _entries(layout, len(goal.scales))
-    linear_steps = max(1, round(_LINEAR_SHARE * steps))
+    # The steps of an image without mips are cheaper, and it gains more from those with the cascade.
+    steps = options.steps or _STEPS[options.preset] * (1 if layout.mips else 2)
+    linear_steps = max(1, round((0.7 if layout.mips else 0.4) * steps))
+    linear_entries, entries = _entries(layout, len(goal.scales))
     middle, network = (_STAGES[1] - _STAGES[0]) / (1 - _STAGES[0]), layout.network(goal.spec)
 
     linear, stage = LinearFit(network, layout.formats, goal.linear_target()), run.stage("linear", 0, middle)

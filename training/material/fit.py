@@ -92,7 +92,7 @@ class Fit:
             self._start(rng)
         if turn in (0, turns // 5, turns // 2):
             self._probe(rng)
-        if self._masks.channels and turn % 2 == 0:
+        if self._masks.channels:
             self._masks.push(self._small_backend)
         gradient, errors = self._backend.gradient(self._samples.stream(turn), decoder=False)
         rate, memory = schedule(RATE, REACH, done)

@@ -1,7 +1,8 @@
-"""Keeps the 0 and 1 of masks exact.
+"""Keeps the 0 and 1 of masks exact, away from their edges.
 
 The decoder clamps, so a texel is exact once its result lies past the bound. A mask's saturated texels
-therefore aim beyond their bounds, and those that still fall short aim further.
+therefore aim beyond their bounds, and those that still fall short aim further. They stop at a limit, since
+exact texels along an edge would steepen it, and cost several dB between the texels.
 """
 
 import numpy as np
@@ -14,7 +15,7 @@ from .goal import Goal
 from .samples import CENTRES, FilteredSamples
 
 CENTRE_WEIGHT = 0.1  # of the loss that lies at the texels' centres, in a material with a mask
-_MARGIN, _PUSH, _LIMIT = 0.04, 0.2, 4.0  # in ranges of the mask
+_MARGIN, _PUSH, _LIMIT = 0.04, 0.05, 0.3  # in ranges of the mask
 
 
 def mask_channels(goal: Goal) -> list[int]:

@@ -2,11 +2,11 @@
 against the mean of sixteen source samples across the footprint, each shaded by the analytic one.
 
 Shading every sample at every step would take minutes. So the loss shapes the goal instead. It sets how much each
-channel counts, and it trains a few corrections to each of the source's mips: how far to sharpen each channel, and how
-much of the bumps that a level has lost to turn into roughness.
+channel counts, and it trains a few corrections to the source's mips: how far to blur or sharpen each channel, and how
+the bumps that a level has lost should roughen it, darken it and flatten its normal.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import torch
@@ -15,7 +15,7 @@ from torch.nn.functional import normalize
 
 from din.assets import FOLDER
 from din.format import container
-from din.format.filtering import trilinear
+from din.format.filtering import lookup, trilinear
 from din.imaging.grid import wrap_index
 from din.imaging.resample import box_resize
 from din.materials.material import MaterialSpec, channel_bounds
@@ -28,7 +28,9 @@ from din.training.brdf.learned import LearnedDisney
 from din.training.linear import thinned
 
 _SUN, _SKY = 1.2, 0.15  # the light's irradiance and the ambient radiance, on the scale of `displayed`
-_POINTS, _BATCH, _STEPS, _LAST_LOD = 32_768, 4096, 80, 5
+_POINTS, _BATCH, _STEPS, _LAST_LOD = 65_536, 4096, 120, 4
+_LONGEST_FOOTPRINT = 4  # against its width
+_ANCHOR = 0.01
 _FULL_SHARE = 0.5  # of the shading loss, from which on the corrections are made in full
 
 
@@ -76,60 +78,77 @@ class ShadingLoss:
         curvature = slopes.nan_to_num().clamp(-3, 3).square().mean(0).numpy() + 1e-6
         return (1 - self.share) * weights + self.share * curvature / curvature.mean()
 
-    def _detail(self, mip: np.ndarray) -> np.ndarray:
-        """What a slight blur takes from a level."""
-        blurred = mip
+    def _blurred(self, image: np.ndarray) -> np.ndarray:
         for axis, wrap in zip((1, 0), self.spec.wrap, strict=True):
-            side = mip.shape[axis]
-            before, after = (blurred.take(wrap_index(np.arange(side) + step, side, wrap), axis) for step in (-1, 1))
-            blurred = (before + after + 2 * blurred) / 4
-        return mip - blurred
+            side = image.shape[axis]
+            before, after = (image.take(wrap_index(np.arange(side) + step, side, wrap), axis) for step in (-1, 1))
+            image = (before + after + 2 * image) / 4
+        return image
 
-    def _roughening(self) -> list[np.ndarray]:
-        """For each level, the change of roughness that adds the variance of its lost normals to α² (Toksvig 2005)."""
-        channels, changes = self.spec.channels, [np.zeros_like(mip) for mip in self.mips]
-        if {("roughness", 0), ("normal", 0), ("normal", 1)} <= set(channels):
-            x, r = channels.index(("normal", 0)), channels.index(("roughness", 0))
-            squares = np.square(2 * self.mips[0][..., x : x + 2] - 1).sum(2, keepdims=True)
-            for mip, change in zip(self.mips, changes, strict=True):
-                squares = box_resize(squares, mip.shape[1::-1])
-                variance = np.maximum(squares[..., 0] - np.square(2 * mip[..., x : x + 2] - 1).sum(2), 0)
-                change[..., r] = np.minimum(mip[..., r] ** 4 + variance, 1) ** 0.25 - mip[..., r]
-        return changes
+    def _corrections(self) -> Iterator[list[np.ndarray]]:
+        """For each level, the changes that are worth a try, each at a plausible strength."""
+        channels, squares = self.spec.channels, None
+        encodings = np.array([ROLES[role].encoding for role, _ in channels])
+        xy = [index for index, channel in enumerate(channels) if channel in (("normal", 0), ("normal", 1))]
+        for mip in self.mips:
+            slopes = 2 * mip[..., xy] - 1
+            own = np.square(slopes).sum(2, keepdims=True)
+            squares = own if squares is None else box_resize(squares, mip.shape[1::-1])
+            # The variance of the normals that a filtered fetch of this level averages away.
+            lost = np.maximum(self._blurred(squares) - np.square(self._blurred(slopes)).sum(2, keepdims=True), 0)
+            scaled = np.where(encodings == "normal", mip - 0.5, mip).astype(np.float32)
+            # Toksvig 2005 adds that variance to α², which is the fourth power of the roughness.
+            rougher = np.minimum(mip**4 + lost, 1) ** 0.25 - mip
+            is_roughness = np.array([role == "roughness" for role, _ in channels])
+            yield [mip - self._blurred(mip), scaled * lost, np.where(is_roughness, rougher, scaled * np.sqrt(lost) / 4)]
 
     def _reference(self, uv: np.ndarray, lod: np.ndarray, l: Tensor, v: Tensor) -> Tensor:
-        """The mean over a 4×4 grid across each footprint, each point filtered to its share."""
-        side, total = (2**lod / self.spec.side)[:, None], torch.zeros(len(uv), 3)
-        for step in (np.indices((4, 4)).reshape(2, -1).T + 0.5) / 4 - 0.5:
-            point = trilinear(self.mips, uv + side * step, lod - 2, self.spec.wrap)
-            total += self._shade(disney, torch.from_numpy(point), l, v)
+        """The mean over a 4×4 grid across a footprint of any slant, each point filtered to its share."""
+        angle = self.rng.uniform(0, np.pi, len(uv))
+        stretch = np.sqrt(_LONGEST_FOOTPRINT ** self.rng.random((len(uv), 1)))
+        axis = np.column_stack([np.cos(angle), np.sin(angle)]) * (2**lod / self.spec.side)[:, None]
+        total = torch.zeros(len(uv), 3)
+        for along, across in (np.indices((4, 4)).reshape(2, -1).T + 0.5) / 4 - 0.5:
+            at = uv + axis * stretch * along + axis[:, ::-1] * (-1, 1) / stretch * across
+            total += self._shade(disney, torch.from_numpy(trilinear(self.mips, at, lod - 2, self.spec.wrap)), l, v)
         return displayed(total / 16)
 
     def best_mips(self) -> list[np.ndarray]:
-        """The mips with which one sample shades most like sixteen. The first stays the source."""
+        """The mips with which one sample shades most like sixteen."""
         if len(self.mips) == 1:
             return self.mips
-        corrections = [[self._detail(mip) for mip in self.mips], self._roughening()]
-        for levels in corrections:
-            levels[0][:] = 0
-        uv, lod = self.rng.random((_POINTS, 2)), self.rng.uniform(0, _LAST_LOD, _POINTS).astype(np.float32)
+        uv, lod = self.rng.random((_POINTS, 2)), self.rng.uniform(-1, _LAST_LOD, _POINTS).astype(np.float32)
         l, v = self._directions(_POINTS), self._directions(_POINTS)
-        plain, *changes = (torch.from_numpy(trilinear(x, uv, lod, self.spec.wrap)) for x in (self.mips, *corrections))
-        truth, stacked = self._reference(uv, lod, l, v), torch.stack(changes, 1)
-        amounts = torch.zeros(stacked.shape[1:], requires_grad=True)  # [corrections, C]
+        truth, plain = self._reference(uv, lod, l, v), torch.from_numpy(trilinear(self.mips, uv, lod, self.spec.wrap))
+        # The first level is also seen magnified, so it has amounts of its own.
+        changes = torch.zeros(_POINTS, 2, 3, plain.shape[1])
+        for level, corrections in enumerate(self._corrections()):
+            share = np.maximum(1 - np.abs(lod.clip(0, len(self.mips) - 1) - level), 0)[:, None]
+            for index, change in enumerate(corrections if share.any() else ()):
+                changes[:, min(level, 1), index] += torch.from_numpy(
+                    lookup(change, uv, self.spec.wrap, "texel") * share
+                )
+        amounts = torch.zeros(changes.shape[1:], requires_grad=True)
+        for channel, (role, _) in enumerate(self.spec.channels):
+            amounts.data[1, 2, channel] = 0.5 * (role == "roughness")
         optimiser = torch.optim.Adam([amounts])
         for step in range(_STEPS):
-            optimiser.param_groups[0]["lr"] = 0.1 * (1 - step / _STEPS)
+            optimiser.param_groups[0]["lr"] = 0.06 * (1 - step / _STEPS)
             some = torch.randint(_POINTS, (_BATCH,), generator=self.generator)
-            shown = displayed(self._shade(self.brdf, plain[some] + (stacked[some] * amounts).sum(1), l[some], v[some]))
+            corrected = plain[some] + (changes[some] * amounts).sum((1, 2))
+            shown = displayed(self._shade(self.brdf, corrected, l[some], v[some]))
+            # A channel that hardly shows must not drift.
+            drift = _ANCHOR * (corrected - plain[some]).square().mean()
             optimiser.zero_grad()
-            torch.nn.functional.huber_loss(shown, truth[some], delta=0.1).backward()
+            (torch.nn.functional.huber_loss(shown, truth[some], delta=0.2) + drift).backward()
             assert amounts.grad is not None
             amounts.grad.nan_to_num_()
             optimiser.step()
-            amounts.data.clamp_(0, 2)
-        sharpen, roughen = amounts.detach().numpy() * np.float32(min(1, self.share / _FULL_SHARE))
+        best = amounts.detach().numpy() * np.float32(min(1, self.share / _FULL_SHARE))
         low, high = channel_bounds(self.mips[0])
-        high[roughen * corrections[1][-1].max((0, 1)) > 0] = 1
-        parts = zip(self.mips, *corrections, strict=True)
-        return [(mip + sharpen * detail + roughen * change).clip(low, high) for mip, detail, change in parts]
+        return [
+            (mip + sum(map(np.multiply, corrections, best[min(level, 1)]))).clip(
+                np.minimum(low, 0), np.maximum(high, 1)
+            )
+            for level, (mip, corrections) in enumerate(zip(self.mips, self._corrections(), strict=True))
+        ]
