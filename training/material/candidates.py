@@ -106,10 +106,22 @@ class Space:
         x, y = rng.choice([(x * up, y * up), (x * up, y), (x, y * up), (x * up, y / up), nudged])
         return replace(primary, scales=(min(x, 1.0), min(y, 1.0)))
 
+    def _split(self, primaries: list[PrimaryPlan], rng: Random) -> Layout | None:
+        """The smallest primary makes way for a narrower twin of another, and the two share that one's bytes."""
+        if len(primaries) == self._most_primaries > 1:
+            primaries.remove(min(primaries, key=lambda primary: primary.nbytes(self.spec, self.mips)))
+        (x, y), share = primaries[0].scales, rng.choice([0.5, 0.25])
+        twin = (x * share, y) if x < y or (x == y and rng.random() < 0.5) else (x, y * share)
+        format = self._format(rng) if rng.random() < 0.5 else primaries[0].format
+        changed = [replace(primaries[0], format=format), PrimaryPlan(twin, self._format(rng)), *primaries[1:]]
+        return self._filled(changed, [0], rng) if len(changed) <= self._most_primaries else None
+
     def _changed(self, layout: Layout, rng: Random) -> Layout | None:
         primaries = list(layout.primaries)
         rng.shuffle(primaries)
-        kind = rng.choice(["size", "size", "size", "format", "format", "both", "add", "remove"])
+        kind = rng.choice(["size", "size", "size", "format", "format", "both", "add", "remove", "split", "split"])
+        if kind == "split":
+            return self._split(primaries, rng)
         if kind == "add" and len(primaries) < self._most_primaries:
             primaries.insert(0, primaries[0])
             kind = "both"
@@ -128,7 +140,7 @@ class Space:
         """Changes to the layouts in `near`, mostly to the first; without any, fresh ones."""
         failures = 0
         while failures < _PATIENCE:
-            parent = near[min(len(near) - 1, int(rng.expovariate(0.6)))] if near else None
+            parent = near[min(len(near) - 1, int(rng.expovariate(0.5)))] if near else None
             layout = self._changed(parent, rng) if parent else self._random(rng)
             failures = 0 if layout else failures + 1
             if layout:

@@ -23,7 +23,7 @@ from .search import choose_layout
 
 log = logging.getLogger("din")
 
-_STEPS = {"fast": 32, "default": 160, "best": 1000}
+_STEPS = {"fast": 32, "default": 130, "best": 1000}
 _STAGES = (0.55, 0.75)  # of the time: where the search ends, and the linear fit
 
 

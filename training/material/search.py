@@ -23,8 +23,8 @@ log = logging.getLogger("din")
 
 _TILE, _FEATHER, _LAST_LOD = 64, 8, 3
 # For each preset: the tiles along a side of the mosaic, and the rounds of trials.
-_PLANS = {"fast": (3, 12), "default": (4, 56), "best": (6, 100)}
-_ROUND, _FRESH_SHARE, _FINALISTS = 8, 0.3, 10
+_PLANS = {"fast": (3, 12), "default": (4, 50), "best": (6, 100)}
+_ROUND, _FRESH_SHARE, _FINALISTS = 8, 0.25, 8
 _TRIAL_STEPS, _FINAL_STEPS = 2, 12
 # In dB, so that of two layouts that are all but equal, the cheaper to sample wins.
 _FETCH_PENALTY, _STRETCH_PENALTY = 0.02, 0.06
@@ -63,6 +63,15 @@ def mosaic(mips: list[np.ndarray], count: int) -> list[np.ndarray]:
     return result
 
 
+def _family(layout: Layout) -> object:
+    """Each primary's format and finest scale, and the axis along which that lies."""
+    kinds = (
+        (p.format, round(p.level_bias), p.stretched, p.stretched and p.scales[0] > p.scales[1])
+        for p in layout.primaries
+    )
+    return tuple(sorted(kinds))
+
+
 class _Trials:
     """Short linear fits to one mosaic."""
 
@@ -89,7 +98,11 @@ def choose_layout(goal: Goal, space: Space, options: CompressOptions, progress: 
     trials, scores, seen = _Trials(goal, tiles, _TRIAL_STEPS), dict[Layout, float](), set[str]()
 
     def best() -> list[Layout]:
-        return sorted(scores, key=lambda layout: -scores[layout])
+        """Only the best of each family, or near copies of one layout would crowd out all others."""
+        ranked, leaders = sorted(scores, key=lambda layout: -scores[layout]), dict[object, Layout]()
+        for layout in ranked:
+            leaders.setdefault(_family(layout), layout)
+        return list(leaders.values())
 
     for turn in range(rounds):
         drawn = space.layouts(rng, best()[:8] if turn >= _FRESH_SHARE * rounds else ())
@@ -109,7 +122,7 @@ def choose_layout(goal: Goal, space: Space, options: CompressOptions, progress: 
     finalists = list(itertools.islice(filter(None, fitted), min(1 + rounds // 3, _FINALISTS)))
     if not finalists:
         raise BudgetError(f"no layout fits {space.budget} bytes")
-    results = parallel_map(_Trials(goal, 2 * tiles - 1, _FINAL_STEPS).score, finalists)
+    results = parallel_map(_Trials(goal, 3 * tiles // 2, _FINAL_STEPS).score, finalists)
     for layout, result in zip(finalists, results, strict=True):
         log.debug("%s: %.2f dB", layout, result)
     return finalists[np.argmax(results)]
