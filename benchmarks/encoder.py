@@ -65,8 +65,7 @@ def presets() -> None:
     for label, flags in {
         "default": (),
         "fast": ("--preset", "fast"),
-        "paper": ("--layout", "paper"),
-        "mobile": ("--layout", "mobile"),
+        "mobile, fast": ("--layout", "mobile", "--preset", "fast"),
     }.items():
         seconds, memory, output = command(
             "compress", material_folder("Rock020"), "-o", OUT / "timed.din", "--skip", "height", "--json", *flags

@@ -1,6 +1,6 @@
 """Photographs without mips against ASTC and ETC2, with docs/images/kodak.svg. Ours has the fast preset.
 
-The paper's layout and MRHE are slow to converge, so they run on every fourth photograph and at one ratio: for a long
+The paper's layout and MRHE are slow to converge, so they run on one photograph and at one ratio: for a long
 time, and for a quarter of it, which shows how little is left to gain.
 """
 
@@ -55,10 +55,10 @@ def main() -> None:
     lines = {method: list(zip(RATIOS, values, strict=True)) for method, values in means(results).items()}
     line_plot(lines, "ratio", "PSNR (dB)", log=True).savefig(ROOT / "docs/images/kodak.svg", metadata={"Date": None})
 
-    row(f"{', '.join(path.stem for path in paths[::4])} at {SHARED_RATIO}x", "a quarter of the run", "the whole run")
-    for method, values in means(results[::4]).items():
+    row(f"{', '.join(path.stem for path in paths[:1])} at {SHARED_RATIO}x", "a quarter of the run", "the whole run")
+    for method, values in means(results[:1]).items():
         row(method, "", f"{values[RATIOS.index(SHARED_RATIO)]:.1f}")
-    for method, values in means([cached(f"slow-{path.stem}", partial(by_length, path)) for path in paths[::4]]).items():
+    for method, values in means([cached(f"slow-{path.stem}", partial(by_length, path)) for path in paths[:1]]).items():
         row(method, *(f"{value:.1f}" for value in values))
 
 

@@ -40,15 +40,26 @@ def box_mips(spec: MaterialSpec, texels: np.ndarray, levels: int | None = None) 
 
 
 def _keep_coverage(opacities: list[np.ndarray], cutoff: float) -> None:
-    """Scales each coarser level in place, so that the alpha test passes as much of it as of the first."""
-    coverage, gain, highest = np.mean(opacities[0] >= cutoff), 1.0, opacities[0].max()
-    for opacity in opacities[1:] if 0 < coverage < 1 else ():
-        if opacity.size >= _FEWEST_TEXELS:
-            # Filtering blurs the level further, and it is the filtered value that is tested.
-            between = (opacity + np.roll(opacity, 1, 0) / 3) * 0.75
-            between = (between + np.roll(between, 1, 1) / 3) * 0.75
-            gain = float(np.clip(cutoff / (np.quantile(between, 1 - coverage) + 1e-9), 1 / _MOST_GAIN, _MOST_GAIN))
-        np.minimum(opacity * gain, highest, out=opacity)
+    """Remaps each coarser level in place, so that the alpha test passes as much of it as of the first.
+
+    0 and 1 stay as they are, and a threshold between them, found by bisection, becomes the cutoff.
+    """
+
+    def remapped(opacity: np.ndarray, threshold: float) -> np.ndarray:
+        return np.interp(opacity, (0, threshold, 1), (0, cutoff, 1))
+
+    def passed(opacity: np.ndarray) -> float:
+        """It is the filtered value that is tested: here, a quarter of a texel from the centres."""
+        between = (3 * opacity + np.roll(opacity, 1, 0)) / 4
+        return float(np.mean((3 * between + np.roll(between, 1, 1)) / 4 >= cutoff))
+
+    coverage, threshold = np.mean(opacities[0] >= cutoff), cutoff
+    for opacity in opacities[1:] if 0 < coverage < 1 and 0 < cutoff < 1 else ():
+        low, high = cutoff / _MOST_GAIN, 1 - (1 - cutoff) / _MOST_GAIN
+        for _ in range(9 if opacity.size >= _FEWEST_TEXELS else 0):
+            threshold = (low + high) / 2
+            low, high = (threshold, high) if passed(remapped(opacity, threshold)) > coverage else (low, threshold)
+        opacity[:] = remapped(opacity, threshold)
 
 
 def drawn_mips(material: Material, levels: int | None = None) -> list[np.ndarray]:

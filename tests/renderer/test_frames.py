@@ -18,14 +18,14 @@ from din.renderer import counts, programs, timing
 from din.renderer.modes import AOVS, SHADINGS, Mode
 from din.renderer.pipeline import Renderer
 from din.shaders import compose
-from helpers import facing, quad, quad_model, read_png
+from helpers import facing, filtered_psnr, quad, quad_model, read_png
 
 SIZE = (320, 180)
 
 
 def test_the_shipped_arrays_belong_to_the_procedural_materials():
     for textures in gallery().texture_sets:
-        assert psnr(textures.compressed.decode(), textures.source.texels) > 35, textures.spec.name
+        assert filtered_psnr(textures.compressed, textures.source) > 35, textures.spec.name
 
 
 def test_texture_and_shading_switch_independently():

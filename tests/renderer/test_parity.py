@@ -67,7 +67,7 @@ def test_the_sampler_across_lods_and_wrap_edges(gl, layout, blocks, wrap):
 
 
 def test_blocks_stay_compressed_and_are_decoded_where_the_driver_lacks_the_format(gl, monkeypatch):
-    array = trained("default", ("repeat", "repeat")).arrays["primary0"]
+    array = stretched_sampler().arrays["primary0"]  # BC3, which needs an extension
     calls, real = [], textures.call
     monkeypatch.setattr(textures, "call", lambda context, name, *rest: (calls.append(name), real(context, name, *rest)))
     textures.upload(gl, array)

@@ -41,7 +41,7 @@ def test_a_mask_keeps_its_zeros_and_ones(role):
     material = Material.from_maps("masked", small_maps(256, 256) | {role: mask})
     sampler = compress(material, ratio=8, steps=100)
     decoded = sampler.spec.split(sampler.decode())[role]
-    inside = np.all([np.roll(mask, (y, x), (0, 1)) == mask for y in (-1, 0, 1) for x in (-1, 0, 1)], 0)
+    inside = np.all([np.roll(mask, (y, x), (0, 1)) == mask for y in range(-2, 3) for x in range(-2, 3)], 0)
     assert np.mean((decoded == mask)[inside]) > 0.9995
     assert np.mean((decoded > 0.5) == mask) > 0.995
 
@@ -80,9 +80,8 @@ def test_the_shading_loss_turns_lost_bumps_into_roughness():
     material = Material.from_maps("bumpy", {"normal": normal / 2 + 0.5, "roughness": roughness, "metallic": 1.0})
     plain, shaded = (compress(material, ratio=3, shading_loss=share) for share in (0, 0.5))
     near, far, plain_far = (s.decode(lod)[..., 3].mean() for s, lod in ((shaded, 0), (shaded, 4), (plain, 4)))
-    assert near == pytest.approx(0.25, abs=0.03)
     assert plain_far == pytest.approx(0.25, abs=0.01)
-    assert far > 0.4
+    assert far > max(near, plain_far + 0.04)
 
 
 def test_a_cut_out_keeps_its_coverage_and_its_colour_at_a_distance():

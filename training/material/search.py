@@ -23,7 +23,7 @@ log = logging.getLogger("din")
 
 _TILE, _FEATHER, _LAST_LOD = 64, 8, 3
 # For each preset: the tiles along a side of the mosaic, and the rounds of trials.
-_PLANS = {"fast": (3, 12), "default": (4, 50), "best": (6, 100)}
+_PLANS = {"fast": (3, 8), "default": (4, 50), "best": (6, 100)}
 _ROUND, _FRESH_SHARE, _FINALISTS = 8, 0.25, 8
 _TRIAL_STEPS, _FINAL_STEPS = 2, 12
 # In dB, so that of two layouts that are all but equal, the cheaper to sample wins.
