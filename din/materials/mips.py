@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from din.format.filtering import lookup
 from din.imaging.color import linear_to_srgb, srgb_to_linear
-from din.imaging.grid import mip_sizes
+from din.imaging.grid import Wrap, mip_sizes
 from din.imaging.resample import box_resize, strips
 
 from .material import Material, MaterialSpec
@@ -39,7 +40,7 @@ def box_mips(spec: MaterialSpec, texels: np.ndarray, levels: int | None = None) 
     return mips
 
 
-def _keep_coverage(opacities: list[np.ndarray], cutoff: float) -> None:
+def _keep_coverage(opacities: list[np.ndarray], cutoff: float, wrap: tuple[Wrap, ...]) -> None:
     """Remaps each coarser level in place, so that the alpha test passes as much of it as of the first.
 
     0 and 1 stay as they are, and a threshold between them, found by bisection, becomes the cutoff.
@@ -49,11 +50,11 @@ def _keep_coverage(opacities: list[np.ndarray], cutoff: float) -> None:
         return np.interp(opacity, (0, threshold, 1), (0, cutoff, 1))
 
     def passed(opacity: np.ndarray) -> float:
-        """It is the filtered value that is tested: here, a quarter of a texel from the centres."""
-        between = (3 * opacity + np.roll(opacity, 1, 0)) / 4
-        return float(np.mean((3 * between + np.roll(between, 1, 1)) / 4 >= cutoff))
+        """It is the filtered value that is tested."""
+        return float(np.mean(lookup(opacity[..., None], uv, wrap, "texel") >= cutoff))
 
-    coverage, threshold = np.mean(opacities[0] >= cutoff), cutoff
+    uv = np.random.default_rng(0).random((30_000, 2))
+    coverage, threshold = passed(opacities[0]), cutoff
     for opacity in opacities[1:] if 0 < coverage < 1 and 0 < cutoff < 1 else ():
         low, high = cutoff / _MOST_GAIN, 1 - (1 - cutoff) / _MOST_GAIN
         for _ in range(9 if opacity.size >= _FEWEST_TEXELS else 0):
@@ -68,5 +69,5 @@ def drawn_mips(material: Material, levels: int | None = None) -> list[np.ndarray
     if opacity is not None and material.alpha_cutoff is not None:
         is_cut_out = np.mean(np.abs(material.texels[..., opacity] - 0.5) > 0.4) > 0.7
         if is_cut_out:
-            _keep_coverage([mip[..., opacity] for mip in mips], material.alpha_cutoff)
+            _keep_coverage([mip[..., opacity] for mip in mips], material.alpha_cutoff, material.spec.wrap)
     return mips
