@@ -47,7 +47,7 @@ def means(results: list[Scores]) -> Scores:
 
 
 def main() -> None:
-    paths = sorted((data() / "photos/kodak").glob("*.png"))
+    paths = sorted((data() / "photos/kodak").glob("*.png"))[:4]
     results = [cached(f"photo-{path.stem}", partial(by_ratio, path)) for path in paths]
     row("Kodak", *(f"{ratio}x" for ratio in RATIOS))
     for method, values in means(results).items():
