@@ -13,6 +13,7 @@ from din.imaging.images import read_image, write_image
 from din.imaging.metrics import psnr
 from din.imaging.resample import box_resize
 from din.materials.material import Material
+from din.materials.mips import box_mips
 from din.models.model import Model, Part, Surface, TextureSet
 from din.renderer import counts, programs, timing
 from din.renderer.modes import AOVS, SHADINGS, Mode
@@ -26,6 +27,9 @@ SIZE = (320, 180)
 def test_the_shipped_arrays_belong_to_the_procedural_materials():
     for textures in gallery().texture_sets:
         assert filtered_psnr(textures.compressed, textures.source) > 35, textures.spec.name
+        mips = box_mips(textures.spec, textures.source.texels)
+        for lod in (len(mips) - 2, len(mips) - 1):  # these draw the horizon
+            assert psnr(textures.compressed.decode(lod), mips[lod]) > 32, (textures.spec.name, lod)
 
 
 def test_texture_and_shading_switch_independently():

@@ -25,6 +25,7 @@ from .stored import StoredPrimary, schedule
 # Lower than the linear fit's: all primaries move at once to mend the same error, and on one phase's samples.
 RATE, REACH = (0.3, 0.06), (1.5, 0.5)
 DECODER_STEPS, DECODER_PACKETS, FIRST_DECODER_STEPS = 8, 512, 60
+_FEW_BLOCKS = 8
 _SIGN_PACKETS = 1021  # a prime, so that the signs do not repeat from one row of texels to the next
 
 
@@ -66,6 +67,10 @@ class Fit:
                     curvature[rows] = box_resize(squares, curvature[rows].shape[1::-1])
                 # One estimate is noisy, so it is drawn towards the level's mean.
                 curvature[:] = (curvature + np.maximum(curvature.mean((0, 1)), 1e-3 * curvature.mean())) / 2 + 1e-20
+            # A level of a few blocks has too few samples for an estimate, and one that is too low would throw it off.
+            for finer, curvature in itertools.pairwise(primary.curvature):
+                if curvature[..., 0].size <= _FEW_BLOCKS:
+                    np.maximum(curvature, 3 * finer.mean((0, 1)), out=curvature)
             costs = primary.curvature[0].mean((0, 1))
             primary.metric[:] = costs / costs.max()
 
