@@ -1,46 +1,30 @@
 """Each learned BRDF against the analytic one, on lit spheres, through the real shaders.
 
-Only the sphere's own pixels count, and the sky is off, since all models share its light.
+Every sphere has its own colour and its own ten controls. Only its own pixels count, and the sky is off, since all
+models share its light. It writes out/spheres-*.png: the worst eight, above their references.
 """
-
-import sys
 
 import numpy as np
 
-from din.assets.spheres import VALUES, sphere
+from din.evaluation.spheres import random_settings, sphere_frames
 from din.imaging.images import write_image
 from din.imaging.metrics import psnr
-from din.materials.roles import CONTROLS
-from din.renderer.headless import headless_renderer
-from din.renderer.modes import SHADINGS, Mode
-from din.renderer.scene import Scene
 
 from .common import OUT, row
 
+_COUNT, _SEED, _SIDE = 200, 2024, 256
+
 
 def main() -> None:
-    learned = [shading for shading in SHADINGS if shading.startswith("din") and shading in (sys.argv[1:] or SHADINGS)]
-    scores: dict[str, list[list[float]]] = {shading: [] for shading in learned}
-    pictures: dict[str, list[np.ndarray]] = {shading: [] for shading in learned}
-    for control in CONTROLS:
-        scene = Scene.framing(sphere(control, VALUES[0]))
-        scene.environment_intensity, scene.camera.distance = 0.0, 3.5
-        with headless_renderer(scene, (256, 256)) as renderer:
-            inside = renderer.image(Mode(aov="material_id"), linear=True)[..., 0] > 0
-            for shading in learned:
-                scores[shading].append([])
-                for value in VALUES:
-                    renderer.overrides[control] = value
-                    ours, truth = (renderer.image(Mode(shading=name)) for name in (shading, "reference"))
-                    scores[shading][-1].append(psnr(ours[inside], truth[inside]))
-                    pictures[shading].append(ours)
-    for shading in learned:
-        row(shading, *VALUES)
-        for control, values in zip(CONTROLS, scores[shading], strict=True):
-            row(control, *(f"{value:.1f}" for value in values))
-        print(f"worst: {np.min(scores[shading]):.1f} dB\n")
-        grid = np.reshape(pictures[shading], (len(CONTROLS), len(VALUES), 256, 256, 3))
-        write_image(OUT / f"spheres-{shading}.png", np.hstack([np.vstack(column) for column in grid]))
+    settings = random_settings(_COUNT, _SEED)
+    truth, inside = sphere_frames(settings, "reference", _SIDE)
+    row("Shading", "worst", "95% reach", "median")
+    for shading in ("din", "din-fast"):
+        ours, _ = sphere_frames(settings, shading, _SIDE)
+        scores = np.array([psnr(a[inside], b[inside]) for a, b in zip(ours, truth, strict=True)])
+        row(shading, *(f"{value:.1f}" for value in np.percentile(scores, [0, 5, 50])))
+        worst = scores.argsort()[:8]
+        write_image(OUT / f"spheres-{shading}.png", np.vstack([np.hstack(x[worst]) for x in (ours, truth)]))
 
 
 if __name__ == "__main__":

@@ -90,7 +90,7 @@ def count(source: str, bytes_by_texture: Mapping[str, float]) -> list[Counter[st
 
 
 def _per_pixel(renderer: Renderer, mode: Mode, surface: int) -> dict[str, int]:
-    program = renderer.program("common/screen.vert", "lighting/shade.frag", mode, surface, tonemap=True, forward=False)
+    program = renderer.shading_program(mode, surface)
     sizes = {f"g_{name}": 4.0 * int(dtype[-1]) for name, dtype in PLANES.items()} | {"u_environment": 64.0}
     outside, *samples = count(
         program.source, sizes | {name: fetch_bytes(array) for name, array in program.arrays.items()}

@@ -16,6 +16,10 @@ SHADINGS = tuple(sorted(path.stem for path in (_SHADERS / "shading").glob("*.gls
 GBUFFER_AOVS = ("uv", "footprint", "lod", "depth", "geometric_normal", "tangent", "bitangent", "view", "material_id")
 AOVS = (*GBUFFER_AOVS, *ROLES)
 MAX_LIGHTS = 16
+# Overrides that switch every lobe of the BRDF on.
+ALL_LOBES = dict.fromkeys(
+    ("metallic", "subsurface", "specular_tint", "anisotropic", "sheen", "clearcoat", "clearcoat_gloss"), 0.5
+)
 
 
 @dataclass(frozen=True)
@@ -25,6 +29,7 @@ class Mode:
     spp: int = 1  # shaded samples across each pixel's footprint, on a square grid
     lights: int = 4
     aov: str | None = None
+    unlit: bool = False  # for timing: every surface shows its base colour
 
     def __post_init__(self) -> None:
         check_choice("texture", self.texture, TEXTURES + TIMED_TEXTURES)

@@ -13,6 +13,7 @@ import numpy as np
 
 from din.format.filtering import MAX_ANISOTROPY
 from din.models.model import Surface
+from din.shaders.encoders import encoder_uniforms
 from din.shaders.surface_plan import surface_code
 
 from .context import call, is_software
@@ -27,6 +28,7 @@ from .volumes import volume_code
 
 Region = tuple[int, int, int, int]  # x, y, width and height, from the bottom left
 _BAKED_SURFACES = 12  # with more, compiling a shader for each would take longer than constants save
+_SCREEN = "common/screen.vert"
 _STENCIL_VALUES = 255  # beside the background's 0
 _DEPTH_BIT = 0x100
 _STENCIL_TEST, _STENCIL_BIT, _ALWAYS, _EQUAL, _KEEP, _REPLACE = 0x0B90, 0x400, 0x207, 0x202, 0x1E00, 0x1E01
@@ -52,7 +54,7 @@ class Renderer:
         self.anisotropy = anisotropy or (1 if is_software(context) else MAX_ANISOTROPY)
         self.context, self.targets = context, Targets(context, size)
         self.resources = resources or Resources(context)
-        self.overrides: dict[str, float] = {}  # controls that replace every surface's own
+        self.overrides: dict[str, Any] = {}  # values of roles that replace every surface's own
         self.version = self.programs_built = 0  # how often the model or environment changed, and programs were built
         self.scene, self.model = scene, scene.model
         self._load(scene, new_geometry=True)
@@ -117,7 +119,7 @@ class Renderer:
         mode: Mode,
         surface: int | None,
         overrides: tuple[str, ...],
-        hdri: bool,
+        sky: str,
         anisotropy: int,
         **flags: Any,
     ) -> Program:
@@ -143,17 +145,25 @@ class Renderer:
         program = self._compiler.program(
             vertex, fragment, textures,
             surface=code, planes=self._planes(mode), shading=mode.shading, lights=mode.lights, grid=mode.grid,
-            aov=mode.aov, emulated_anisotropy=anisotropy if emulated else 1,
-            hdri=hdri, horizon=self.scene.horizon, brdf_arrays=atlas, volume=volume,
+            aov=mode.aov, unlit=mode.unlit, emulated_anisotropy=anisotropy if emulated else 1,
+            hdri=sky == "hdri", sky=sky, horizon=self.scene.horizon, brdf_arrays=atlas, volume=volume,
             **flags,
         )  # fmt: skip
-        program.arrays, program.own_uniforms = arrays, code.uniforms if code else {}
+        program.arrays = arrays
+        if code is not None:
+            program.own_uniforms = lambda: code.uniforms | encoder_uniforms(atlas, code.controls | self.overrides)
         return program
 
     def program(self, vertex: str, fragment: str, mode: Mode, surface: int | None = None, **flags: Any) -> Program:
-        hdri = self.scene.environment is not None
+        sky = "built-in" if self.scene.environment is None else "hdri"
+        sky = sky if self.scene.environment_intensity else "off"
         overrides = tuple(sorted(self.overrides))
-        return self._program(vertex, fragment, mode, surface, overrides, hdri, self.anisotropy_of(mode), **flags)
+        return self._program(vertex, fragment, mode, surface, overrides, sky, self.anisotropy_of(mode), **flags)
+
+    def shading_program(self, mode: Mode, surface: int, *, tonemap: bool = True, vertex: str = _SCREEN) -> Program:
+        if mode.aov:
+            return self.program(vertex, "display/aov.frag", mode, surface, display=tonemap)
+        return self.program(vertex, "lighting/shade.frag", mode, surface, tonemap=tonemap, forward=False)
 
     def _uniforms(self, mode: Mode) -> dict[str, Any]:
         camera, size = self.scene.camera, self.targets.size
@@ -162,7 +172,7 @@ class Renderer:
             "u_view_projection": camera.view_projection(size),
             "u_eye": camera.eye,
             "u_rays": camera.rays(size),
-            "u_light_position": positions,
+            "u_light_position": positions - np.array(camera.eye, np.float32),
             "u_light_intensity": intensities,
             "u_environment_intensity": self.scene.environment_intensity,
             "u_to_cube": np.ascontiguousarray(self.model.volume.to_cube.T, np.float32) if self.model.volume else None,
@@ -189,7 +199,7 @@ class Renderer:
             self._meshes.draw(part, program, uniforms)
         if self.model.volume and self.model.volume.kind == "sdf":
             call(context, "glStencilFunc", _ALWAYS, _stencil_value(0), 255)
-            self.program("common/screen.vert", "volumes/sdf.frag", mode).fill_viewport(uniforms | {"u_surface": 0.0})
+            self.program(_SCREEN, "volumes/sdf.frag", mode).fill_viewport(uniforms | {"u_surface": 0.0})
         context.disable_direct(_STENCIL_TEST)
 
     def shade(self, mode: Mode, region: Region | None = None, image: str = "display") -> None:
@@ -203,29 +213,20 @@ class Renderer:
         framebuffer = self.targets.use((first,), region)
         context.enable_only(moderngl.NOTHING)
         if self.model.volume and self.model.volume.kind == "radiance":
-            return self.program("common/screen.vert", "volumes/radiance.frag", mode, tonemap=tonemap).fill_viewport(
-                uniforms
-            )
+            return self.program(_SCREEN, "volumes/radiance.frag", mode, tonemap=tonemap).fill_viewport(uniforms)
         context.enable_direct(_STENCIL_TEST)
         call(context, "glStencilOp", _KEEP, _KEEP, _KEEP)
         call(context, "glStencilFunc", _EQUAL, 0, 255)
         if mode.aov:
             framebuffer.clear()
         else:
-            self.program("common/screen.vert", "lighting/background.frag", mode, tonemap=tonemap).fill_viewport(
-                uniforms
-            )
+            self.program(_SCREEN, "lighting/background.frag", mode, tonemap=tonemap).fill_viewport(uniforms)
         boxes = self._meshes.screen_boxes(uniforms["u_view_projection"], self.targets.size)
         for surface, (left, bottom, right, top) in enumerate(
             boxes.clip([x, y] * 2, [x + width, y + height] * 2).tolist()
         ):
             if right > left and top > bottom and (mode.aov or self.model.surfaces[surface].alpha != "blend"):
-                if mode.aov:
-                    program = self.program("common/screen.vert", "display/aov.frag", mode, surface, display=tonemap)
-                else:
-                    program = self.program(
-                        "common/screen.vert", "lighting/shade.frag", mode, surface, tonemap=tonemap, forward=False
-                    )
+                program = self.shading_program(mode, surface, tonemap=tonemap)
                 framebuffer.scissor = (left, bottom, right - left, top - bottom)
                 call(context, "glStencilFunc", _EQUAL, _stencil_value(surface), 255)
                 program.fill_viewport(uniforms | {"u_surface": float(surface)})
@@ -235,7 +236,7 @@ class Renderer:
             self._draw_blended(mode, uniforms)
         if first != image:
             self.targets.use((image,), region)
-            self.program("common/screen.vert", "display/tonemap.frag", mode).fill_viewport({})
+            self.program(_SCREEN, "display/tonemap.frag", mode).fill_viewport({})
 
     def _draw_blended(self, mode: Mode, uniforms: dict[str, Any]) -> None:
         """Forward, from the farthest part to the nearest."""

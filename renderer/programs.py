@@ -19,7 +19,7 @@ class Program:
     def __init__(self, compiled: moderngl.Program, source: str, textures: Mapping[str, Callable[[], Texture]]) -> None:
         self.compiled, self.source = compiled, source
         self.arrays: Mapping[str, Array] = {}  # behind its textures, by name
-        self.own_uniforms: Mapping[str, Any] = {}
+        self.own_uniforms: Callable[[], Mapping[str, Any]] = dict
         members = ((name.removeprefix(PREFIX), compiled[name]) for name in compiled)
         self._uniforms = {name.removesuffix("[0]"): m for name, m in members if isinstance(m, moderngl.Uniform)}
         self._textures = [(uniform, textures[name]) for name, uniform in self._uniforms.items() if name in textures]
@@ -32,7 +32,7 @@ class Program:
         for unit, (uniform, texture) in enumerate(self._textures):
             texture().use(unit)
             uniform.value = unit
-        uniforms = {**uniforms, **self.own_uniforms}
+        uniforms = {**uniforms, **self.own_uniforms()}
         for name in uniforms.keys() & self._uniforms.keys():
             value = uniforms[name]
             if isinstance(value, int | float | tuple):

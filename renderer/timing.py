@@ -3,6 +3,7 @@
 import statistics
 import time
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -11,7 +12,7 @@ import moderngl
 from din.system.progress import Progress, silent
 
 from .context import is_software
-from .modes import Mode
+from .modes import ALL_LOBES, Mode
 from .pipeline import Renderer
 
 _LEAST_MS, _MOST_REPEATS = 20, 50  # a fast pass is repeated, so that the timer's own cost vanishes
@@ -66,3 +67,20 @@ def time_modes(
             }
         )  # fmt: skip
     return runs
+
+
+def time_brdfs(
+    renderer: Renderer, shadings: Sequence[str], lights: Sequence[int], rounds: int, progress: Progress = silent
+) -> list[dict[str, Any]]:
+    """Each BRDF alone: the shading pass with source textures, every lobe on and the sky off, less the same unlit."""
+    scene, overrides = renderer.scene, renderer.overrides
+    renderer.set_scene(replace(scene, environment_intensity=0.0))
+    renderer.overrides = dict(ALL_LOBES)
+    modes = [Mode("source", shading, lights=count) for count in dict.fromkeys(lights) for shading in shadings]
+    unlit, *runs = time_modes(renderer, [Mode("source", "diffuse", unlit=True), *modes], rounds, progress)
+    renderer.set_scene(scene)
+    renderer.overrides = overrides
+    return [
+        {"shading": run["shading"], "lights": run["lights"], "brdf_ms": max(0.0, run["shade_ms"] - unlit["shade_ms"])}
+        for run in runs
+    ]

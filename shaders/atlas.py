@@ -9,14 +9,21 @@ from din.format.array import Array
 
 from .sampler_plan import literals
 
-_COEFFICIENTS = ("fast_diffuse", "fast_coat")  # never interpolated, so their cells become constants of the code
+# These are never interpolated, so their cells become constants of the code.
+_COEFFICIENTS = ("fast_diffuse", "fast_coat", "fast_subsurface", "fast_fresnel", "fast_masking")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Atlas:
     texture: Array
     places: dict[str, list[str]]  # each array's (scale x, scale y, shift x, shift y) from [0, 1]² to its uv
     constants: dict[str, list[str]]  # of four floats each
+    arrays: Mapping[str, Array]
+
+    @property
+    def first_form(self) -> bool:
+        """Whether the BRDF's arrays are those of a version 1 file, which the shaders read by other formulas."""
+        return "masking" in self.arrays
 
 
 def pack_arrays(arrays: Mapping[str, Array]) -> Atlas:
@@ -25,6 +32,7 @@ def pack_arrays(arrays: Mapping[str, Array]) -> Atlas:
     constants = {
         f"{name.upper()}_{index}": literals(np.pad(cell, (0, 4 - len(cell))))
         for name in _COEFFICIENTS
+        if name in cells
         for index, cell in enumerate(cells.pop(name)[0])
     }
     # A border of copied cells keeps the texture unit's rounding from mixing in a neighbour, whose values
@@ -37,4 +45,4 @@ def pack_arrays(arrays: Mapping[str, Array]) -> Atlas:
         atlas[top : top + rows + 2, :, :channels] = np.pad(array, ((1, 1), (0, width - columns), (0, 0)), "edge")
         places[name] = literals(np.array([columns - 1, rows - 1, 0.5, top + 1.5]) / ([width, height] * 2))
         top += rows + 2
-    return Atlas(Array.from_cells([atlas], "16f"), places, constants)
+    return Atlas(Array.from_cells([atlas], "16f"), places, constants, arrays)

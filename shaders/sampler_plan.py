@@ -5,8 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from din.fields.volumes import Field
-from din.format.array import Array
+from din.format.array import FORMATS, Array
 from din.materials.sampler import Sampler
+
+# A half float is rounded by up to 2⁻¹¹ of its size. With no partial sum beyond this, the errors stay near −60 dB.
+_MOST_HALF_SUM = 4.0
 
 
 def literals(values: object) -> list[str]:
@@ -21,8 +24,6 @@ class Sum:
     bias: list[str]
     terms: list[tuple[list[str], str]]
     copy: str | None  # the swizzle of one fetch that equals the sum, if there is one
-    low: list[str] | None = None
-    high: list[str] | None = None
 
 
 @dataclass(frozen=True)
@@ -37,23 +38,24 @@ class FetchCode:
     offset: list[str] | None = None
     level_bias: str | None = None
     fade: list[str] | None = None  # the result is (value − ½) · gain, with gain = fade[0] − lod · fade[1]
-    pointer: Sum | None = None
+    pointer: list[str] | None = None  # of a cascade: its texture coordinates, or with four axes, values in [0, 1]
     axes: int | None = None  # its entry in `SamplerPlan.stretches`, if there are any
 
 
 @dataclass(frozen=True)
 class SamplerPlan:
     side: str
-    size: list[str]
+    shape: list[str] | None  # the sides over the longer one, unless they are equal
     takes_gradients: bool
-    stretches: list[tuple[list[str], list[str]]]  # the arguments of `din_stretched_axes`; none if no array needs it
+    stretches: list[tuple[list[str] | None, list[str]]]  # each distinct stretch or None, and its turn; or none at all
     textures: dict[str, Array]
     primaries: list[FetchCode]
     faded_lod: str | None  # from which every primary that fades is gone
     cascades: list[FetchCode]
-    outputs: list[Sum]
-    roles: dict[str, list[str]]  # an expression for each stored channel of each role
+    outputs: list[str]  # an expression for each varying channel. A normal's are from −1 to 1
+    roles: dict[str, list[str]]  # the name of each role's channel, or its constant
     hdr: set[str]  # the roles whose stored values pass 1
+    half_safe: bool  # whether half floats may hold the fetches and their sums
 
 
 @dataclass(frozen=True)
@@ -72,6 +74,18 @@ def _sum(matrix: np.ndarray, features: list[str]) -> Sum:
     return Sum(literals(matrix[:, -1]), terms, f"{vectors.pop()}.{''.join(components)}" if is_copy else None)
 
 
+def _row(row: np.ndarray, features: list[str]) -> str:
+    """A sparse row times the features, term by term, since not every compiler drops a product with 0."""
+    weights = literals(np.abs(row))
+    terms = zip(row[:-1], weights, features, strict=False)
+    return literals(row[-1])[0] + "".join(f" {'-' if w < 0 else '+'} {text} * {name}" for w, text, name in terms if w)
+
+
+def _affine(matrix: np.ndarray, scale: np.ndarray, shift: np.ndarray) -> np.ndarray:
+    """The matrix whose results are `scale` times this one's, plus `shift`."""
+    return np.column_stack([matrix[:, :-1] * scale[:, None], matrix[:, -1] * scale + shift])
+
+
 def _fetch(texture: str, array: Array, result: str, features: list[str]) -> FetchCode:
     """Adds the array's channels to `features`."""
     features.extend(f"{result}.{component}" for component in "xyzw"[: array.channels])
@@ -88,6 +102,23 @@ def plan_field(field: Field, prefix: str) -> FieldPlan:
     return FieldPlan(primary, _sum(field.pointer, features), cascades, outputs)
 
 
+def _turn(size: tuple[int, int], stretch: tuple[float, float] | None) -> list[str]:
+    x, y = np.multiply(size, stretch or 1)
+    return literals([-y / x, x / y])
+
+
+def _channels(sampler: Sampler, output: np.ndarray, features: list[str]) -> list[str]:
+    normal = np.array([role == "normal" for role, _ in sampler.spec.channels], float)
+    rows, bounds = _affine(output, 1 + normal, -normal), sampler.bounds * (1 + normal) - normal
+    channels = []
+    for (role, component), row, (low, high) in zip(sampler.spec.channels, rows, bounds.T, strict=True):
+        # A plain texture's channel is in range by itself, and a normal's x and y will be normalised.
+        exact = sampler.layout == "plain" or (role == "normal" and component < 2 and (low, high) == (-1, 1))
+        limits = ", ".join(literals([max(low, 0) if (role, component) == ("normal", 2) else low, high]))
+        channels.append(_row(row, features) if exact else f"clamp({_row(row, features)}, {limits})")
+    return channels
+
+
 def plan_sampler(sampler: Sampler, prefix: str) -> SamplerPlan:
     """Textures are named `prefix` and a number: nothing from the file becomes an identifier."""
     names = {name: f"{prefix}{index}" for index, name in enumerate(sorted(sampler.arrays))}
@@ -96,10 +127,8 @@ def plan_sampler(sampler: Sampler, prefix: str) -> SamplerPlan:
     def fetch(name: str, result: str) -> FetchCode:
         return _fetch(names[name], sampler.arrays[name], result, features)
 
-    stretches = [
-        sampler.stretch(primary) or (1.0, 1.0) for primary in sampler.primary_fetches if sampler.takes_gradients
-    ]
-    distinct = list(dict.fromkeys(stretches)) if set(stretches) != {(1.0, 1.0)} else []
+    stretches = [sampler.stretch(primary) for primary in sampler.primary_fetches if sampler.takes_gradients]
+    distinct = list(dict.fromkeys(stretches)) if any(stretches) else []
     primaries = []
     for index, primary in enumerate(sampler.primary_fetches):
         array, fade = sampler.arrays[primary.array], primary.fade
@@ -119,26 +148,35 @@ def plan_sampler(sampler: Sampler, prefix: str) -> SamplerPlan:
         """For features whose ½ is left out."""
         return np.column_stack([matrix[:, :-1], matrix[:, -1] + matrix[:, : len(centres)] @ centres])
 
-    cascades = [
-        replace(fetch(cascade.array, f"g{index}"), pointer=_sum(centred(cascade.pointer), features))
-        for index, cascade in enumerate(sampler.cascades)
-    ]
-    outputs, channels = [], []
-    for first in range(0, len(sampler.output), 4):
-        low, high = map(literals, sampler.bounds[:, first : first + 4])
-        outputs.append(replace(_sum(centred(sampler.output[first : first + 4]), features), low=low, high=high))
-        channels += [f"c{first // 4}.{c}" if len(low) > 1 else f"c{first // 4}" for c in "xyzw"[: len(low)]]
-    varying = dict(zip(sampler.spec.channels, channels, strict=True))
+    cascades = []
+    for index, cascade in enumerate(sampler.cascades):
+        code, pointer = fetch(cascade.array, f"g{index}"), centred(cascade.pointer)
+        if len(pointer) < 4:
+            pointer = _affine(pointer, np.array(code.scale, float), np.array(code.shift, float))
+        cascades.append(replace(code, pointer=[_row(row, features) for row in pointer] + ["0.5"] * (len(pointer) == 1)))
+    spec, output = sampler.spec, centred(sampler.output)
+    varying = {channel: f"c{index}" for index, channel in enumerate(spec.channels)}
     roles = {
-        role: [varying[role, index] if value is None else literals(value)[0] for index, value in enumerate(values)]
-        for role, values in sampler.spec.roles.items()
+        role: [
+            varying[role, index] if value is None else literals(2 * value - 1 if role == "normal" else value)[0]
+            for index, value in enumerate(values)
+        ]
+        for role, values in spec.roles.items()
     }
-    hdr = {role for role, bounds in sampler.spec.split(sampler.bounds).items() if bounds.max() > 1 + 1e-6}
-    textures = {names[name]: sampler.arrays[name] for name in sorted(sampler.arrays)}
     faded = [primary.fade[1] for primary in sampler.primary_fetches if primary.fade]
-    faded_lod = literals(max(faded))[0] if faded else None
-    axes = [(literals(stretch), literals(1 / np.multiply(stretch, sampler.spec.size))) for stretch in distinct]
+    extremes = (output[:, -1] + output[:, :-1].clip(*side).sum(1) for side in ((0, None), (None, 0)))
+    eight_bits = all(FORMATS[array.format].dtype == "u1" for array in sampler.arrays.values())
     return SamplerPlan(
-        literals(sampler.spec.side)[0], literals(sampler.spec.size), sampler.takes_gradients, axes,
-        textures, primaries, faded_lod, cascades, outputs, roles, hdr,
-    )  # fmt: skip
+        side=literals(spec.side)[0],
+        shape=None if len(set(spec.size)) == 1 else literals(np.divide(spec.size, max(spec.size))),
+        takes_gradients=sampler.takes_gradients,
+        stretches=[(stretch and literals(stretch), _turn(spec.size, stretch)) for stretch in distinct],
+        textures={names[name]: sampler.arrays[name] for name in sorted(sampler.arrays)},
+        primaries=primaries,
+        faded_lod=literals(max(faded))[0] if faded else None,
+        cascades=cascades,
+        outputs=_channels(sampler, output, features),
+        roles=roles,
+        hdr={role for role, bounds in spec.split(sampler.bounds).items() if bounds.max() > 1 + 1e-6},
+        half_safe=eight_bits and all(np.abs(sums).max(initial=0) <= _MOST_HALF_SUM for sums in extremes),
+    )

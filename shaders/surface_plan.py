@@ -3,14 +3,16 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from din.imaging.color import srgb_to_linear
-from din.materials.roles import ROLES
+from din.materials.roles import CONTROLS, ROLES
 from din.materials.sampler import Sampler
 from din.models.model import Layer, Surface
 
+from .encoders import encoded_parts
 from .sampler_plan import SamplerPlan, literals, plan_sampler
 
 _OPTIONAL_LOBES = ("subsurface", "sheen", "clearcoat", "anisotropic")
@@ -35,8 +37,10 @@ class SurfaceCode:
     alpha_cutoff: str
     unlit: bool
     baked: bool  # whether the factors are constants of the code; else they are uniforms
+    controls: dict[str, float]  # those that are the same all over the surface
+    encoded: set[str]  # the parts of the learned BRDFs that the offline encoders give
 
-    @property
+    @cached_property
     def uniforms(self) -> dict[str, np.ndarray]:
         return {} if self.baked else {f"u_factor_{role}": np.array(x, np.float32) for role, x in self.factors.items()}
 
@@ -69,6 +73,8 @@ def surface_code(
         for role in ROLES
     }
     lobes = {role for role in _OPTIONAL_LOBES if role in overrides or (factors[role][0] and textured.get(role) != (0,))}
+    constant = {role: textured.get(role, (1.0,))[0] for role in CONTROLS}
+    controls = {role: float(factors[role][0] * value) for role, value in constant.items() if value is not None}
     return SurfaceCode(
         layers,
         {role: literals(values) for role, values in factors.items()},
@@ -78,4 +84,6 @@ def surface_code(
         literals(surface.alpha_cutoff)[0],
         surface.unlit,
         baked,
+        controls,
+        encoded_parts([*controls, *overrides]),
     )

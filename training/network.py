@@ -69,8 +69,8 @@ class Network:
         self.spans: list[list[slice]] = []  # of each level of each array
         for array in arrays:
             self.spans.append([])
+            cursor += -cursor % 16
             for size in array.level_sizes:
-                cursor += -cursor % 16
                 self.spans[-1].append(slice(cursor, cursor := cursor + math.prod(size) * array.width))
         if cursor >= 2**30:
             raise ValueError("the network is too large for 32-bit indices")
@@ -86,6 +86,11 @@ class Network:
         shape = self.arrays[array]
         flat = (self.parameters if of is None else of)[self.spans[array][level]]
         return flat.reshape(*shape.level_sizes[level][::-1], shape.width)[..., : shape.channels]
+
+    def chain(self, array: int, of: np.ndarray | None = None) -> np.ndarray:
+        """[the cells of every level, width]"""
+        flat, spans = self.parameters if of is None else of, self.spans[array]
+        return flat[spans[0].start : spans[-1].stop].reshape(-1, self.arrays[array].width)
 
     def pointer(self, of: np.ndarray | None = None) -> np.ndarray:
         """[the axes of every cascade, latents]"""

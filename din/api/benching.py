@@ -14,9 +14,9 @@ from din.renderer import counts
 from din.renderer.context import device_name, headless_context, is_software
 from din.renderer.headless import FULL_HD, headless_renderer
 from din.renderer.loading import load_scene
-from din.renderer.modes import GROUND_TRUTH, OURS, SHADINGS, Mode, check_anisotropy
+from din.renderer.modes import ALL_LOBES, GROUND_TRUTH, OURS, SHADINGS, Mode, check_anisotropy
 from din.renderer.textures import supports
-from din.renderer.timing import time_modes
+from din.renderer.timing import time_brdfs, time_modes
 from din.system import atomic
 from din.system.errors import InputError, needs_extra
 from din.system.paths import PathLike
@@ -26,9 +26,6 @@ from .results import Benchmark
 from .scenes import with_forms
 
 log = logging.getLogger("din")
-_ALL_LOBES = dict.fromkeys(
-    ("metallic", "subsurface", "specular_tint", "anisotropic", "sheen", "clearcoat", "clearcoat_gloss"), 0.5
-)
 
 
 def _with_bc7(textures: TextureSet) -> TextureSet:
@@ -75,8 +72,9 @@ def bench(
     plot: PathLike | None = None,
     progress: Progress = silent,
 ) -> Benchmark:
-    """Times whole pipelines, and each shading model at each light count. Returns {"device", "size", "runs"}.
+    """Times whole pipelines, and each shading model at each light count. Returns {"device", "size", "runs", "brdf"}.
 
+    "brdf" has the time of each BRDF alone, at each light count.
     With `large`, "large" has the "size" and "runs" of the main pipelines at twice the size.
     `anisotropy` is as in `render`, and holds for every pipeline of one sample a pixel.
     """
@@ -94,7 +92,7 @@ def bench(
     loaded = with_forms(load_scene(scene, material, source), ["din"], progress)
     others = [Mode(texture, "reference", lights=usual) for texture in _other_textures(loaded.model.texture_sets)]
     with headless_renderer(loaded, size, anisotropy) as renderer:
-        renderer.overrides = dict(_ALL_LOBES) if all_lobes else {}
+        renderer.overrides = dict(ALL_LOBES) if all_lobes else {}
         truth, main = replace(GROUND_TRUTH, lights=usual), replace(OURS, lights=usual)
         modes = [
             truth,
@@ -102,9 +100,13 @@ def bench(
             *dict.fromkeys(ours),
             *[replace(main, texture="din-blocks")] * is_software(renderer.context),
         ]
-        runs = time_modes(renderer, modes, rounds, part(progress, 0, 0.7 if large else 1))
+        end = 0.75 if large else 1
+        runs = time_modes(renderer, modes, rounds, part(progress, 0, 0.7 * end))
         result: dict[str, Any] = {"device": device_name(renderer.context), "size": list(size), "runs": runs}
         result["anisotropy"] = renderer.anisotropy_of(main)
+        result["brdf"] = time_brdfs(
+            renderer, ("reference", "din", "din-fast"), lights, rounds, part(progress, 0.7 * end, end)
+        )
         if not counts.available():
             log.warning(
                 "no operation counts: they need %s (Debian's glslang-tools and spirv-tools)", ", ".join(counts.TOOLS)
@@ -115,7 +117,7 @@ def bench(
         if large:
             renderer.resize((2 * size[0], 2 * size[1]))
             doubled = time_modes(
-                renderer, [truth, others[0], replace(main, shading="din"), main], min(3, rounds), part(progress, 0.7, 1)
+                renderer, [truth, others[0], replace(main, shading="din"), main], min(3, rounds), part(progress, end, 1)
             )
             result["large"] = {"size": list(renderer.targets.size), "runs": doubled}
     if plot is not None:

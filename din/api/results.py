@@ -133,7 +133,14 @@ class Timings(TypedDict):
     runs: list[Timing]
 
 
+class BrdfTiming(TypedDict):
+    shading: str
+    lights: int
+    brdf_ms: float
+
+
 class Benchmark(Timings):
+    brdf: list[BrdfTiming]
     device: str
     anisotropy: int
     large: NotRequired[Timings]

@@ -18,6 +18,7 @@ from din.inputs.libraries import Entry
 from din.system import atomic
 from din.system.errors import DinError, needs_extra
 from din.system.limits import core_count, memory_limit
+from din.system.processes import child_environment
 
 from .compressing import compress
 
@@ -37,9 +38,7 @@ def _attempt(inputs: list[Path], output: Path, options: dict[str, Any]) -> Resul
 def run_locally(jobs: list[Job], options: dict[str, Any], workers: int | None) -> Iterator[tuple[Job, Result]]:
     """A process for each job, so that even a crash takes no other with it."""
     workers = min(len(jobs), workers or max(1, min(core_count(), (memory_limit() or sys.maxsize) // _JOB_MEMORY)))
-    # The child finds this copy of din, installed or not, and shares the cores with its fellows.
-    path = os.pathsep.join(filter(None, [str(Path(__file__).parents[2]), os.environ.get("PYTHONPATH")]))
-    environment = os.environ | {"DIN_THREADS": str(max(1, core_count() // workers)), "PYTHONPATH": path}
+    environment = child_environment(DIN_THREADS=str(max(1, core_count() // workers)))
 
     def run(job: Job) -> tuple[Job, Result]:
         request = json.dumps([list(map(str, job[0].inputs)), str(job[1]), options])

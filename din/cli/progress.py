@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from din.system.progress import listeners
+
 
 @contextmanager
 def progress_bar(title: str) -> Iterator[Callable[[float, float | None], None]]:
@@ -18,7 +20,7 @@ def progress_bar(title: str) -> Iterator[Callable[[float, float | None], None]]:
         TextColumn("{task.fields[psnr]}"),
         TimeElapsedColumn(),
     )
-    tenths = 0
+    tenths, shown = 0, set[str]()
     with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
         task = bar.add_task(title, total=1.0, psnr="", visible=False)
 
@@ -30,4 +32,14 @@ def progress_bar(title: str) -> Iterator[Callable[[float, float | None], None]]:
                 tenths = int(fraction * 10)
                 console.print(f"{title} {fraction:4.0%}  {quality}", markup=False, highlight=False)
 
-        yield report
+        def show(note: str) -> None:
+            bar.update(task, description=f"{title} ({note})" if note else title, visible=True)
+            if note and not console.is_terminal and note not in shown:
+                shown.add(note)
+                console.print(f"{title}: {note}", markup=False, highlight=False)
+
+        listeners.append(show)
+        try:
+            yield report
+        finally:
+            listeners.remove(show)

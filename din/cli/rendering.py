@@ -48,6 +48,10 @@ def print_timings(result: Mapping[str, Any]) -> None:
     if "reference" in shadings:
         by_count = [(shading, *(f"{times[shading, count]:.2f}" for count in sorted(counts))) for shading in shadings]
         print_table("Each BRDF by light count: shade_ms, with din texture", ("", *map(str, sorted(counts))), by_count)
+    if alone := {(run["shading"], run["lights"]): run["brdf_ms"] for run in result.get("brdf", ())}:
+        names = dict.fromkeys(shading for shading, _ in alone)
+        by_count = [(shading, *(f"{alone[shading, count]:.2f}" for count in sorted(counts))) for shading in names]
+        print_table("The BRDF alone, with every lobe on: brdf_ms", ("", *map(str, sorted(counts))), by_count)
     if counted := [run for run in runs if "per_pixel" in run]:
         keys = [(per, key) for per in ("per_pixel", "per_light") for key in counted[0][per]]
         costs = [(_label(run), *(f"{run[per][key]:.0f}" for per, key in keys)) for run in counted]

@@ -40,7 +40,7 @@ def exported(sampler: Sampler, target: str, anisotropy: int = MAX_ANISOTROPY) ->
     atlas = pack_arrays({key: array for key, array in shipped_arrays("brdf").items() if key.startswith("fast")})
     plan, surface = (
         plan_sampler(sampler, f"din_{name}_"),
-        surface_code(Surface(name, (Layer(0),)), [sampler], (), False, True),
+        replace(surface_code(Surface(name, (Layer(0),)), [sampler], (), False, True), encoded=set()),
     )
     shader = prefixed(
         compose(

@@ -8,6 +8,7 @@ from typing import get_args
 import numpy as np
 
 from din.imaging.grid import Align, Wrap, mip_sizes
+from din.imaging.resample import strips
 from din.system.limits import MAX_SIDE
 
 from .blocks import DECODERS
@@ -136,5 +137,7 @@ class Array:
             cells = data.view(form.dtype).reshape(*size[::-1], -1).astype(np.float32)
             return cells / 255 if form.dtype == "u1" else cells
         columns, rows = (-(-side // 4) for side in size)
-        texels = DECODERS[self.format](data.reshape(rows, columns, -1)).reshape(rows, columns, 4, 4, -1)
-        return texels.swapaxes(1, 2).reshape(4 * rows, 4 * columns, -1)[: size[1], : size[0]]
+        blocks, texels = data.reshape(rows, columns, -1), np.empty((rows, 4, columns, 4, form.channels), np.float32)
+        for part in strips((rows, 16 * columns)):
+            texels[part] = DECODERS[self.format](blocks[part]).reshape(-1, columns, 4, 4, form.channels).swapaxes(1, 2)
+        return texels.reshape(4 * rows, 4 * columns, -1)[: size[1], : size[0]]

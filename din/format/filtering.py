@@ -23,10 +23,13 @@ def lookup(cells: np.ndarray, x: np.ndarray, wrap: Sequence[Wrap], align: Align)
         axes.append([(wrap_index(low + i, side, wrap[axis]) * stride, w) for i, w in enumerate((1 - t, t))])
         stride *= side
     flat = cells.reshape(stride, -1)
+    take = (
+        functools.partial(flat.take, axis=0) if flat.flags.c_contiguous else flat.__getitem__
+    )  # `take` would copy all
     result = np.zeros((len(x), flat.shape[1]), np.float32)
     for corner in itertools.product(*axes):
         indices, weights = zip(*corner, strict=True)
-        result += flat.take(sum(indices), axis=0) * functools.reduce(np.multiply, weights)[:, None]
+        result += take(sum(indices)) * functools.reduce(np.multiply, weights)[:, None]
     return result
 
 
@@ -49,10 +52,10 @@ def _ellipse(dx: np.ndarray, dy: np.ndarray, size: Sequence[int], limit: int) ->
     1 / `limit` of the other's. shaders/material/footprint.glsl is its twin.
     """
     x, y = dx * size, dy * size
-    xx, yy, area = np.square(x).sum(1), np.square(y).sum(1), x[:, 0] * y[:, 1] - x[:, 1] * y[:, 0]
-    mean = (xx + yy) / 2
-    major = np.sqrt(mean + np.sqrt(np.maximum(mean**2 - area**2, 0)) + 1e-18)
-    axis = np.where((xx > yy)[:, None], x, y) * (major / np.sqrt(np.maximum(xx, yy) + 1e-18))[:, None]
+    squares, area = np.square(x) + np.square(y), x[:, 0] * y[:, 1] - x[:, 1] * y[:, 0]
+    mixed, lean = x.prod(1) + y.prod(1), (squares[:, 0] - squares[:, 1]) / 2
+    major, angle = np.sqrt(squares.mean(1) + np.hypot(lean, mixed) + 1e-18), np.arctan2(mixed, lean) / 2
+    axis = np.column_stack([np.cos(angle), np.sin(angle)]) * major[:, None]
     return axis, np.maximum(np.abs(area) / major, major / limit)[:, None]
 
 

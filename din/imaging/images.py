@@ -1,4 +1,7 @@
-"""Image files, through OpenImageIO. Pixels are float32 [height, width, channel], top row first."""
+"""Image files, through OpenImageIO. Pixels are float32 [height, width, channel], top row first.
+
+A large image of integers is read as half floats.
+"""
 
 import tempfile
 from collections.abc import Iterator
@@ -11,7 +14,7 @@ import OpenImageIO as oiio
 
 from din.system import atomic
 from din.system.errors import InputError
-from din.system.limits import MAX_SIDE, check_memory
+from din.system.limits import LARGE_TEXELS, MAX_SIDE, check_memory
 
 _PNG_END = b"IEND\xae\x42\x60\x82"
 
@@ -68,11 +71,12 @@ def read_image(path: Path, label: str | None = None) -> Image:
     label = label or str(path)
     with _opened(path, label) as file:
         spec = file.spec()
-        pixels = file.read_image(0, 0, 0, min(4, spec.nchannels), oiio.FLOAT)
+        is_float = spec.format.basetype in (oiio.HALF, oiio.FLOAT, oiio.DOUBLE)
+        halves = spec.width * spec.height > LARGE_TEXELS and not is_float
+        pixels = file.read_image(0, 0, 0, min(4, spec.nchannels), oiio.HALF if halves else oiio.FLOAT)
         if pixels is None or file.has_error:
             raise InputError(f"{label}: cannot read the image: {_cause(file.geterror())}")
     pixels = np.atleast_3d(pixels)
-    is_float = spec.format.basetype in (oiio.HALF, oiio.FLOAT, oiio.DOUBLE)
     if is_float and not (finite := np.isfinite(pixels).all(-1)).all():
         y, x = np.argwhere(~finite)[0]
         raise InputError(f"{label}: {(~finite).sum()} pixels are NaN or infinite, the first at x={x}, y={y}")

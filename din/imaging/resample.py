@@ -29,7 +29,9 @@ def _box_axis(image: np.ndarray, axis: int, count: int, part: slice) -> np.ndarr
     if side == count:
         result = image[part]
     elif side % count == 0:
-        result = image.reshape(count, -1, *image.shape[1:])[part].mean(1)
+        groups = image.reshape(count, -1, *image.shape[1:])[part]
+        halves = side == 2 * count  # NumPy is slow to take the mean of two
+        result = (groups[:, 0] + groups[:, 1]) * np.float32(0.5) if halves else groups.mean(1)
     else:
         starts, ends = (np.arange(first, count + first)[part] * side / count for first in (0, 1))
         result = np.zeros((len(starts), *image.shape[1:]), np.float32)
@@ -53,17 +55,36 @@ def mip_chain(image: np.ndarray, levels: int | None = None) -> list[np.ndarray]:
     return chain
 
 
-def bilinear_resize(image: np.ndarray, size: Sequence[int], wrap: Sequence[Wrap] = ("clamp", "clamp")) -> np.ndarray:
-    """What a bilinear fetch returns at each texel centre of a (width, height) image."""
-    for axis, count, mode in zip((1, 0), size, wrap, strict=True):
-        if (side := image.shape[axis]) != count:
-            position = (np.arange(count) + 0.5) * side / count - 0.5
-            low = np.floor(position).astype(np.int64)
-            near, far = (image.take(wrap_index(low + step, side, mode), axis) for step in (0, 1))
-            far -= near
-            far *= (position - low).astype(np.float32).reshape(-1, *[1] * (2 - axis))
-            image = np.add(near, far, out=near)
-    return image
+def _taps(side: int, count: int, wrap: Wrap, part: slice = slice(None)) -> tuple[np.ndarray, np.ndarray]:
+    """For `part` of `count` texel centres: the two of `side` texels around each [2, N], and the second's weight."""
+    position = (np.arange(count)[part] + 0.5) * side / count - 0.5
+    low = np.floor(position).astype(np.int64)
+    return wrap_index(np.stack([low, low + 1]), side, wrap), (position - low).astype(np.float32)
+
+
+def _mixed(near: np.ndarray, far: np.ndarray, share: np.ndarray) -> np.ndarray:
+    far -= near
+    far *= share
+    return np.add(near, far, out=near)
+
+
+def _resized_rows(image: np.ndarray, width: int, wrap: Wrap) -> np.ndarray:
+    if image.shape[1] == width:
+        return image
+    (left, right), share = _taps(image.shape[1], width, wrap)
+    return _mixed(image.take(left, 1), image.take(right, 1), share[:, None].repeat(image.shape[2], 1))
+
+
+def bilinear_resize(
+    image: np.ndarray, size: Sequence[int], wrap: Sequence[Wrap] = ("clamp", "clamp"), rows: slice = slice(None)
+) -> np.ndarray:
+    """What a bilinear fetch returns at each texel centre of a (width, height) image, or of its `rows`."""
+    if len(image) == size[1]:
+        return _resized_rows(image[rows], size[0], wrap[0])
+    taps, share = _taps(len(image), size[1], wrap[1], rows)
+    used, places = np.unique(taps.ravel(), return_inverse=True)
+    wide = _resized_rows(image[used], size[0], wrap[0])
+    return _mixed(wide[places[: len(share)]], wide[places[len(share) :]], share[:, None, None])
 
 
 def resize_corners(cells: np.ndarray, size: Sequence[int]) -> np.ndarray:

@@ -12,9 +12,11 @@ import numpy as np
 
 from din.imaging.grid import Wrap
 from din.imaging.resample import bilinear_resize, strips
-from din.system.limits import MAX_SIDE, check_memory
+from din.system.limits import LARGE_TEXELS, MAX_SIDE, check_memory
 
 from .roles import ROLES
+
+_MOST_HALF = 65504
 
 
 @dataclass(frozen=True)
@@ -79,15 +81,24 @@ class MaterialSpec:
         }
 
 
+def empty_texels(size: Sequence[int], channels: int, large: bool) -> np.ndarray:
+    """[height, width, channel] of float32. For a `large` material they are half floats, and lie plane by plane."""
+    if large:
+        return np.moveaxis(np.empty((channels, size[1], size[0]), np.float16), 0, -1)
+    return np.empty((size[1], size[0], channels), np.float32)
+
+
 def channel_bounds(texels: np.ndarray) -> np.ndarray:
-    # One axis at a time, which NumPy vectorises.
-    return np.stack([texels.min(0).min(0), texels.max(0).max(0)])
+    # One axis at a time and never in half floats, since NumPy vectorises only that.
+    parts = (texels[rows].astype(np.float32, copy=False) for rows in strips(texels.shape))
+    lows, highs = zip(*((part.min(0), part.max(0)) for part in parts), strict=True)
+    return np.stack([np.min(lows, 0).min(0), np.max(highs, 0).max(0)])
 
 
 @dataclass(frozen=True)
 class Material:
     spec: MaterialSpec
-    texels: np.ndarray  # float32 [height, width, C]: the varying channels; C may be 0
+    texels: np.ndarray  # [height, width, C] from `empty_texels`: the varying channels; C may be 0
     alpha_cutoff: float | None = 0.5  # of the alpha test that it is drawn with, or None if there is none
 
     @cached_property
@@ -105,24 +116,24 @@ class Material:
         """Each role is an image [height, width(, channels)] or a constant. Smaller maps are enlarged."""
         images = {}
         for role in sorted(maps, key=list(ROLES).index):
-            image = np.asarray(maps[role], np.float32)
+            image = np.asarray(maps[role])
+            image = image if image.dtype == np.float16 else image.astype(np.float32, copy=False)
             images[role] = image.reshape(1, 1, -1) if image.ndim < 2 else np.atleast_3d(image)
         # A constant map, however large, does not set the size, unless all are constant.
         sizing = [image for image in images.values() if (image != image[0, 0]).any()] or list(images.values())
         height, width = (max((image.shape[axis] for image in sizing), default=1) for axis in (0, 1))
-        check_memory(
-            8 * width * height * sum(image.shape[2] for image in images.values()), f"{name}, at {width}x{height},"
-        )
+        large, count = width * height > LARGE_TEXELS, sum(image.shape[2] for image in images.values())
+        check_memory((4 if large else 8) * width * height * count, f"{name}, at {width}x{height},")
         roles: dict[str, tuple[float | None, ...]] = {}
         planes = []
         for role, image in images.items():
             of_role = [(plane, bool((plane != plane[0, 0]).any())) for plane in np.split(image, image.shape[2], 2)]
             roles[role] = tuple(None if varies else round(float(plane[0, 0, 0]), 7) for plane, varies in of_role)
             planes += [plane for plane, varies in of_role if varies]
-        source_bytes, texels = sum(plane.size for plane in planes), np.empty((height, width, len(planes)), np.float32)
-        planes = [bilinear_resize(plane, (width, height), wrap) for plane in planes]
-        for rows in strips(texels.shape) if planes else ():
-            np.concatenate([plane[rows] for plane in planes], -1, texels[rows])
+        source_bytes, texels = sum(plane.size for plane in planes), empty_texels((width, height), len(planes), large)
         digest = hashlib.sha256(repr((texels.shape, roles)).encode())
-        digest.update(texels.reshape(-1).data)
+        for rows in strips(texels.shape) if planes else ():
+            strip = np.concatenate([bilinear_resize(plane, (width, height), wrap, rows) for plane in planes], -1)
+            texels[rows] = strip.clip(-_MOST_HALF, _MOST_HALF) if large and strip.dtype != np.float16 else strip
+            digest.update(np.ascontiguousarray(strip).reshape(-1).data)
         return cls(MaterialSpec(name, (width, height), wrap, roles, source_bytes, digest.hexdigest()[:16]), texels)

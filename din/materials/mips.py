@@ -5,12 +5,14 @@ import numpy as np
 from din.format.filtering import lookup
 from din.imaging.color import linear_to_srgb, srgb_to_linear
 from din.imaging.grid import Wrap, mip_sizes
-from din.imaging.resample import box_resize, strips
+from din.imaging.resample import box_resize, box_weights
+from din.system.threads import parallel_map
 
-from .material import Material, MaterialSpec
+from .material import Material, MaterialSpec, empty_texels
 from .roles import ROLES
 
 _LEAST_WEIGHT = 1e-6  # of a transparent texel, so that a wholly transparent area keeps its own colour
+_STRIP_ROWS = 16
 _MOST_GAIN = 8.0  # of a cut-out's opacity
 _FEWEST_TEXELS = 16  # of a level whose coverage is worth measuring
 
@@ -21,14 +23,27 @@ def _opacity(spec: MaterialSpec) -> int | None:
 
 def _halved(spec: MaterialSpec, mip: np.ndarray, size: tuple[int, ...]) -> np.ndarray:
     colors = [index for index, (role, _) in enumerate(spec.channels) if ROLES[role].encoding == "srgb"]
-    opacity, result = _opacity(spec), np.empty((size[1], size[0], mip.shape[2]), np.float32)
-    for rows in strips(result.shape):
-        result[rows] = box_resize(mip, size, rows)
-    for channel in colors:
-        weight = 1 if opacity is None else mip[..., opacity, None].clip(0) + np.float32(_LEAST_WEIGHT)
-        total = 1 if opacity is None else box_resize(np.asarray(weight), size)
-        linear = box_resize(srgb_to_linear(mip[..., channel, None]) * weight, size)
-        result[..., channel, None] = linear_to_srgb(linear / total)
+    opacity, result = _opacity(spec), empty_texels(size, mip.shape[2], mip.dtype == np.float16)
+
+    def fill(rows: slice) -> None:
+        covered, weights = box_weights(len(mip), size[1], rows)
+
+        def mean(image: np.ndarray) -> np.ndarray:
+            shrunk = (weights @ image.reshape(len(image), -1)).reshape(len(weights), *image.shape[1:])
+            return box_resize(shrunk, (size[0], len(weights)))
+
+        texels = np.ascontiguousarray(mip[covered], np.float32)
+        means, linear = mean(texels), srgb_to_linear(texels.take(colors, 2))
+        if opacity is None:
+            means[..., colors] = linear_to_srgb(mean(linear))
+        else:
+            weight = texels[..., opacity, None].clip(0) + np.float32(_LEAST_WEIGHT)
+            means[..., colors] = linear_to_srgb(mean(linear * weight) / mean(weight))
+        result[rows] = means
+
+    parallel_map(
+        fill, [slice(top, min(top + _STRIP_ROWS, size[1])) for top in range(0, size[1], _STRIP_ROWS)] * bool(mip.size)
+    )
     return result
 
 
@@ -67,7 +82,7 @@ def drawn_mips(material: Material, levels: int | None = None) -> list[np.ndarray
     """`box_mips`, except that a cut-out keeps its coverage: thin leaves and wires would else fade with distance."""
     mips, opacity = box_mips(material.spec, material.texels, levels), _opacity(material.spec)
     if opacity is not None and material.alpha_cutoff is not None:
-        is_cut_out = np.mean(np.abs(material.texels[..., opacity] - 0.5) > 0.4) > 0.7
+        is_cut_out = np.mean(np.abs(material.texels[:: 1 + len(material.texels) // 4097, :, opacity] - 0.5) > 0.4) > 0.7
         if is_cut_out:
             _keep_coverage([mip[..., opacity] for mip in mips], material.alpha_cutoff, material.spec.wrap)
     return mips

@@ -8,11 +8,11 @@ Every layout is the same short program. Each fetch appends its array's channels 
 """
 
 import math
-from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -22,13 +22,23 @@ from din.format.array import Array
 from din.format.asset import Asset
 from din.format.filtering import MAX_ANISOTROPY, anisotropic, lookup, stretched_axes, trilinear
 from din.imaging.grid import mip_sizes, texel_centres
-from din.imaging.metrics import squared_error
-from din.system.limits import core_count
+from din.imaging.resample import bilinear_resize
+from din.system.threads import parallel_map
 
 from .material import Material, MaterialSpec, channel_bounds
 from .mips import drawn_mips
 
+T = TypeVar("T")
 _BATCH = 1 << 14  # samples decoded at once; bounds the temporaries
+
+
+def cell_stretch(size: Sequence[int], source: Sequence[int], level_bias: float) -> tuple[float, float] | None:
+    """Along each axis, the cells of a primary's level for each texel of the source's at the same LOD.
+
+    None if both are so near 1 that the hardware finds the right level by itself.
+    """
+    x, y = (cells / texels / 2**level_bias for cells, texels in zip(size, source, strict=True))
+    return None if min(x, y) > 0.93 and max(x, y) < 1.07 else (x, y)
 
 
 @dataclass(frozen=True)
@@ -104,13 +114,7 @@ class Sampler:
         return math.log2(math.sqrt(math.prod(self.arrays[fetch.array].size)) / self.spec.side)
 
     def stretch(self, fetch: Fetch) -> tuple[float, float] | None:
-        """Along each axis, the cells of a primary's level for each texel of the source's at the same LOD.
-
-        None if both are so near 1 that the hardware finds the right level by itself.
-        """
-        size, step = self.arrays[fetch.array].size, 2 ** self.level_bias(fetch)
-        x, y = (cells / texels / step for cells, texels in zip(size, self.spec.size, strict=True))
-        return None if min(x, y) > 0.93 and max(x, y) < 1.07 else (x, y)
+        return cell_stretch(self.arrays[fetch.array].size, self.spec.size, self.level_bias(fetch))
 
     @cached_property
     def _cells(self) -> dict[str, list[np.ndarray]]:
@@ -150,8 +154,7 @@ class Sampler:
             result[batch] = self._decode_features(features, len(lods[batch]))
 
         _ = self._cells  # decoded once, and not by every thread
-        with ThreadPoolExecutor(core_count()) as pool:
-            list(pool.map(fill, range(0, len(uv), _BATCH)))
+        parallel_map(fill, range(0, len(uv), _BATCH))
         return result
 
     def sample_gradients(
@@ -169,18 +172,39 @@ class Sampler:
             features.append(anisotropic(self._cells[fetch.array], uv, *axes, self.arrays[fetch.array].wrap, anisotropy))
         return self._decode_features(features, len(uv))
 
-    def decode(self, lod: int = 0, rows: slice = slice(None)) -> np.ndarray:
-        """The varying channels [height, width, C] of one mip level of the material, or of some of its rows."""
-        size = mip_sizes(self.spec.size)[lod]
-        uv = texel_centres(size, rows)
-        return self.sample(uv, lod).reshape(len(uv) // size[0], size[0], len(self.output))
+    def _resize_primary(self, fetch: Fetch, lod: int, size: tuple[int, ...], rows: slice) -> np.ndarray:
+        """`_fetch_primary` at the centres of a level's texels, where filtering goes one axis at a time."""
+        array, cells = self.arrays[fetch.array], self._cells[fetch.array]
+        if len(array.size) == 1 or fetch.fade or any(fetch.offset):
+            uv = texel_centres(size, rows)
+            return self._fetch_primary(fetch, uv, np.full(len(uv), lod, np.float32))
+        level, share = divmod(min(max(lod + self.level_bias(fetch), 0), array.levels - 1), 1)
+        value = bilinear_resize(cells[int(level)], size, array.wrap, rows)
+        if share:
+            value = value + (bilinear_resize(cells[int(level) + 1], size, array.wrap, rows) - value) * np.float32(share)
+        return value.reshape(-1, array.channels)
+
+    def _each_strip(self, lod: int, use: Callable[[slice, np.ndarray], T]) -> list[T]:
+        size, _ = mip_sizes(self.spec.size)[lod], self._cells  # decoded once, and not by every thread
+
+        def decode(top: int) -> T:
+            rows = slice(top, min(top + count, size[1]))
+            features, shape = [self._resize_primary(f, lod, size, rows) for f in self.primary_fetches], rows.stop - top
+            return use(rows, self._decode_features(features, shape * size[0]).reshape(shape, size[0], len(self.output)))
+
+        count = max(1, 2 * _BATCH // size[0])
+        with threadpool_limits(1, "blas"):  # its threads would fight ours
+            return parallel_map(decode, range(0, size[1], count))
+
+    def decode(self, lod: int = 0) -> np.ndarray:
+        """The varying channels [height, width, C] of one mip level of the material."""
+        result = np.empty((*mip_sizes(self.spec.size)[lod][::-1], len(self.output)), np.float32)
+        self._each_strip(lod, result.__setitem__)
+        return result
 
     def squared_error(self, texels: np.ndarray) -> float:
         """Summed over the source's texels, without holding all of the decoded ones."""
-        count = max(1, 32 * _BATCH // texels.shape[1])
-        parts = (slice(top, top + count) for top in range(0, len(texels), count))
-        with threadpool_limits(1, "blas"):  # its threads would fight ours
-            return sum(squared_error(self.decode(0, rows), texels[rows]) for rows in parts)
+        return sum(self._each_strip(0, lambda rows, x: float(np.square(x - texels[rows]).sum(dtype=np.float64))))
 
     def to_asset(self) -> Asset:
         meta = asdict(self.spec) | {

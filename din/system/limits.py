@@ -9,6 +9,7 @@ import sys
 from .errors import InputError
 
 MAX_SIDE = 16384  # texels along a texture's side
+LARGE_TEXELS = 1 << 25  # beyond, images are held in half floats: see docs/inputs.md
 MAX_ELEMENTS = 100_000_000  # vertices or indices of one mesh
 MAX_PARTS = 100_000  # drawn meshes in a model
 MAX_FILE_BYTES = 4 << 30  # of a model, a buffer or a .din file

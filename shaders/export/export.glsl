@@ -16,7 +16,7 @@ precision highp sampler3D;
 
 {{ sampler.declare(plan) }}
 {% macro material(anisotropy) %}
-{{ sampler.body(plan, anisotropy) }}
+{{ sampler.body(plan, anisotropy, "mediump " if gles and plan.half_safe else "") }}
     DinMaterial m;
 {% for role, values in surface.factors.items() %}
     m.{{ role }} = {{ sampler.decoded(role, plan.roles[role], plan) if role in plan.roles else sampler.vector(values) }};

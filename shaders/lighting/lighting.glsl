@@ -1,13 +1,13 @@
 // The radiance that leaves a fragment towards the eye. A file in shading/ supplies:
 //   Lobes prepare(DinMaterial m, vec3 v)     once per sample
-//   vec3 respond(Lobes s, vec3 v, vec3 l)    f · NoL, once per light
-// where v and l are unit vectors in the shading frame, with v.z > 0.
+//   vec3 respond(Lobes s, vec3 v, vec3 L)    f · NoL / |L|², once per light
+// in the shading frame, where v is of unit length with v.z > 0, and L reaches the light.
 #include "common/camera.glsl"
 #include "material/surface.glsl"
 #include "lighting/ambient.glsl"
 #include "shading/{{ shading }}.glsl"
 
-uniform vec3 u_light_position[{{ lights }}];
+uniform vec3 u_light_position[{{ lights }}];  // from the eye
 uniform vec3 u_light_intensity[{{ lights }}];
 
 // The frame of the shading normal. Lobes are symmetric about the tangent, so its handedness is free.
@@ -16,25 +16,26 @@ mat3 shading_frame(mat3 geometric, vec3 normal) {
     return mat3(t, cross(n, t), n);
 }
 
-vec3 point_light(Lobes lobes, vec3 v, vec3 to_light, vec3 intensity) {
-    float nearness = inversesqrt(dot(to_light, to_light));
-    return respond(lobes, v, to_light * nearness) * intensity * (nearness * nearness);
+// p * frame + origin, as three multiply-adds an axis.
+vec3 in_frame(vec3 p, mat3 frame, vec3 origin) {
+    mat3 rows = transpose(frame);
+    return rows[2] * p.z + (rows[1] * p.y + (rows[0] * p.x + origin));
 }
 
-vec4 shade_sample(Fragment f, mat3 geometric, vec3 position, vec3 view) {
+vec4 shade_sample(Fragment f, mat3 geometric, vec3 view, float range) {
     DinMaterial m = surface_material(f);
-{% if surface.unlit %}
+{% if surface.unlit or unlit %}
     return vec4(m.base_color, m.opacity);
 {% else %}
     mat3 frame = shading_frame(geometric, m.normal);
-    vec3 v = view * frame;
+    vec3 v = view * frame, eye = v * range;
     // A normal map can tilt a visible point away from the eye.
     v = normalize(vec3(v.xy, max(v.z, 0.02)));
     Lobes lobes = prepare(m, v);
-    vec3 radiance = m.emissive + ambient(m, frame[2], view, v.z);
+    vec3 radiance = m.emissive{{ " + ambient(m, frame[2], view, v.z)" if sky != "off" }};
     // Unrolled: indexing uniforms by a variable costs a software renderer more than a light does.
 {% for i in range(lights) %}
-    radiance += point_light(lobes, v, (u_light_position[{{ i }}] - position) * frame, u_light_intensity[{{ i }}]);
+    radiance += respond(lobes, v, in_frame(u_light_position[{{ i }}], frame, eye)) * u_light_intensity[{{ i }}];
 {% endfor %}
     return vec4(radiance, m.opacity);
 {% endif %}
@@ -47,9 +48,10 @@ vec4 shade(Fragment f) {
     tangent *= inversesqrt(dot(tangent, tangent) + 1e-12);
 {% endif %}
     mat3 geometric = mat3(tangent, cross(f.normal, tangent) * f.tangent.w, f.normal);
-    vec3 position = u_eye + ray * f.depth, view = normalize(-ray);
+    float length2 = dot(ray, ray), inverse = inversesqrt(length2), range = f.depth * length2 * inverse;
+    vec3 view = ray * -inverse;
 {% if grid == 1 %}
-    return shade_sample(f, geometric, position, view);
+    return shade_sample(f, geometric, view, range);
 {% else %}
     // Appearance filtering: shade a grid of points across the footprint, each filtered to its own share.
     const int GRID = {{ grid }};
@@ -59,7 +61,7 @@ vec4 shade(Fragment f) {
     for (int i = 0; i < GRID * GRID; i++) {
         vec2 offset = (vec2(i % GRID, i / GRID) + 0.5) / float(GRID) - 0.5;
         point.uv.xy = f.uv.xy + f.derivatives.xy * offset.x + f.derivatives.zw * offset.y;
-        sum += shade_sample(point, geometric, position, view);
+        sum += shade_sample(point, geometric, view, range);
     }
     return sum / float(GRID * GRID);
 {% endif %}

@@ -19,7 +19,7 @@ void sample_layer{{ loop.index0 }}(vec2 uv, float footprint, vec4 derivatives, i
 {% endfor %}
 
 {% for role in surface.overrides %}
-uniform float u_{{ role }};
+uniform {{ sampler.type(surface.factors[role] | length) }} u_{{ role }};
 {% endfor %}
 {% for role, values in surface.factors.items() if not surface.baked %}
 uniform {{ sampler.type(values | length) }} u_factor_{{ role }};

@@ -9,6 +9,7 @@ Lobes prepare(DinMaterial m, vec3 v) {
     return Lobes(m.base_color / PI);
 }
 
-vec3 respond(Lobes s, vec3 v, vec3 l) {
-    return s.albedo * max(l.z, 0.0);
+vec3 respond(Lobes s, vec3 v, vec3 L) {
+    Light i = incoming(v, L);
+    return s.albedo * (i.NoL * (i.nearness * i.nearness));
 }

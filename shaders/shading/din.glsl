@@ -1,49 +1,70 @@
 // The paper's learned Disney BRDF (Datta et al. 2023), the twin of training/brdf/learned.py.
+// The arrays that only constant controls point into are looked up offline, by shaders/encoders.py.
 #include "lighting/disney_common.glsl"
 #include "lighting/brdf_arrays.glsl"
 
+uniform vec4 u_encode_roughness;
+uniform vec4 u_distribution;
+uniform vec4 u_encode_diffuse;
+uniform vec4 u_coat;
+
 struct Lobes {
-    vec3 tint;
+    vec3 color;
     vec3 distribution;  // D = 1 / dot(distribution, h²)²
     vec3 diffuse;       // the weights of the three diffuse terms
     vec2 coat;          // Dc = 1 / dot(coat, (1 − NoH², NoH²))
-    vec2 f0;            // tinted and white parts, as are the sheen's
+    vec2 f0;            // coloured and white parts, as are the sheen's
     vec2 sheen;
+    vec2 alpha2;
     float clearcoat;
+    float view_masking;
     float a0;
 };
 
 Lobes prepare(DinMaterial m, vec3 v) {
-    float dielectric = 1.0 - m.metallic, lum = luminance(m.base_color);
-    vec2 a = table_encode_roughness(vec2(m.roughness, m.anisotropic)).xy;
+    float dielectric = 1.0 - m.metallic;
     Lobes s;
-    s.tint = tint_of(m.base_color);
-    s.distribution = table_distribution(a).xyz;
-    s.diffuse = table_encode_diffuse(vec2(m.roughness, m.subsurface)).xyz * (dielectric * lum);
-    s.coat = table_coat(table_encode_gloss(vec2(m.clearcoat_gloss)).xx).xy * vec2(1.0, 1.0 / 1024.0);
-    s.f0 = vec2(m.specular_tint, 1.0 - m.specular_tint) * (0.08 * m.specular * dielectric) + vec2(m.metallic * lum, 0.0);
-    s.sheen = vec2(m.sheen_tint, 1.0 - m.sheen_tint) * (m.sheen * dielectric);
+{% if "distribution" in surface.encoded %}
+    vec2 a = u_encode_roughness.xy;
+    s.distribution = u_distribution.xyz;
+{% else %}
+    vec2 a = table_encode_roughness(vec2(m.roughness, m.anisotropic)).xy;
+    s.distribution = {{ "" if brdf_arrays.first_form else "exp2" }}(table_distribution(a).xyz);
+{% endif %}
+    s.diffuse = {{ "u_encode_diffuse" if "diffuse" in surface.encoded else "table_encode_diffuse(vec2(m.roughness, m.subsurface))" }}.xyz * dielectric;
+    s.coat = {{ "u_coat" if "coat" in surface.encoded else "table_coat(table_encode_gloss(vec2(m.clearcoat_gloss)).xx)" }}.xy * vec2(1.0, 1.0 / 1024.0);
+    s.color = m.base_color + 1e-9;
+    s.f0 = tinted(m, m.specular_tint) * (0.08 * m.specular * dielectric) + vec2(m.metallic, 0.0);
+    s.sheen = tinted(m, m.sheen_tint) * (m.sheen * dielectric);
+    s.alpha2 = s.distribution.z / s.distribution.xy;
     s.clearcoat = m.clearcoat;
+    s.view_masking = v.z + sqrt(dot(s.alpha2, v.xy * v.xy) + v.z * v.z);
     s.a0 = a.x;
     return s;
 }
 
-vec3 respond(Lobes s, vec3 v, vec3 l) {
-    vec3 h = normalize(l + v), h2 = h * h;
-    float NoL = max(l.z, 0.0), NoV = v.z, LoH = dot(v, h);
-    vec2 masking = table_masking(vec2(NoL * NoV, s.a0)).xy;
-    vec4 diffuse = table_diffuse(vec2(NoL, NoV));
-    vec4 fresnel = table_fresnel(vec2(LoH, NoL));
+vec3 respond(Lobes s, vec3 v, vec3 L) {
+    Light i = incoming(v, L);
+    vec3 h2 = vec3(L.xy * i.nearness, i.NoL) + v;
+    h2 *= h2 / i.H2.z;
+    vec4 diffuse = table_diffuse(vec2(i.NoL, v.z));
+    vec4 fresnel = table_fresnel(vec2(0.5 * sqrt(i.H2.z), i.NoL));
 
     float d = dot(s.distribution, h2);
-    float metal = 1.0 / (d * d * (masking.x + masking.y * (NoL + NoV)));
+{% if brdf_arrays.first_form %}
+    vec2 masking = table_masking(vec2(i.NoL * v.z, s.a0)).xy;
+    float metal = 1.0 / (d * d * (masking.x + masking.y * (i.NoL + v.z)));
+{% else %}
+    float openness = i.Lz * inversesqrt(dot(s.alpha2, L.xy * L.xy) + i.L2.x);
+    float metal = table_light_masking(vec2(openness, v.z)).x / (d * d * s.view_masking);
+{% endif %}
     vec2 pq = metal * (s.f0 * fresnel.z + vec2(0.0, fresnel.w));
-    pq.x += dot(s.diffuse, vec3(diffuse.x * LoH * LoH, diffuse.yz));
+    pq.x += dot(s.diffuse, vec3(diffuse.x * 0.25 * i.H2.z, diffuse.yz));
 {% if "sheen" in surface.lobes %}
     pq += s.sheen * fresnel.x;
 {% endif %}
 {% if "clearcoat" in surface.lobes %}
     pq.y += s.clearcoat * fresnel.y * diffuse.w / dot(s.coat, vec2(h2.x + h2.y, h2.z));
 {% endif %}
-    return l.z > 0.0 ? max(s.tint * pq.x + pq.y, 0.0) : vec3(0.0);
+    return L.z > 0.0 ? max(s.color * pq.x + pq.y, 0.0) * (i.nearness * i.nearness) : vec3(0.0);
 }

@@ -3,73 +3,71 @@
 #include "lighting/disney_common.glsl"
 
 struct Lobes {
-    vec3 diffuse;
-    vec3 sheen;
-    vec3 f0;
-    vec2 alpha;
-    vec2 inverse_alpha;
+    vec3 color;
+    vec2 f0;  // coloured and white parts, as are the sheen's
+    vec2 sheen;
+    vec2 shape;
+    vec3 masking;
     float metal;  // the factors of D · V that the light does not change
     float coat;   // likewise
     float coat_alpha2;
     float roughness;
-    float subsurface;
+    vec2 diffuse;  // the weights of the plain and the flattened lobe
     float view_weight;
+    float alpha;
 };
 
-// Burley 2012: the retro-reflection of rough surfaces.
-float retro(float f90, float light_weight, float view_weight) {
-    return (1.0 + (f90 - 1.0) * light_weight) * (1.0 + (f90 - 1.0) * view_weight);
+// Burley 2012: the retro-reflection of rough surfaces, with `rise` = f90 − 1.
+float retro(float rise, float light_weight, float view_weight) {
+    return (1.0 + rise * light_weight) * (1.0 + rise * view_weight);
 }
 
 Lobes prepare(DinMaterial m, vec3 v) {
-    vec3 tint = tint_of(m.base_color);
-    float dielectric = 1.0 - m.metallic;
-    float coat_alpha = mix(0.1, 0.001, m.clearcoat_gloss);
+    float dielectric = 1.0 - m.metallic, coat_alpha = mix(0.1, 0.001, m.clearcoat_gloss);
+    vec2 alpha = alphas(m.roughness, m.anisotropic);
     Lobes s;
-    s.diffuse = m.base_color * (dielectric / PI);
-    s.sheen = mix(vec3(1.0), tint, m.sheen_tint) * (m.sheen * dielectric);
-    s.f0 = mix(vec3(1.0), tint, m.specular_tint) * (0.08 * m.specular * dielectric) + m.base_color * m.metallic;
-    s.alpha = alphas(m.roughness, m.anisotropic);
-    s.inverse_alpha = 1.0 / s.alpha;
-    s.metal = 1.0 / (PI * s.alpha.x * s.alpha.y * smith_denominator(v, s.alpha));
+    s.color = m.base_color + 1e-9;
+    s.f0 = tinted(m, m.specular_tint) * (0.08 * m.specular * dielectric) + vec2(m.metallic, 0.0);
+    s.sheen = tinted(m, m.sheen_tint) * (m.sheen * dielectric);
+    s.shape = ggx_shape(alpha);
+    s.masking = masking_shape(alpha);
+    s.metal = 1.0 / (PI * alpha.x * alpha.y * smith_denominator(v, alpha));
     s.coat_alpha2 = coat_alpha * coat_alpha;
-    s.coat = 0.25 * m.clearcoat * (s.coat_alpha2 - 1.0) / (PI * log(s.coat_alpha2) * smith_denominator(v, vec2(0.25)));
+    s.coat = 0.25 * m.clearcoat * (s.coat_alpha2 - 1.0) / (PI * log(s.coat_alpha2) * (v.z + sqrt(0.0625 + 0.9375 * v.z * v.z)));
     s.roughness = m.roughness;
-    s.subsurface = m.subsurface;
+    s.diffuse = vec2(1.0 - m.subsurface, 1.25 * m.subsurface) * (dielectric / PI);
     s.view_weight = schlick_weight(v.z);
+    s.alpha = alpha.x;
     return s;
 }
 
-vec3 respond(Lobes s, vec3 v, vec3 l) {
-    l.z = max(l.z, 0.0);
-    vec3 h = normalize(l + v);
-    float NoL = l.z, NoV = v.z, LoH = dot(v, h);
-    float fresnel = schlick_weight(LoH), light_weight = schlick_weight(NoL);
-
-    float grazing = s.roughness * LoH * LoH;
-    float diffuse = retro(0.5 + 2.0 * grazing, light_weight, s.view_weight);
+vec3 respond(Lobes s, vec3 v, vec3 L) {
+    Light i = incoming(v, L);
+    float fresnel = schlick_weight(0.5 * sqrt(i.H2.z)), light_weight = schlick_weight(i.NoL);
+    float p = s.diffuse.x * retro(0.5 * s.roughness * i.H2.z - 0.5, light_weight, s.view_weight);
 {% if "subsurface" in surface.lobes %}
-    float flattened = 1.25 * (retro(grazing, light_weight, s.view_weight) * (1.0 / (NoL + NoV) - 0.5) + 0.5);
-    diffuse = mix(diffuse, flattened, s.subsurface);
-{% endif %}
-    vec3 f = s.diffuse * diffuse;
-{% if "sheen" in surface.lobes %}
-    f += s.sheen * fresnel;
+    float flattened = retro(0.25 * s.roughness * i.H2.z - 1.0, light_weight, s.view_weight);
+    p += s.diffuse.y * (flattened * (1.0 / (i.NoL + v.z) - 0.5) + 0.5);
 {% endif %}
 
 {% if shading == "ggx" %}
-    float d = inversesqrt(PI * s.alpha.x * s.alpha.y * learned_distribution(dot(h.xy, h.xy), s.roughness));
-{% elif "anisotropic" not in surface.lobes %}
-    float d = dot(h.xy, h.xy) * (s.inverse_alpha.x * s.inverse_alpha.x) + h.z * h.z;
+    float d = i.H2.z * inversesqrt(PI * s.alpha * s.alpha * learned_distribution(i.H2.y / i.H2.z, s.roughness));
 {% else %}
-    vec3 stretched = vec3(h.xy * s.inverse_alpha, h.z);
-    float d = dot(stretched, stretched);
+    float d = ggx_denominator(i, s.shape);
 {% endif %}
-    f += mix(s.f0, vec3(1.0), fresnel) * (s.metal / (d * d * smith_denominator(l, s.alpha)));
+    float metal = s.metal * (i.H2.z * i.H2.z) / (d * d * light_masking(i, s.masking));
+    float grazing = metal * fresnel, facing = metal - grazing;
+    p += s.f0.x * facing;
+    float q = s.f0.y * facing + grazing;
+{% if "sheen" in surface.lobes %}
+    p += s.sheen.x * fresnel;
+    q += s.sheen.y * fresnel;
+{% endif %}
 {% if "clearcoat" in surface.lobes %}
-    // 1 + (α² − 1) NoH², written so that nothing cancels at the highlight.
-    float coat_d = dot(h.xy, h.xy) + s.coat_alpha2 * h.z * h.z;
-    f += s.coat * (0.04 + 0.96 * fresnel) / (coat_d * smith_denominator(l, vec2(0.25)));
+    // |H|² (1 + (α² − 1) NoH²), written so that nothing cancels at the highlight.
+    float coat_d = (1.0 - s.coat_alpha2) * i.H2.y + s.coat_alpha2 * i.H2.z;
+    float coat_masking = i.NoL + sqrt(0.0625 + 0.9375 * i.NoL * i.NoL);
+    q += (0.04 * s.coat + 0.96 * s.coat * fresnel) * i.H2.z / (coat_d * coat_masking);
 {% endif %}
-    return f * NoL;
+    return reflected(i, s.color, p, q);
 }

@@ -10,13 +10,13 @@ from .fast import FastDisney
 from .fit import fit
 from .learned import LearnedDisney
 
-STEPS = 3000
+STEPS = 2500
 MODELS: dict[str, type[torch.nn.Module]] = {"din": LearnedDisney, "din-fast": FastDisney}
 
 
 def _rate(name: str) -> float:
-    """Pointers, and the clearcoat's small coefficients, move slowly."""
-    return 1e-4 if name.startswith(("encode", "fast_coat")) else 3e-3
+    """Pointers move slowly."""
+    return 1e-4 if name.startswith("encode") else 6e-3 if name.startswith("fast") else 3e-3
 
 
 def train_brdf(*, steps: int = STEPS, seed: int = 0, progress: Progress = silent) -> Asset:

@@ -28,15 +28,15 @@ def random_cases(count: int, generator: torch.Generator) -> Case:
         return torch.cat([sine * angle.cos(), sine * angle.sin(), cosine], -1)
 
     # Artists leave most controls at 0 or 1, so those get a share of their own.
-    controls = {name: (1.5 * uniform() - 0.35).clamp(0, 1) for name in CONTROLS}
-    controls["roughness"] = (1.03 * uniform() ** 1.3).clamp(0, 1)
+    controls = {name: (2 * uniform() - 0.5).clamp(0, 1) for name in CONTROLS}
+    controls["roughness"] = (1.4 * uniform() - 0.22).clamp(0, 1)
     v = direction(uniform() ** 0.6)
     angle = 2 * math.pi * uniform()
     slope = 10 ** (-3.5 * uniform() ** 1.5)
     h = normalize(torch.cat([slope * angle.cos(), slope * angle.sin(), torch.ones_like(slope)], -1), dim=-1)
     mirrored = 2 * (v * h).sum(-1, keepdim=True) * h - v
     l = torch.where((uniform() < 0.4) & (mirrored[:, 2:] > 0), mirrored, direction(uniform()))
-    return uniform(3) ** 2, controls, l, v
+    return uniform(3) ** (1 + uniform()) * (2 * uniform()).clamp(max=1), controls, l, v
 
 
 def displayed(radiance: Tensor) -> Tensor:
@@ -45,15 +45,18 @@ def displayed(radiance: Tensor) -> Tensor:
 
 
 def fit(
-    model: nn.Module, steps: int, seed: int, progress: Progress, rate: Callable[[str], float], batch: int = 8192
+    model: nn.Module, steps: int, seed: int, progress: Progress, rate: Callable[[str], float], batch: int = 4096
 ) -> float:
     """`rate` gives the learning rate of a parameter by name. Returns the PSNR on fresh cases."""
     generator = torch.Generator().manual_seed(seed)
 
-    def error(count: int) -> Tensor:
+    def error(count: int, exposure: Tensor | float = 1.0) -> Tensor:
         case = random_cases(count, generator)
-        return (displayed(model(*case)) - displayed(disney(*case))).square().mean()
+        return (displayed(exposure * model(*case)) - displayed(exposure * disney(*case))).square().mean()
 
-    loop.fit(model, lambda: error(batch), steps=steps, rate=rate, schedule="linear", progress=progress)
+    def loss() -> Tensor:
+        return error(batch, 0.5 + 3 * torch.rand(batch, 1, generator=generator))
+
+    loop.fit(model, loss, steps=steps, rate=rate, schedule="linear", progress=progress)
     with torch.no_grad():
         return mse_to_psnr(error(1 << 17).item())

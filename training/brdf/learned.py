@@ -50,9 +50,10 @@ def _encode_roughness(roughness: Tensor, anisotropic: Tensor) -> list[Tensor]:
 
 
 def _distribution(a0: Tensor, a1: Tensor) -> list[Tensor]:
+    """Logarithms, which a line between two cells follows well."""
     ax, ay = alphas(_roughness(a0), (1 - 10**-a1) / 0.9)
     scale = (math.pi * ax * ay).sqrt()
-    return [scale / ax**2, scale / ay**2, scale]
+    return [(scale / ax**2).log2(), (scale / ay**2).log2(), scale.log2()]
 
 
 def _coat(g: Tensor) -> list[Tensor]:
@@ -62,9 +63,9 @@ def _coat(g: Tensor) -> list[Tensor]:
     return [scale, scale * a2 * 1024]
 
 
-def _masking(NoLNoV: Tensor, a0: Tensor) -> list[Tensor]:
-    alpha = _roughness(a0) ** 2
-    return [alpha**2 + (2 - alpha) ** 2 * NoLNoV + 1e-4, alpha * (2 - alpha) * 0.7]
+def _masking(openness: Tensor, NoV: Tensor) -> list[Tensor]:
+    """Half of Smith's G1. The openness is NoL / √(αx² ToL² + αy² BoL² + NoL²)."""
+    return [openness / (1 + openness)]
 
 
 def _diffuse(NoL: Tensor, NoV: Tensor) -> list[Tensor]:
@@ -77,7 +78,7 @@ def _diffuse(NoL: Tensor, NoV: Tensor) -> list[Tensor]:
 
 def _fresnel(LoH: Tensor, NoL: Tensor) -> list[Tensor]:
     S = schlick_weight(LoH)
-    return [S * NoL, 0.25 * (0.04 + 0.96 * S) * NoL, (1 - S) * NoL, S * NoL]
+    return [S * NoL, 0.25 * (0.04 + 0.96 * S) * NoL, 1 - S, S]
 
 
 class LearnedDisney(nn.Module):
@@ -89,9 +90,9 @@ class LearnedDisney(nn.Module):
         self.encode_gloss = tabulate((128,), lambda gloss: [-(1 - 0.99 * gloss).log10() / 2], nonlinearity="sine")
         self.encode_diffuse = tabulate(square, lambda r, s: [2 * r / math.pi, (1 - s) / math.pi, s / math.pi])
         # Run-time arrays.
-        self.distribution = tabulate(square, _distribution, PositiveArray)
+        self.distribution = tabulate(square, _distribution)
         self.coat = tabulate((SIDE,), _coat, PositiveArray)
-        self.masking = tabulate(square, _masking, PositiveArray)
+        self.light_masking = tabulate(square, _masking)
         self.diffuse = tabulate(square, _diffuse)
         self.fresnel = tabulate(square, _fresnel)
 
@@ -105,11 +106,13 @@ class LearnedDisney(nn.Module):
         a = self.encode_roughness(torch.cat([c["roughness"], c["anisotropic"]], -1))
         k = self.encode_diffuse(torch.cat([c["roughness"], c["subsurface"]], -1)) * dielectric * luminance
         c0, c1 = self.coat(self.encode_gloss(c["clearcoat_gloss"])).split(1, -1)
-        s0, s1 = self.masking(torch.cat([NoL * NoV, a[:, :1]], -1)).split(1, -1)
+        distribution = self.distribution(a).exp2()
+        ax, ay = (distribution[:, 2:] / distribution[:, :2]).sqrt().split(1, -1)
+        masking = self.light_masking(torch.cat([NoL / (smith_denominator(l, ax, ay) - NoL), NoV], -1))
         g0, g1, g2, coat_masking = self.diffuse(torch.cat([NoL, NoV], -1)).split(1, -1)
         sheen, coat_fresnel, w0, w90 = self.fresnel(torch.cat([LoH, NoL], -1)).split(1, -1)
 
-        metal = 1 / ((self.distribution(a) * h2).sum(-1, keepdim=True) ** 2 * (s0 + s1 * (NoL + NoV)))
+        metal = masking / ((distribution * h2).sum(-1, keepdim=True) ** 2 * smith_denominator(v, ax, ay))
         coat = coat_fresnel * coat_masking / (c0 * (h2[:, :1] + h2[:, 1:2]) + c1 / 1024 * h2[:, 2:])
         sheen = sheen * c["sheen"] * dielectric
         specular = 0.08 * c["specular"] * dielectric

@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from din.system.threads import parallel_map
+
 from .simd import kernel
-from .threads import parallel_map
 
 F = np.float32
 _JOB = 1 << 18

@@ -4,12 +4,12 @@ from functools import partial
 
 import numpy as np
 
+from din.system.threads import parallel_map
 from din.training.network import Batch, Loss, Network, Stream
 
 from . import kernel
 from .interpolate import INDEX_ROWS, LEVEL, WEIGHT_ROWS, WRAPS
 from .simd import LANES
-from .threads import parallel_map
 
 _CHUNK = 1024  # packets at a time: they stay in the cache
 

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from .simd import LANES as L
-from .simd import clamp, highest, inlined, kernel, load, lowest, rint, splat, store, to_int, total
+from .simd import clamp, highest, inlined, kernel, load, lowest, narrow, rint, splat, store, to_int, total, widen
 
-F = np.float32
+F, U = np.float32, np.uint64
 # Rows of the scratch buffer, then scalars: the endpoints' codes, two for each channel.
 _TEXELS, _BEST, _CODES, _BEST_CODES, _AXIS, SCRATCH_FLOATS = 0, 3 * L, 4 * L, 4 * L + 8, 5 * L, 6 * L
 
@@ -134,62 +134,93 @@ def _pack(s: Any, channels: int, steps: int, selectors: Any) -> int:
 
 @inlined
 def _project_block(
-    wanted: Any, cells: Any, x: int, y: int, first: int, channels: int, metric: Any, word: int,
-    turn: int, tries: int, s: Any, selectors: Any,
-) -> int:  # fmt: skip
-    height, width, steps = cells.shape[0], cells.shape[1], 7 if channels == 1 else 3
+    wanted: Any,
+    cells: Any,
+    place: Any,
+    channels: int,
+    metric: Any,
+    word: int,
+    turn: int,
+    tries: int,
+    s: Any,
+    selectors: Any,
+) -> int:
+    at, first, width, columns, rows, across, between = place
+    steps = 7 if channels == 1 else 3
     for c in range(channels):
         for j in range(4):
             for i in range(4):
-                source = wanted[
-                    np.uint64(min(y + j, height - 1)), np.uint64(min(x + i, width - 1)), np.uint64(first + c)
-                ]
-                s[_TEXELS + c * L + 4 * j + i] = source + F(0.5)
+                source = wanted[U(first + c), U(at + min(j, rows - 1) * width + min(i, columns - 1))]
+                s[U(_TEXELS + c * L + 4 * j + i)] = widen(source) + F(0.5)
     _unpack_codes(s, channels, word)
     _search(s, channels, F(steps), metric[first:], turn, tries)
     for c in range(channels):
         top = _top_code(channels, c)
         a = _expand(s[_BEST_CODES + 2 * c], top)
         store(s, _TEXELS, load(s, _BEST) * (_expand(s[_BEST_CODES + 2 * c + 1], top) - a) + (a - F(0.5)))
-        for j in range(min(4, height - y)):
-            for i in range(min(4, width - x)):
-                cells[np.uint64(y + j), np.uint64(x + i), np.uint64(first + c)] = s[np.uint64(_TEXELS + 4 * j + i)]
+        for j in range(rows):
+            for i in range(columns):
+                cell = U((at + j * width + i) * across + (first + c) * between)
+                cells[cell] = narrow(s[U(_TEXELS + 4 * j + i)], cells)
     return _pack(s, channels, steps, selectors)
+
+
+@inlined
+def _tile_rows(level: Any, start: int, stop: int) -> tuple[int, int]:
+    return max(0, (start - level[0]) // level[1]), min(level[2], (stop - level[0]) // level[1])
 
 
 @kernel
 def project_blocks(
-    wanted: Any, cells: Any, words: Any, parts: Any, metric: Any, turn: int, tries: int, s: Any, selectors: Any
-) -> None:
-    """Encodes `wanted` [y, x, width] into `words` [rows, columns, parts] and decodes that into `cells`.
+    levels: Any, start: int, stop: int, wanted: Any, cells: Any, across: int, between: int, words: Any, parts: Any,
+    metric: Any, turn: int, tries: int, s: Any, selectors: Any,
+) -> None:  # fmt: skip
+    """Encodes the cells from `start` to `stop` of `wanted` [channel, cell] into `words` [block, part], and decodes
+    those into `cells`, which is flat, with the strides `across` cells and `between` channels.
 
     `parts` lists (first channel, channels) for each 64 bits of a block; `metric` weighs the channels.
     The old words are the first candidates, so a block never gets worse.
     """
-    for row in range(words.shape[0]):
-        for column in range(words.shape[1]):
-            for part in range(len(parts)):
-                x, y, first, word = 4 * column, 4 * row, parts[part, 0], words[row, column, part]
-                # The two calls differ in a constant, so that the loops over channels unroll.
-                if parts[part, 1] == 1:
-                    word = _project_block(
-                        wanted, cells, x, y, first, np.int64(1), metric, word, turn, tries, s, selectors
-                    )
-                else:
-                    word = _project_block(
-                        wanted, cells, x, y, first, np.int64(3), metric, word, turn, tries, s, selectors
-                    )
-                words[row, column, part] = word
+    for number in range(len(levels)):
+        level = levels[number]
+        (top, bottom), width = _tile_rows(level, start, stop), level[1]
+        for y in range(top, bottom, 4):
+            for x in range(0, width, 4):
+                block, at = level[3] + y // 4 * ((width + 3) // 4) + x // 4, level[0] + y * width + x
+                for part in range(len(parts)):
+                    place = (at, parts[part, 0], width, min(4, width - x), min(4, bottom - y), across, between)
+                    word = words[block, part]
+                    # The two calls differ in a constant, so that the loops over channels unroll.
+                    if parts[part, 1] == 1:
+                        word = _project_block(
+                            wanted, cells, place, np.int64(1), metric, word, turn, tries, s, selectors
+                        )
+                    else:
+                        word = _project_block(
+                            wanted, cells, place, np.int64(3), metric, word, turn, tries, s, selectors
+                        )
+                    words[block, part] = word
 
 
 @kernel
-def pull(wanted: Any, cells: Any, gradient: Any, rates: Any, memory: Any) -> None:
-    """wanted ← cells + memory · (wanted − cells) − rate · gradient.
+def pull(
+    levels: Any, start: int, wanted: Any, cells: Any, across: int, between: int, gradient: Any, curvature: Any,
+    rate: Any, memory: Any,
+) -> None:  # fmt: skip
+    """wanted ← cells + memory · (wanted − cells) − rate · gradient / curvature.
 
-    Arrays are [y, x, channel], and `rates` has one entry for each block.
+    `gradient` [channel, cell] has the cells from `start` on, and `curvature` is [channel, block].
     """
-    for y in range(gradient.shape[0]):
-        for c in range(gradient.shape[2]):
-            for x in range(gradient.shape[1]):
-                step = min(max(gradient[y, x, c] * rates[y >> 2, x >> 2, c], F(-0.2)), F(0.2))
-                wanted[y, x, c] = cells[y, x, c] + (wanted[y, x, c] - cells[y, x, c]) * memory - step
+    for number in range(len(levels)):
+        level = levels[number]
+        (top, bottom), width = _tile_rows(level, start, start + gradient.shape[1]), level[1]
+        for c in range(len(wanted)):
+            for y in range(top, bottom):
+                at = level[0] + y * width
+                line, slopes, stored = wanted[c, at:], gradient[c, at - start :], cells[at * across + c * between :]
+                blocks = curvature[c, level[3] + y // 4 * ((width + 3) // 4) :]
+                for block in range((width + 3) // 4):
+                    gain = rate / blocks[U(block)]
+                    for x in range(4 * block, min(4 * block + 4, width)):
+                        cell, step = widen(stored[U(x * across)]), min(max(slopes[U(x)] * gain, F(-0.2)), F(0.2))
+                        line[U(x)] = narrow(cell + (widen(line[U(x)]) - cell) * memory - step, line)

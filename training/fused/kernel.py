@@ -14,6 +14,8 @@ MODES = ("mse", "mae", "linear", "forward")
 FETCH = np.dtype(
     [("first_level", "i8"), ("levels", "i8"), ("first_input", "i8"), ("row", "i8"), ("level_bias", "f4")], align=True
 )
+# numba compiles a function anew for each literal that it is called with, and these are not literals.
+NO, YES, ZERO, ONE = np.False_, np.True_, np.int64(0), np.int64(1)
 
 Wiring = namedtuple("Wiring", "levels fetches cascades latents features axes channels bounds")
 Samples = namedtuple("Samples", "inputs input_count lod weight target group group_weights pulls")
@@ -44,13 +46,13 @@ def _multiply(matrix: Any, first: int, rows: int, columns: int, x: Any, y: Any) 
     """y = matrix · x"""
     for row in range(rows):
         store(y, row * L, splat(0.0))
-    _add_product(matrix, first, columns, 1, rows, columns, x, y)
+    _add_product(matrix, first, columns, ONE, rows, columns, x, y)
 
 
 @inlined
 def _multiply_back(matrix: Any, first: int, rows: int, columns: int, dy: Any, dx: Any) -> None:
     """dx += matrixᵀ · dy, but for the constant in row 0."""
-    _add_product(matrix, first + 1, 1, columns, columns - 1, rows, dy, dx[L:])
+    _add_product(matrix, first + 1, ONE, columns, columns - 1, rows, dy, dx[L:])
 
 
 @inlined
@@ -100,11 +102,11 @@ def _primaries(net: Any, samples: Any, packet: int, length: Any, s: Any, array: 
         mip = clamp(lod + fetch.level_bias, 0.0, fetch.levels - 1)
         for number in range(int(lowest(mip)), int(np.ceil(highest(mip))) + 1):
             level = net.levels[fetch.first_level + number]
-            locate(level, s.x, 0, maximum(1.0 - absolute(mip - number), 0.0), s.weights, s.indices)
+            locate(level, s.x, ZERO, maximum(1.0 - absolute(mip - number), 0.0), s.weights, s.indices)
             if backward:
                 spread(level, array, s.private, s.weights, s.indices, rows, fetch.row * L)
             else:
-                read(level, array, s.weights, s.indices, rows, fetch.row * L, False)
+                read(level, array, s.weights, s.indices, rows, fetch.row * L, NO)
 
 
 @inlined
@@ -142,14 +144,14 @@ def run(net: Any, parameters: Any, samples: Any, mode: int, primaries: bool, dec
             store(s.f, row * L, splat(0.0))
             store(s.df, row * L, splat(0.0))
         length = _row_length(samples, packet)
-        _primaries(net, samples, packet, length, s, parameters, False)
-        _multiply(parameters, 0, net.axes, net.latents, s.f, s.x)
-        axis, row = 0, net.latents
+        _primaries(net, samples, packet, length, s, parameters, NO)
+        _multiply(parameters, ZERO, net.axes, net.latents, s.f, s.x)
+        axis, row = ZERO, net.latents
         for index in range(len(net.cascades)):
             level = net.levels[net.cascades[index]]
             weights, indices = s.weights[index * WEIGHT_ROWS * L :], s.indices[index * INDEX_ROWS * L :]
             locate(level, s.x, axis * L, splat(1.0), weights, indices)
-            read(level, parameters, weights, indices, s.f, row * L, True)
+            read(level, parameters, weights, indices, s.f, row * L, YES)
             axis, row = axis + level.dimensions, row + level.channels
         _multiply(parameters, output, net.channels, net.features, s.f, s.y)
         if mode == 3:
@@ -159,7 +161,7 @@ def run(net: Any, parameters: Any, samples: Any, mode: int, primaries: bool, dec
 
         _loss(net, samples, packet, s, mode)
         _multiply_back(parameters, output, net.channels, net.features, s.y, s.df)
-        axis, row = 0, net.latents
+        axis, row = ZERO, net.latents
         for index in range(len(net.cascades)):
             level = net.levels[net.cascades[index]]
             weights, indices = s.weights[index * WEIGHT_ROWS * L :], s.indices[index * INDEX_ROWS * L :]
@@ -168,11 +170,11 @@ def run(net: Any, parameters: Any, samples: Any, mode: int, primaries: bool, dec
                 spread(level, out, s.private, weights, indices, s.df, row * L)
             axis, row = axis + level.dimensions, row + level.channels
         if decoder:
-            _add_outer(s.matrix_sums, 0, net.axes, net.latents, s.f, s.dx)
+            _add_outer(s.matrix_sums, ZERO, net.axes, net.latents, s.f, s.dx)
             _add_outer(s.matrix_sums, output, net.channels, net.features, s.f, s.y)
         if primaries:
-            _multiply_back(parameters, 0, net.axes, net.latents, s.dx, s.df)
-            _primaries(net, samples, packet, length, s, out, True)
+            _multiply_back(parameters, ZERO, net.axes, net.latents, s.dx, s.df)
+            _primaries(net, samples, packet, length, s, out, YES)
 
     for entry in range(len(s.matrix_sums) // L):
         s.private[entry] += total(load(s.matrix_sums, entry * L))

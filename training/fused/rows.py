@@ -16,7 +16,7 @@ LONGEST_RUN = 3 * L  # in cells: beyond, gathering is cheaper
 
 
 @inlined
-def _wrap(cell: int, side: int, wrap: int) -> int:
+def wrap_cell(cell: int, side: int, wrap: int) -> int:
     if 0 <= cell < side:
         return cell
     if wrap == 1:
@@ -27,7 +27,7 @@ def _wrap(cell: int, side: int, wrap: int) -> int:
 
 
 @inlined
-def _tent(x: Any) -> Any:
+def tent_at(x: Any) -> Any:
     return maximum(1.0 - absolute(x), 0.0)
 
 
@@ -38,8 +38,8 @@ def _along(
 ) -> None:  # fmt: skip
     """`zero` and `width` are constants, so that the unused channels of a narrow array compile away."""
     side, low = np.int64(level.side[0]), np.floor(y)
-    near = _wrap(int(low), level.side[1], level.wrap[1]) * side * width
-    far = _wrap(int(low) + 1, level.side[1], level.wrap[1]) * side * width
+    near = wrap_cell(int(low), level.side[1], level.wrap[1]) * side * width
+    far = wrap_cell(int(low) + 1, level.side[1], level.wrap[1]) * side * width
     far_share = gain * (y - low)
     near_share = gain - far_share
     store(run, 4 * L, x)
@@ -50,7 +50,7 @@ def _along(
         if backward:
             places = ramp(F(start))
             for lane in range(L):
-                tent, at = _tent(places - run[4 * L + lane]), np.uint64(first + lane)
+                tent, at = tent_at(places - run[4 * L + lane]), np.uint64(first + lane)
                 a += tent * rows[at]
                 if width > 1:
                     b += tent * rows[at + np.uint64(L)]
@@ -72,7 +72,7 @@ def _along(
             store(run, 0, above * near_share + below * far_share)
         if not inside:
             for cell in range(count):
-                column = _wrap(start + cell, side, level.wrap[0]) * width
+                column = wrap_cell(start + cell, side, level.wrap[0]) * width
                 for channel in range(width):
                     at = np.uint64(cell * width + channel)
                     upper, lower = np.uint64(near + column + channel), np.uint64(far + column + channel)
@@ -83,7 +83,7 @@ def _along(
                         run[at] = cells[upper] * near_share + cells[lower] * far_share
         if not backward:
             for cell in range(count):
-                tent, at = _tent(x - F(start + cell)), np.uint64(cell * width)
+                tent, at = tent_at(x - F(start + cell)), np.uint64(cell * width)
                 a += tent * run[at]
                 if width > 1:
                     b += tent * run[at + np.uint64(1)]

@@ -8,10 +8,15 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import njit, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from .compiling import announce_compilation
+
+announce_compilation()
 
 LANES = 16
 _I32 = ir.IntType(32)
@@ -19,8 +24,9 @@ _FAST = ("contract", "reassoc", "nsz", "arcp")
 
 # Kernels allocate nothing, so they need no reference counting, which would cost an atomic per call.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": set(_FAST), "_nrt": False}
-kernel: Any = njit(nogil=True, cache=True, **_OPTIONS)
-inlined: Any = njit(forceinline=True, **_OPTIONS)
+# Python calls only kernels, and compiling a wrapper for anything else would double the wait of a first run.
+kernel: Any = njit(nogil=True, cache=True, no_cfunc_wrapper=True, **_OPTIONS)
+inlined: Any = njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
 
 
 class Vector(types.Type):
@@ -107,6 +113,47 @@ def zero_cells(context: Any, builder: Any, signature: Any, width: Any) -> Any:
 @_operation(lambda array, offset: Vector(array.dtype, LANES))
 def load(context: Any, builder: Any, signature: Any, array: Any, offset: Any) -> Any:
     return builder.load(_address(context, builder, signature.args[0], array, offset, LANES), align=4)
+
+
+def _like(value: Any, element: Any) -> Any:
+    return ir.VectorType(element, value.type.count) if isinstance(value.type, ir.VectorType) else element
+
+
+def _widened(builder: Any, value: Any, dtype: Any) -> Any:
+    """By shifting bits, since not every CPU has an instruction for half floats."""
+    if dtype == types.float32:
+        return value
+    ints, floats = _like(value, _I32), _like(value, ir.FloatType())
+    bits = builder.and_(builder.shl(builder.sext(value, ints), ints(13)), ints(-0x70002000))
+    return builder.fmul(builder.bitcast(bits, floats), floats(2.0**112))
+
+
+@_operation(lambda stored: types.float32)
+def widen(context: Any, builder: Any, signature: Any, stored: Any) -> Any:
+    """An element of an array from `as_stored`."""
+    return _widened(builder, stored, signature.args[0])
+
+
+@_operation(lambda value, array: array.dtype)
+def narrow(context: Any, builder: Any, signature: Any, value: Any, array: Any) -> Any:
+    """What to put in an array from `as_stored`."""
+    value = context.cast(builder, value, signature.args[0], types.float32)
+    if signature.return_type == types.float32:
+        return value
+    bits = builder.add(builder.bitcast(builder.fmul(value, value.type(2.0**-112)), _I32), _I32(0x1000))
+    sign = builder.and_(builder.lshr(bits, _I32(16)), _I32(0x8000))
+    return builder.trunc(builder.or_(sign, builder.lshr(bits, _I32(13))), ir.IntType(16))
+
+
+def as_stored(array: np.ndarray) -> np.ndarray:
+    """Floats as a kernel takes them: numba has no half floats, so those go as their bits."""
+    return array.view(np.uint16) if array.dtype == np.float16 else array
+
+
+@_operation(lambda array, offset: FLOATS)
+def load_widened(context: Any, builder: Any, signature: Any, array: Any, offset: Any) -> Any:
+    stored = builder.load(_address(context, builder, signature.args[0], array, offset, LANES), align=2)
+    return _widened(builder, stored, signature.args[0].dtype)
 
 
 @_operation(lambda array, offset, like: like)
@@ -222,22 +269,18 @@ greater = _binary(lambda builder, a, b: builder.uitofp(builder.fcmp_ordered(">",
 
 
 def _overload_arithmetic(name: str, on_floats: str, on_ints: str) -> None:
-    operation = _binary(
-        lambda builder, a, b: (
-            getattr(builder, on_ints)(a, b)
-            if a.type.element == _I32
-            else getattr(builder, on_floats)(a, b, flags=_FAST)
-        )
-    )
+    def result(context: Any) -> Any:
+        return lambda a, b: a if isinstance(a, Vector) else b if isinstance(b, Vector) else None
 
-    def implement(a: Any, b: Any) -> Any:
-        def apply(a: Any, b: Any) -> Any:
-            return operation(a, b)
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        vector = signature.return_type
+        a, b = (_broadcast(context, builder, *pair, vector) for pair in zip(values, signature.args, strict=True))
+        return getattr(builder, on_ints)(a, b) if vector == INTS else getattr(builder, on_floats)(a, b, flags=_FAST)
 
-        return apply if isinstance(a, Vector) or isinstance(b, Vector) else None
-
-    for spelling in (name, "i" + name):
-        overload(getattr(operator, spelling), jit_options={"forceinline": True})(implement)
+    for function in (getattr(operator, name), getattr(operator, "i" + name)):
+        type_callable(function)(result)
+        for operands in ((Vector, Vector), (Vector, types.Number), (types.Number, Vector)):
+            lower_builtin(function, *operands)(emit)
 
 
 _overload_arithmetic("add", "fadd", "add")

@@ -3,6 +3,7 @@
 import logging
 import math
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from din.format import container
@@ -39,7 +40,8 @@ def compress_material(
         log.warning("%s: every map is constant, so there is nothing to train", spec.name)
         return _store_plainly(material)
     width, height = spec.size
-    texel_bytes = 60 + 18 * len(spec.channels)
+    large = material.texels.dtype == np.float16 and train is train_default
+    texel_bytes = (15 + 4 * len(spec.channels)) if large else (60 + 12 * len(spec.channels))
     check_memory(width * height * texel_bytes, f"{spec.name}: training at {width}x{height}")
     if options.target_psnr is not None and spec.source_bytes > 16384:
         return reach_psnr(train, material, options, run)

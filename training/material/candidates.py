@@ -1,5 +1,6 @@
 """Layouts that could suit a material and a budget, and small random changes to them."""
 
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -14,6 +15,7 @@ _BLOCK_FORMATS = ("bc1", "bc1", "bc1", "bc3", "bc3", "bc3", "bc4", "bc5")  # as 
 _PLAIN_FORMATS = ("r8", "r8", "rg8", "rgba8")
 _LEAST_SCALE, _MOST_STRETCH = 1 / 64, 16
 _CASCADE_SHARE, _MOST_CASCADE_CELLS = 0.008, 16**3
+_CHANGES = {"size": 3, "format": 3, "both": 1, "add": 2, "remove": 0.5, "split": 1, "shift": 2}  # and how often
 _PATIENCE = 2000  # draws in a row that do not fit, after which none will
 
 
@@ -50,19 +52,24 @@ class Space:
         choices = _PLAIN_FORMATS if plain else _BLOCK_FORMATS
         return rng.choice([name for name in choices if FORMATS[name].channels <= len(self.spec.channels) + 2])
 
-    def _filled(self, primaries: list[PrimaryPlan], elastic: Sequence[int], rng: Random) -> Layout | None:
-        """The `elastic` primaries grow or shrink together to fill the budget: each along its coarser axis, or both."""
+    def _filled(
+        self, primaries: list[PrimaryPlan], elastic: Sequence[int], rng: Random, *, both: bool = False
+    ) -> Layout | None:
+        """The `elastic` primaries grow or shrink together to fill the budget: each along its coarser axis.
+
+        A square one moves along either, or along `both`.
+        """
         axes = {}
         for index in elastic:
             x, y = primaries[index].scales
-            axes[index] = (x < y, y < x) if x != y else rng.choice([(1, 1), (1, 1), (1, 0), (0, 1)])
+            axes[index] = (x < y, y < x) if x != y else (1, 1) if both else rng.choice([(1, 1), (1, 1), (1, 0), (0, 1)])
 
         def scaled(factor: float) -> list[PrimaryPlan]:
             result = list(primaries)
             for index, moving in axes.items():
-                scales, both = primaries[index].scales, all(moving)
-                most = 1.0 if both else max(scales)
-                x, y = (min(most, s * factor ** (m / (1 + both))) for s, m in zip(scales, moving, strict=True))
+                scales, square = primaries[index].scales, all(moving)
+                most = 1.0 if square else max(scales)
+                x, y = (min(most, s * factor ** (m / (1 + square))) for s, m in zip(scales, moving, strict=True))
                 result[index] = replace(primaries[index], scales=(x, y))
             return result
 
@@ -96,6 +103,27 @@ class Space:
         elastic = range(len(shapes[:room])) if rng.random() < 0.6 else [rng.randrange(len(primaries))]
         return self._filled(primaries, elastic, rng)
 
+    def usual(self, rng: Random) -> list[Layout]:
+        """The shapes that most often win, whatever the material: one or two fine primaries that take most of the
+        bytes, square, crossed or along one axis, over one or two coarse ones with many channels.
+        """
+        top, channels = min(1.0, 2.0 ** round(math.log2(self._texel_bits / 4) / 2)), len(self.spec.channels)
+        one, two, four = ("bc1", "bc5", "bc3") if self.blocks else ("r8", "r8", "rg8")
+        thin, half, quarter = top / 5, (top / 2, top / 2), (top / 4, top / 4)
+        fine = [
+            [PrimaryPlan(shape, format) for shape in shapes]
+            for format in dict.fromkeys((one, two, four))
+            for shapes in (
+                [(top, thin), (thin, top)], [(top, thin), (top, thin / 2)], [(thin, top), (thin / 2, top)],
+                [(top * 0.7, top * 0.7)], [(top, 2 * thin)], [(2 * thin, top)],
+            )
+        ]  # fmt: skip
+        wide = four if channels > 3 else two
+        coarse = [[PrimaryPlan(quarter, wide)] * 2, [PrimaryPlan(half, two), PrimaryPlan(quarter, wide)]]
+        pairs = itertools.product(fine if self._most_primaries >= 3 and channels > 1 else (), coarse)
+        layouts = (self._filled((a + b)[: self._most_primaries], range(len(a)), rng, both=True) for a, b in pairs)
+        return list(filter(None, layouts))
+
     def _resized(self, primary: PrimaryPlan, rng: Random) -> PrimaryPlan:
         x, y = primary.scales
         if not (is_aligned(x) and is_aligned(y)) and rng.random() < 0.4:
@@ -119,7 +147,12 @@ class Space:
     def _changed(self, layout: Layout, rng: Random) -> Layout | None:
         primaries = list(layout.primaries)
         rng.shuffle(primaries)
-        kind = rng.choice(["size", "size", "size", "format", "format", "both", "add", "remove", "split", "split"])
+        kind = rng.choices(list(_CHANGES), list(_CHANGES.values()))[0]
+        odd = [index for index, primary in enumerate(primaries) if not all(map(is_aligned, primary.scales))]
+        if kind == "shift" and len(odd) > 1:
+            (x, y), factor = primaries[odd[0]].scales, rng.choice([0.6, 0.8])
+            primaries[odd[0]] = replace(primaries[odd[0]], scales=(x * factor, y) if x < y else (x, y * factor))
+            return self._filled(primaries, odd[1:], rng)
         if kind == "split":
             return self._split(primaries, rng)
         if kind == "add" and len(primaries) < self._most_primaries:
@@ -133,14 +166,14 @@ class Space:
             primaries[0] = replace(primaries[0], format=self._format(rng))
         # What does not line up with the source anyway loses least by a change of size.
         odd = [index for index, primary in enumerate(primaries) if not all(map(is_aligned, primary.scales))]
-        elastic = odd if odd and rng.random() < 0.6 else [rng.randrange(len(primaries))]
+        elastic = odd if odd and rng.random() < 0.8 else [rng.randrange(len(primaries))]
         return self._filled(primaries, elastic, rng)
 
     def layouts(self, rng: Random, near: Sequence[Layout] = ()) -> Iterator[Layout]:
         """Changes to the layouts in `near`, mostly to the first; without any, fresh ones."""
         failures = 0
         while failures < _PATIENCE:
-            parent = near[min(len(near) - 1, int(rng.expovariate(0.5)))] if near else None
+            parent = near[min(len(near) - 1, int(rng.expovariate(0.6)))] if near else None
             layout = self._changed(parent, rng) if parent else self._random(rng)
             failures = 0 if layout else failures + 1
             if layout:

@@ -8,11 +8,11 @@ from din.training.fused.adam import Adam, MatrixAdam
 from din.training.linear import principal_axes
 from din.training.network import Backend, Batch, Network, from_packets
 
+from .entries import POINTER_ENTRIES
 from .goal import Goal, unit_z
 from .sparse import sparse_pattern, sparse_solution
 
 POINTER_RATE, CASCADE_RATE = 0.01, 0.02
-POINTER_ENTRIES = 5  # for each axis
 
 
 class Decoder:

@@ -13,8 +13,10 @@ from din.materials.options import CompressOptions
 from din.materials.sampler import Sampler
 from din.system.errors import needs_extra
 from din.training.checkpoint import Run
+from din.training.fused.compiling import compiling_ahead
 
 from .candidates import Space
+from .entries import output_entries
 from .fit import Fit
 from .goal import Goal
 from .layout import Layout, PrimaryPlan
@@ -23,8 +25,9 @@ from .search import choose_layout
 
 log = logging.getLogger("din")
 
-_STEPS = {"fast": 32, "default": 130, "best": 1000}
-_STAGES = (0.55, 0.75)  # of the time: where the search ends, and the linear fit
+_STEPS = {"fast": 20, "default": 130, "best": 1000}
+_LINEAR_SHARE = 0.78  # of the steps
+_STAGES = (0.45, 0.65)  # of the time: where the search ends, and the linear fit
 
 
 def default_fetches(channels: int) -> int:
@@ -44,29 +47,19 @@ def make_goal(material: Material, options: CompressOptions, *, cascade: bool = T
     return Goal(spec, mips, weights, cascade)
 
 
-def _entries(layout: Layout, channels: int) -> tuple[int, int]:
-    """How many entries the output matrix keeps, without the cascade's and with them. More gain next to nothing."""
-    linear = max(4, len(layout.primaries)) * (channels + 3)
-    return linear, linear + (channels + 2) * bool(layout.cascade_size)
-
-
 def fit_sampler(goal: Goal, layout: Layout, options: CompressOptions, run: Run) -> Sampler:
     # The steps of an image without mips are cheaper, and it gains more from those with the cascade.
     steps = options.steps or _STEPS[options.preset] * (1 if layout.mips else 2)
-    linear_steps = max(1, round((0.7 if layout.mips else 0.4) * steps))
-    linear_entries, entries = _entries(layout, len(goal.scales))
-    middle, network = (_STAGES[1] - _STAGES[0]) / (1 - _STAGES[0]), layout.network(goal.spec)
+    linear_steps = max(1, round((_LINEAR_SHARE if layout.mips else 0.4) * steps))
+    linear_entries, entries = output_entries(layout, goal.spec)
+    middle = (_STAGES[1] - _STAGES[0]) / (1 - _STAGES[0])
 
-    linear, stage = LinearFit(network, layout.formats, goal.linear_target()), run.stage("linear", 0, middle)
+    linear, stage = LinearFit(layout.primaries, goal.linear_target()), run.stage("linear", 0, middle)
     for step in stage.steps(linear_steps, linear.state()):
-        linear.step(step, linear_steps)
-        if step % 2 == 0 or step == linear_steps - 1:
-            linear.solve(linear_entries if step >= linear_steps // 3 else None, last=step == linear_steps - 1)
-        stage.progress((step + 1) / linear_steps, mse_to_psnr(max(0.0, np.mean(linear.errors / goal.weights))))
-    primaries, kept = linear.primaries, linear.kept
-    del linear  # its memory goes to the samples
+        linear.advance(step, linear_steps, linear_entries)
+        stage.progress((step + 1) / linear_steps, None)
 
-    fit, stage = Fit(network, primaries, kept, goal, options), run.stage("whole", middle, 1)
+    fit, stage = Fit(linear, layout, goal, options), run.stage("whole", middle, 1)
     steps = max(1, steps - linear_steps)
     for step in stage.steps(steps, fit.state()):
         stage.progress((step + 1) / steps, mse_to_psnr(fit.step(step, steps, entries)))
@@ -80,9 +73,10 @@ def train_default(material: Material, budget: int, options: CompressOptions, run
     fetches = options.fetches or default_fetches(len(spec.channels))
     space = Space(spec, budget, fetches, options.mips, options.cascade_dimensions or 3, options.layout != "mobile")
     search = run.stage("search", 0, _STAGES[0])
-    chosen = search.result(
-        lambda: Asset("layout", {}, meta=asdict(choose_layout(goal, space, options, search.progress)))
-    ).meta
+    with compiling_ahead():
+        chosen = search.result(
+            lambda: Asset("layout", {}, meta=asdict(choose_layout(goal, space, options, search.progress)))
+        ).meta
     primaries = tuple(PrimaryPlan(tuple(primary["scales"]), primary["format"]) for primary in chosen["primaries"])
     layout = Layout(primaries, tuple(chosen["cascade_size"]), options.mips)
     log.debug("chose %s", layout)

@@ -13,6 +13,7 @@ from functools import lru_cache
 from din.format.array import FORMATS
 from din.imaging.grid import mip_sizes
 from din.materials.material import MaterialSpec
+from din.materials.sampler import cell_stretch
 from din.training.network import ArrayShape, Fetch, Network
 from din.training.sizes import TOLERANCE, Size
 
@@ -42,15 +43,17 @@ class PrimaryPlan:
     def stretched(self) -> bool:
         return max(self.scales) > 1.07 * min(self.scales)
 
-    def size(self, spec: MaterialSpec) -> Size:
-        """A side that cannot line up with the source's is whole blocks."""
+    def size(self, source: Size, *, blocks: bool = True) -> Size:
+        """With `blocks`, a side that cannot line up with the source's is whole blocks."""
+        if not blocks:
+            return tuple(max(1, round(side * scale)) for side, scale in zip(source, self.scales, strict=True))
         return tuple(
             max(1, int(side * scale)) if is_aligned(scale) else 4 * max(1, int(side * scale / 4))
-            for side, scale in zip(spec.size, self.scales, strict=True)
+            for side, scale in zip(source, self.scales, strict=True)
         )
 
     def nbytes(self, spec: MaterialSpec, mips: bool) -> int:
-        return _nbytes(self.format, self.size(spec), mips)
+        return _nbytes(self.format, self.size(spec.size), mips)
 
     def __str__(self) -> str:
         return f"{self.format}@{self.scales[0]:.2f}x{self.scales[1]:.2f}"
@@ -69,14 +72,15 @@ class Layout:
     def __str__(self) -> str:
         return f"{' '.join(map(str, self.primaries))} → {self.cascade_size}"
 
-    def network(self, spec: MaterialSpec, last_lod: int | None = None) -> Network:
-        """With `last_lod`, it lacks the levels that only later LODs read."""
+    def stretches(self, size: Size) -> set[tuple[float, float] | None]:
+        """The primaries' distinct `cell_stretch`es, each of which needs its own derivatives."""
+        return {cell_stretch(primary.size(size), size, primary.level_bias) for primary in self.primaries}
+
+    def network(self, spec: MaterialSpec) -> Network:
         arrays, fetches = [], []
         for index, primary in enumerate(self.primaries):
-            size = primary.size(spec)
+            size = primary.size(spec.size)
             levels = max(size).bit_length() if self.mips else 1
-            if last_lod is not None:
-                levels = min(levels, max(1, math.ceil(last_lod + 1 + primary.level_bias)))
             arrays.append(ArrayShape(size, FORMATS[primary.format].channels, spec.wrap, "texel", levels))
             fetches.append(Fetch(index, level_bias=primary.level_bias))
         cascades = [ArrayShape.corner(self.cascade_size, 4)] if self.cascade_size else []

@@ -9,10 +9,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from din.training.fused.threads import parallel_map
-from din.training.network import Network
+from din.system.threads import parallel_map
 
-from .pyramid import Pyramid, mean_products, mix
+from .layout import PrimaryPlan
+from .linear_target import Target
+from .pyramid import Pyramid
 from .sparse import sparse_pattern, sparse_solution
 from .stored import StoredPrimary, schedule
 
@@ -23,137 +24,128 @@ _HEADROOM = 1.35  # of a channel's range, over all but the rarest of its first v
 _CHANNEL_ORDER = {"bc3": [2, 1, 3, 0], "bc1": [1, 0, 2]}
 
 
-class Target:
-    """What is to be fitted, less its mean."""
-
-    def __init__(self, pyramid: Pyramid) -> None:
-        self.pyramid, self.mean = pyramid, pyramid.mean()
-        for level in pyramid.levels:
-            level -= self.mean[:, None, None].astype(np.float32)
-        self.variance = np.zeros(len(self.mean))
-        for number, level in enumerate(pyramid.levels):
-            for channel in range(len(level)):
-                alone = Pyramid([x[channel, None] for x in pyramid.levels], pyramid.wrap, 0.0, pyramid.centres)
-                self.variance[channel] += mean_products(level[channel, None], alone.overlaps(number, alone))[0, 0]
-
-
 class LinearFit:
-    def __init__(self, network: Network, formats: Sequence[str], target: Target) -> None:
-        self.network, self._mean, self._variance = network, target.mean, target.variance
-        self.primaries = [StoredPrimary(network, fetch.array, formats[fetch.array]) for fetch in network.fetches]
-        self._cells = [
-            target.pyramid.blank(primary.shape.size, primary.shape.channels, fetch.level_bias)
-            for primary, fetch in zip(self.primaries, network.fetches, strict=True)
-        ]
-        self._targets = parallel_map(
-            lambda cells: [cells.overlaps(level, target.pyramid) for level in range(len(cells.levels))], self._cells
-        )
-        ends = np.cumsum([1, *(primary.shape.channels for primary in self.primaries)])
+    def __init__(self, plans: Sequence[PrimaryPlan], target: Target, *, blocks: bool = True) -> None:
+        """`blocks` is that of `PrimaryPlan.size`."""
+        self.target = target
+        grids = [target.grid.resized(plan.size(target.grid.size, blocks=blocks), plan.level_bias) for plan in plans]
+        self.primaries = [StoredPrimary(g, plan.format, target.dtype) for g, plan in zip(grids, plans, strict=True)]
+        self._chains = [Pyramid(primary.grid, primary.cells) for primary in self.primaries]
+        ends = np.cumsum([1, *(primary.channels for primary in self.primaries)]).tolist()
         self._columns = [slice(*pair) for pair in itertools.pairwise(ends)]
-        self.matrix = np.zeros((network.channels, network.latents))  # its first column is the constant
+        self.matrix = np.zeros((len(target.mean), ends[-1]))  # its first column is the constant
         self.kept = np.ones(self.matrix.shape, bool)  # the entries that may be other than 0
-        self.errors = self._variance.copy()  # each channel's mean squared error, as of the last `solve`
+        self._explained = np.zeros(len(target.mean))  # of the variance
         for index in range(len(self.primaries)):
             self._start(index)
 
     def state(self) -> dict[str, np.ndarray]:
-        state: dict[str, np.ndarray] = {
-            "parameters": self.network.parameters,
-            "matrix": self.matrix,
-            "kept": self.kept,
-            "errors": self.errors,
-        }
-        for index, (primary, cells) in enumerate(zip(self.primaries, self._cells, strict=True)):
-            state |= primary.state() | {f"cells{index}.{number}": level for number, level in enumerate(cells.levels)}
+        state: dict[str, np.ndarray] = {"matrix": self.matrix, "kept": self.kept, "explained": self._explained}
+        for index, primary in enumerate(self.primaries):
+            state |= primary.state(f"primary{index}")
         return state
 
-    def _gradients(self, index: int, mixing: np.ndarray) -> list[np.ndarray]:
-        """The overlap of the error with each cell of a primary, with its channels multiplied by `mixing`."""
-        cells, constant = self._cells[index], (mixing @ self.matrix[:, 0])[:, None, None]
-        levels = range(len(cells.levels))
+    @property
+    def errors(self) -> np.ndarray:
+        """Each channel's mean squared error, as of the last `solve`."""
+        return self.target.variance - self._explained
 
-        def part(other: int) -> list[np.ndarray]:
-            """Whichever channels are fewer are filtered, the mixed or the unmixed."""
-            if other == len(self._cells):
-                parts = [mix(-mixing, target) for target in self._targets[index]]
-                return [np.add(x, np.float32(constant * w), x) for x, w in zip(parts, cells.level_weights, strict=True)]
-            theirs, weights = self._cells[other], mixing @ self.matrix[:, self._columns[other]]
-            if len(theirs.levels[0]) < len(mixing):
-                return [mix(weights, cells.overlaps(level, theirs)) for level in levels]
-            mixed = theirs.mixed(weights)
-            return [cells.overlaps(level, mixed) for level in levels]
+    def finish(self) -> np.ndarray:
+        """Frees what only further steps would need. Returns the matrix, with the target's mean put back."""
+        matrix = self.matrix.copy()
+        matrix[:, 0] += self.target.mean
+        del self._chains, self.target
+        return matrix
 
-        used = [other for other, columns in enumerate(self._columns) if self.matrix[:, columns].any()]
-        total, *others = parallel_map(part, [len(self._cells), *used])
-        for other in others:
-            for level in levels:
-                total[level] += other[level]
-        return total
+    def _error(self, index: int, tile: slice, mixing: np.ndarray, count: int | None = None) -> np.ndarray:
+        """The mean error under each cell of a primary's tile, with its channels multiplied by `mixing`.
 
-    def _read_back(self, index: int) -> None:
-        for number, level in enumerate(self._cells[index].levels):
-            stored = self.network.cells(self.primaries[index].index, number)
-            for channel, plane in enumerate(level):
-                plane[:] = stored[..., channel]
+        With `count`, only that many of the primaries have been started.
+        """
+        grid = self.primaries[index].grid
+        error, mixed = self.target.overlaps(grid, tile, -mixing), (mixing @ self.matrix).astype(np.float32)
+        error += mixed[:, :1]
+        for chain, columns in zip(self._chains[:count], self._columns, strict=False):
+            chain.add_overlaps(error, grid, tile, mixed[:, columns])
+        return error
 
     def _start(self, index: int) -> None:
         """A primary takes the principal components of what those before it leave."""
-        primary, cells, channels = self.primaries[index], self._cells[index], self.network.channels
-        missing = self._gradients(index, -np.eye(channels))
-        near = zip(missing[:2], cells.level_weights, strict=False)
-        axes = np.linalg.eigh(sum(mean_products(x, x) / weight for x, weight in near))[1][:, ::-1]
+        primary, tiles, channels = self.primaries[index], self.primaries[index].grid.tiles, len(self.matrix)
+        cells, wanted, columns = primary.cells, primary.wanted, self._columns[index]
+        first = self._error(index, tiles[0], self.target.identity, index)
+
+        def covariance(tile: slice) -> np.ndarray:
+            error = first if tile is tiles[0] else self._error(index, tile, self.target.identity, index)
+            return error * primary.grid.weights(tile) @ error.T
+
+        axes = np.linalg.eigh(np.sum(parallel_map(covariance, tiles), 0, dtype=np.float64))[1][:, ::-1]
         # An eigenvector's sign is arbitrary; fix it, so that results do not depend on the LAPACK build.
         axes = axes * np.sign(axes[np.abs(axes).argmax(0), np.arange(channels)])
-        order = np.array(_CHANNEL_ORDER.get(primary.format, range(primary.shape.channels)))
+        order = np.array(_CHANNEL_ORDER.get(primary.format, range(primary.channels)))
         # Channels beyond the material's own start faint, and learn to correct the others' rounding.
         axes, spare = axes[:, order % channels], order >= channels
-        self.matrix[:, self._columns[index]] = live = axes * ~spare
-        for level, x, weight in zip(cells.levels, missing, cells.level_weights, strict=True):
-            level[:] = mix(live.T / weight, x)
-        for level, x, weight in zip(cells.levels, self._gradients(index, live.T), cells.level_weights, strict=True):
-            level -= x * np.float32(1.7 / weight)
-        values = np.abs(cells.levels[0].reshape(len(order), -1))
-        span = 2 * _HEADROOM * np.percentile(values[:, :: 1 + values.shape[1] // 20_011], 99.95, axis=1) + 1e-4
+        self.matrix[:, columns] = live = (axes * ~spare).astype(np.float32)
+
+        def fill(tile: slice) -> None:
+            cells[:, tile] = -live.T @ first if tile is tiles[0] else self._error(index, tile, -live.T, index)
+
+        def sharpen(tile: slice) -> None:
+            blurred = self._chains[index].overlaps(primary.grid, tile)
+            wanted[:, tile] = cells[:, tile] * np.float32(2.7) - blurred * np.float32(1.7)
+
+        parallel_map(fill, tiles)
+        parallel_map(sharpen, tiles)
+        finest = primary.grid.levels[1, 0]
+        values = np.abs(wanted[:, : finest : 1 + finest // 20_011], dtype=np.float32)
+        rare = int(0.9995 * (values.shape[1] - 1) + 0.5)
+        span = 2 * _HEADROOM * np.partition(values, rare)[:, rare] + np.float32(1e-4)
         span[spare] = 0.05 * span.max()
-        self.matrix[:, self._columns[index]] = axes * span
-        for wanted, level in zip(primary.wanted, cells.levels, strict=True):
-            for channel, plane in enumerate(level):
-                wanted[..., channel] = plane * np.float32(1 / span[channel])
-        primary.metric[:] = (span / span.max()) ** 2
-        primary.store_wanted()
-        self._read_back(index)
+        self.matrix[:, columns], primary.metric[:] = axes * span, (span / span.max()) ** 2
+
+        def store(tile: slice) -> None:
+            wanted[:, tile] = (wanted[:, tile] / span[:, None]).clip(-4, 4)
+            primary.project(tile, 0, tries=2)
+
+        parallel_map(store, tiles)
+
+    def _step(self, index: int, rate: float, memory: float, turn: int) -> None:
+        primary, columns = self.primaries[index], self.matrix[:, self._columns[index]]
+        gram, grid = columns.T @ columns + 1e-14 * np.eye(primary.channels), primary.grid
+        costs = gram.diagonal()
+        # Channels that do the same would all move to mend the same error.
+        crowding = np.linalg.eigvalsh(gram / np.sqrt(costs * costs[:, None]))[-1]
+        primary.metric[:] = costs / costs.max()
+        by_level = (costs[:, None] * max(1, 0.85 * crowding) * grid.curvatures + 1e-30).astype(np.float32)
+        primary.curvature[:] = by_level.repeat(grid.levels[1:, 3] - grid.levels[:-1, 3], 1)
+        parallel_map(lambda tile: primary.pull(tile, self._error(index, tile, columns.T), rate, memory), grid.tiles)
+        parallel_map(lambda tile: primary.project(tile, turn), grid.tiles)
 
     def step(self, turn: int, turns: int) -> None:
         """Each primary in turn."""
-        rate, memory = schedule(RATE, REACH, turn / turns)
-        for index, primary in enumerate(self.primaries):
-            columns = self.matrix[:, self._columns[index]]
-            gram = columns.T @ columns + 1e-14 * np.eye(columns.shape[1])
-            costs = gram.diagonal()
-            # Channels that do the same would all move to mend the same error.
-            crowding = np.linalg.eigvalsh(gram / np.sqrt(np.outer(costs, costs)))[-1]
-            primary.metric[:] = costs / costs.max()
-            for level, curvature in enumerate(primary.curvature):
-                curvature[:] = self._cells[index].curvature(level) * costs * max(1, 0.85 * crowding) + 1e-30
-            gradients = [np.moveaxis(level, 0, -1) for level in self._gradients(index, columns.T)]
-            parallel_map(lambda job: job(), primary.jobs(gradients, rate, memory, turn))
-            self._read_back(index)
+        for index in range(len(self.primaries)):
+            self._step(index, *schedule(RATE, REACH, turn / turns), turn)
 
     def _moments(self) -> tuple[np.ndarray, np.ndarray]:
         """The mean products of the features with each other, and of the target's channels with them."""
-        gram, moments = np.ones((self.network.latents,) * 2), np.zeros(self.matrix.shape)
+        chains, columns, latents = self._chains, self._columns, self.matrix.shape[1]
+        # A pair's product is taken on the smaller of the two.
+        order = sorted(range(len(chains)), key=lambda index: chains[index].cells.shape[1])
 
-        def fill(pair: tuple[int, int]) -> None:
-            a, b = sorted(pair, key=lambda index: self._cells[index].levels[0][0].size)
-            ours, rows, columns = self._cells[a], self._columns[a], self._columns[b]
-            block = sum(mean_products(x, ours.overlaps(n, self._cells[b])) for n, x in enumerate(ours.levels))
-            gram[rows, columns], gram[columns, rows] = block, np.transpose(block)
-            if a == b:
-                gram[0, rows] = gram[rows, 0] = ours.mean()
-                moments[:, rows] = sum(map(mean_products, self._targets[a], ours.levels))
+        def part(job: tuple[int, slice]) -> np.ndarray:
+            index, tile = job
+            sums, weighted = np.zeros((latents + len(self.matrix), latents)), chains[index].weighted(tile)
+            sums[0, columns[index]] = weighted.sum(1)
+            sums[latents:, columns[index]] = self.target.overlaps(chains[index].grid, tile) @ weighted.T
+            for other in order[order.index(index) :]:
+                products = chains[other].overlaps(chains[index].grid, tile) @ weighted.T
+                sums[columns[other], columns[index]] = products / 2 if other == index else products
+            return sums
 
-        parallel_map(fill, itertools.combinations_with_replacement(range(len(self._cells)), 2))
-        return gram, moments
+        sums = np.sum(parallel_map(part, [(index, tile) for index in order for tile in chains[index].grid.tiles]), 0)
+        gram = sums[:latents] + sums[:latents].T
+        gram[0, 0] = 1
+        return gram, sums[latents:]
 
     def solve(self, entries: int | None = None, *, last: bool = False) -> None:
         """Moves the matrix to the best for the cells as they are. It first drops all but that many `entries`."""
@@ -165,6 +157,10 @@ class LinearFit:
             self.kept[:] = sparse_pattern(damped, pulled, self.kept, entries)
         best = sparse_solution(damped, pulled, self.kept)
         self.matrix += (best - self.matrix) * (1 if last or pruning else _OVERSHOOT)
-        self.errors[:] = self._variance + np.sum((self.matrix @ gram - 2 * moments) * self.matrix, 1)
-        self.network.output()[:, : self.network.latents] = self.matrix
-        self.network.output()[:, 0] += self._mean
+        self._explained[:] = np.sum((2 * moments - self.matrix @ gram) * self.matrix, 1)
+
+    def advance(self, turn: int, turns: int, entries: int | None = None) -> None:
+        """One step of `turns`, and now and then a new matrix, on the way to one of that many `entries`."""
+        self.step(turn, turns)
+        if turn % (2 if turn < 16 else 4) == 0 or turn == turns - 1:
+            self.solve(entries if turn >= turns // 3 else None, last=turn == turns - 1)

@@ -17,13 +17,13 @@ from din.materials.sampler import Sampler
 from din.training.backends import make_backend
 from din.training.checkpoint import Run
 from din.training.fused.adam import Adam
+from din.training.fused.source import SourceSampler
 from din.training.linear import principal_axes, thinned
 from din.training.network import PACKET, ArrayShape, Batch, Fetch, Network, make_batch
 from din.training.sizes import Sizes, solve_sizes
 
 from .export import counted_bytes, to_sampler
 from .samples import band_count
-from .source import SourceSampler
 
 _STEPS = {"fast": 60, "default": 400, "best": 2000}
 
@@ -80,7 +80,7 @@ class FootprintSamples:
         footprint = rng.random((len(batch.lod), 1)) ** math.log2(max(2, self.spec.side))
         batch.lod[:] = np.log2(np.maximum(footprint * self.spec.side, 1))
         batch.inputs[:, 2] = np.maximum(footprint, 1 / self.spec.side)
-        batch.target = self._source(batch.inputs, batch.lod)
+        batch.target = self._source(batch.inputs, batch.lod[:, 0])
         return batch
 
 

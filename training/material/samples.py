@@ -8,14 +8,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from din.training.fused.overlap import CENTRE_SHARE, GAUSS
+from din.training.fused.overlap import CENTRE_SHARE
+from din.training.fused.source import SourceSampler
 from din.training.network import PACKET, Batch, Stream
 
 from .goal import Goal
 from .pyramid import LOD_WEIGHTS, LODS
-from .source import SourceSampler
 
 PHASES = 4
+GAUSS = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)  # two points integrate the product of two lines exactly
 BETWEEN, CENTRES = 0, 1  # the groups of samples
 _IN_TEXEL = (GAUSS + 0.5) % 1
 # Up to PACKET texels along a row.
@@ -52,7 +53,8 @@ class FilteredSamples:
     """
 
     def __init__(self, goal: Goal, centre_weight: float = 0.0) -> None:
-        self.bounds, self._source = goal.bounds * goal.scales, SourceSampler(goal.mips, goal.spec.wrap, goal.scales)
+        self.bounds, self._source = goal.bounds * goal.scales, SourceSampler(goal.mips, goal.spec.wrap)
+        self._scales = goal.scales[:, None]
         self.shifts: dict[int, np.ndarray] = {}  # each [packets, PACKET]
         self._sizes = np.array([mip.shape[1::-1] for mip in goal.mips])
         centre_weight = centre_weight if len(goal.mips) > 1 else CENTRE_SHARE**2
@@ -92,7 +94,8 @@ class FilteredSamples:
         inputs[:, 1] = ((runs["y"] + np.where(centred, 0.5, _IN_TEXEL[down])) / height)[:, None]
         lod = (self._lods[level, which] * ~centred)[:, None].repeat(PACKET, 1)
         weight = np.where(centred, 1 / (width * height), self._weights[level, which])[:, None] * (x <= last)
-        target = self._source(inputs, lod)
+        target = self._source(inputs, lod[:, 0])
+        target *= self._scales
         for channel, shift in self.shifts.items():
             target[:, channel] += shift.take(chosen, 0)
         return Batch.unbanded(inputs, lod, weight, target, group, self.group_weights)

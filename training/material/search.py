@@ -3,7 +3,7 @@
 import itertools
 import logging
 import math
-from dataclasses import replace
+from dataclasses import dataclass
 from random import Random
 
 import numpy as np
@@ -11,10 +11,11 @@ import numpy as np
 from din.imaging.metrics import mse_to_psnr
 from din.materials.options import CompressOptions
 from din.system.progress import Progress
-from din.training.fused.threads import parallel_map
+from din.system.threads import parallel_map
 from din.training.sizes import BudgetError
 
 from .candidates import Space
+from .entries import output_entries
 from .goal import Goal
 from .layout import Layout, fit_layout
 from .linear_fit import LinearFit
@@ -22,12 +23,23 @@ from .linear_fit import LinearFit
 log = logging.getLogger("din")
 
 _TILE, _FEATHER, _LAST_LOD = 64, 8, 3
-# For each preset: the tiles along a side of the mosaic, and the rounds of trials.
-_PLANS = {"fast": (3, 8), "default": (4, 50), "best": (6, 100)}
-_ROUND, _FRESH_SHARE, _FINALISTS = 8, 0.25, 8
-_TRIAL_STEPS, _FINAL_STEPS = 2, 12
+_ROUND, _FRESH_ROUNDS, _FRESH_SHARE, _TRIAL_STEPS = 8, 5, 0.2, 2
 # In dB, so that of two layouts that are all but equal, the cheaper to sample wins.
-_FETCH_PENALTY, _STRETCH_PENALTY = 0.02, 0.06
+_FETCH_PENALTY, _STRETCH_PENALTY = 0.02, 0.03
+
+
+@dataclass(frozen=True)
+class _Effort:
+    tiles: int  # along a side of the first mosaic
+    rounds: int
+    heats: tuple[tuple[int, int, int], ...]  # longer trials of the best few: (layouts, tiles, steps)
+
+
+_EFFORTS = {
+    "fast": _Effort(2, 16, ((10, 3, 4), (2, 5, 6))),
+    "default": _Effort(3, 56, ((20, 4, 6), (6, 7, 12))),
+    "best": _Effort(5, 150, ((40, 6, 8), (8, 10, 24))),
+}
 
 
 def mosaic(mips: list[np.ndarray], count: int) -> list[np.ndarray]:
@@ -37,14 +49,14 @@ def mosaic(mips: list[np.ndarray], count: int) -> list[np.ndarray]:
     """
     height, width, channels = mips[0].shape
     if height * width <= 1.5 * (_TILE * count) ** 2 or min(height, width) < _TILE + _FEATHER:
-        return [mip[: 1024 >> level, : 1024 >> level] for level, mip in enumerate(mips)]
+        return [mip[: 1024 >> level, : 1024 >> level].astype(np.float32) for level, mip in enumerate(mips)]
 
     def tile(corner: tuple[int, int], level: int = 0) -> np.ndarray:
         y, x = (np.arange(start >> level, (start + _TILE + _FEATHER) >> level) for start in corner)
-        return mips[level].take(y, 0, mode="clip")[:, x.clip(0, mips[level].shape[1] - 1)]
+        return mips[level][np.ix_(y.clip(0, len(mips[level]) - 1), x.clip(0, mips[level].shape[1] - 1))]
 
     def roughness(corner: tuple[int, int]) -> float:
-        texels = mips[0][corner[0] :, corner[1] :][: _TILE + 1, : _TILE + 1]
+        texels = mips[0][corner[0] :, corner[1] :][: _TILE + 1, : _TILE + 1].astype(np.float32)
         return sum(float(np.square(np.diff(texels, axis=axis)).sum()) for axis in (0, 1))
 
     starts = (np.linspace(0, n - _TILE - _FEATHER, min(24, n // _TILE), dtype=int) // 8 * 8 for n in (height, width))
@@ -76,26 +88,28 @@ class _Trials:
     """Short linear fits to one mosaic."""
 
     def __init__(self, goal: Goal, tiles: int, steps: int) -> None:
-        mips = mosaic(goal.mips[: _LAST_LOD + 1], tiles)
-        self._spec, self._target = replace(goal.spec, size=mips[0].shape[1::-1]), goal.linear_target(mips)
-        self._steps, self._last_lod = steps, None if mips[-1][..., 0].size == 1 else len(mips) - 1
+        self._spec, self._steps = goal.spec, steps
+        self._target = goal.linear_target(mosaic(goal.mips[: _LAST_LOD + 1], tiles))
+        _ = self._target.variance  # once, and not by every thread
 
     def score(self, layout: Layout) -> float:
-        fit = LinearFit(layout.network(self._spec, self._last_lod), layout.formats, self._target)
+        # Rounding a small mosaic's sides to blocks would change them by more than the layouts differ.
+        fit = LinearFit(layout.primaries, self._target, blocks=False)
+        # A short trial has no time to make up for the entries that it drops, so a penalty stands for those.
+        entries = output_entries(layout, self._spec)[0] if self._steps > 2 else None
         for step in range(self._steps):
-            fit.step(step, self._steps)
-            if step % 2 == 0 or step == self._steps - 1:
-                fit.solve(last=step == self._steps - 1)
-        penalty = sum(_FETCH_PENALTY + _STRETCH_PENALTY * primary.stretched for primary in layout.primaries)
+            fit.advance(step, self._steps, entries)
+        stretches = sum(map(bool, layout.stretches(self._spec.size))) if layout.mips else 0
+        penalty = _FETCH_PENALTY * len(layout.primaries) + _STRETCH_PENALTY * (stretches if entries else stretches**2)
         value = mse_to_psnr(max(0.0, fit.errors.mean())) - penalty
         return value if math.isfinite(value) else -math.inf
 
 
 def choose_layout(goal: Goal, space: Space, options: CompressOptions, progress: Progress) -> Layout:
     """Starts from random layouts, then tries small changes to the best so far."""
-    tiles, rounds = _PLANS[options.preset]
-    rounds, rng = min(rounds, 2 * (options.steps or rounds)), Random(options.seed)
-    trials, scores, seen = _Trials(goal, tiles, _TRIAL_STEPS), dict[Layout, float](), set[str]()
+    effort = _EFFORTS[options.preset]
+    rounds, rng = min(effort.rounds, 2 * (options.steps or effort.rounds)), Random(options.seed)
+    trials, scores, seen = _Trials(goal, effort.tiles, _TRIAL_STEPS), dict[Layout, float](), set[str]()
 
     def best() -> list[Layout]:
         """Only the best of each family, or near copies of one layout would crowd out all others."""
@@ -104,8 +118,10 @@ def choose_layout(goal: Goal, space: Space, options: CompressOptions, progress: 
             leaders.setdefault(_family(layout), layout)
         return list(leaders.values())
 
+    fresh = itertools.chain(space.usual(rng) if rounds >= _FRESH_ROUNDS else (), space.layouts(rng))
     for turn in range(rounds):
-        drawn = space.layouts(rng, best()[:8] if turn >= _FRESH_SHARE * rounds else ())
+        is_fresh = turn < max(_FRESH_ROUNDS, _FRESH_SHARE * rounds) or not scores
+        drawn = fresh if is_fresh else space.layouts(rng, best()[:8])
         layouts = []
         for layout in itertools.islice(drawn, 20 * _ROUND):
             if str(layout) not in seen:
@@ -114,15 +130,19 @@ def choose_layout(goal: Goal, space: Space, options: CompressOptions, progress: 
             if len(layouts) == _ROUND:
                 break
         scores.update(zip(layouts, parallel_map(trials.score, layouts), strict=True))
-        progress(0.8 * (turn + 1) / rounds, None)
+        progress(0.6 * (turn + 1) / rounds, None)
         if not scores:
             break
     # Some layouts start slowly, so the best few train again, for longer and on more of the material.
     fitted = (fit_layout(layout, space.spec, space.budget, options.layout) for layout in best())
-    finalists = list(itertools.islice(filter(None, fitted), min(1 + rounds // 3, _FINALISTS)))
+    finalists = list(itertools.islice(filter(None, fitted), min(1 + 2 * rounds // 3, effort.heats[0][0])))
     if not finalists:
         raise BudgetError(f"no layout fits {space.budget} bytes")
-    results = parallel_map(_Trials(goal, 3 * tiles // 2, _FINAL_STEPS).score, finalists)
-    for layout, result in zip(finalists, results, strict=True):
-        log.debug("%s: %.2f dB", layout, result)
-    return finalists[np.argmax(results)]
+    for number, (count, tiles, steps) in enumerate(effort.heats, 1):
+        finalists = finalists[:count]
+        results = parallel_map(_Trials(goal, tiles, min(steps, 2 * rounds)).score, finalists)
+        for layout, result in zip(finalists, results, strict=True):
+            log.debug("%s: %.2f dB", layout, result)
+        finalists = [finalists[index] for index in np.argsort(np.negative(results), kind="stable")]
+        progress(0.6 + 0.4 * number / len(effort.heats), None)
+    return finalists[0]

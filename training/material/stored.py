@@ -5,20 +5,16 @@ the share `memory` of its distance from the stored cells. With much, small gradi
 next value, which explores as annealing does. With none, the step is projected gradient descent, which settles.
 """
 
-from collections.abc import Callable, Iterator, Sequence
-from functools import partial
-
 import numpy as np
 
 from din.format.array import FORMATS, Array
-from din.training.fused.blocks import SCRATCH_FLOATS, project_blocks, pull
-from din.training.fused.simd import LANES
-from din.training.fused.threads import parallel_map
-from din.training.network import Network
+from din.training.fused import blocks
+from din.training.fused.simd import LANES, as_stored
+
+from .pyramid import Grid, Pyramid
 
 # The (first channel, channels) of each 64 bits of a block.
 _PARTS = {"bc1": [(0, 3)], "bc3": [(3, 1), (0, 3)], "bc4": [(0, 1)], "bc5": [(0, 1), (1, 1)]}
-_JOB_CELLS = 1 << 15
 
 
 def schedule(rate: tuple[float, float], reach: tuple[float, float], done: float) -> tuple[float, float]:
@@ -30,56 +26,51 @@ def schedule(rate: tuple[float, float], reach: tuple[float, float], done: float)
 
 
 class StoredPrimary:
-    def __init__(self, network: Network, index: int, format: str) -> None:
-        self.network, self.index, self.format = network, index, format
-        self.shape = network.arrays[index]
-        sizes, width = self.shape.level_sizes, self.shape.width
-        self.wanted = [np.zeros((h, w, width), np.float32) for w, h in sizes]
+    """Its cells lie plane by plane, until `move_to` puts them in a network."""
+
+    def __init__(self, grid: Grid, format: str, dtype: np.dtype | type = np.float32) -> None:
+        self.grid, self.format, self.channels = grid, format, FORMATS[format].channels
+        self.wanted = Pyramid.zeros(grid, self.channels, dtype).cells
+        self.cells, count = np.zeros(self.wanted.shape, dtype), grid.levels[-1, 3]  # [channel, cell]
+        self._storage = as_stored(self.cells.reshape(-1)), 1, self.cells.shape[1]
         self._parts = np.array(_PARTS.get(format, []), np.int64).reshape(-1, 2)
-        self._words = [np.zeros((-(-h // 4), -(-w // 4), len(self._parts)), np.int64) for w, h in sizes]
-        # The loss's second derivative to a cell, for each block.
-        self.curvature = [np.ones((*words.shape[:2], self.shape.channels), np.float32) for words in self._words]
-        self.metric = np.ones(self.shape.channels, np.float32)  # how much an error in each channel costs
+        self._words = np.zeros((count, len(self._parts)), np.int64)
+        self.curvature = np.ones((self.channels, count), np.float32)  # the loss's second derivative to a cell
+        self.metric = np.ones(self.channels, np.float32)  # how much an error in each channel costs
 
-    def state(self) -> dict[str, np.ndarray]:
-        arrays: list[np.ndarray] = [self.metric, *self.wanted, *self._words, *self.curvature]
-        return {f"primary{self.index}.{number}": array for number, array in enumerate(arrays)}
+    def state(self, prefix: str, *, cells: bool = True) -> dict[str, np.ndarray]:
+        names = ["metric", "wanted", "_words", "curvature"] + ["cells"] * cells
+        return {f"{prefix}.{name}": getattr(self, name) for name in names}
 
-    def _cells(self, level: int) -> np.ndarray:
-        return self.network.parameters[self.network.spans[self.index][level]].reshape(self.wanted[level].shape)
+    def move_to(self, cells: np.ndarray) -> None:
+        """From now on its cells are those of `cells` [cell, channel], which may have a spare channel."""
+        for tile in self.grid.tiles:
+            cells[tile, : self.channels] = self.cells[:, tile].T
+        self.cells, self._storage = cells.T[: self.channels], (cells.reshape(-1), cells.shape[1], 1)
 
-    def _project(self, level: int, rows: slice, turn: int, tries: int) -> None:
-        wanted, cells = self.wanted[level][rows], self._cells(level)[rows]
+    def freeze(self) -> None:
+        """Frees what only further steps would need."""
+        self.wanted = self.curvature = np.empty(0, np.float32)
+
+    def pull(self, tile: slice, gradient: np.ndarray, rate: float, memory: float) -> None:
+        """The first half of a step, which leaves the cells as they are. `gradient` is [channel, the tile's cells]."""
+        settings = np.ascontiguousarray(gradient), self.curvature, np.float32(rate), np.float32(memory)
+        blocks.pull(self.grid.levels[:-1], tile.start, as_stored(self.wanted), *self._storage, *settings)
+
+    def project(self, tile: slice, turn: int, tries: int = 1) -> None:
+        """The second half: the cells become the nearest to `wanted` that the format can store."""
         if len(self._parts):
-            words = self._words[level][rows.start // 4 : rows.stop // 4]
-            scratch, selectors = np.empty(SCRATCH_FLOATS, np.float32), np.empty(LANES, np.int32)
-            project_blocks(wanted, cells, words, self._parts, self.metric, turn, tries, scratch, selectors)
+            scratch = np.empty(blocks.SCRATCH_FLOATS, np.float32), np.empty(LANES, np.int32)
+            blocks.project_blocks(
+                self.grid.levels[:-1], tile.start, tile.stop, as_stored(self.wanted), *self._storage, self._words,
+                self._parts, self.metric, turn, tries, *scratch,
+            )  # fmt: skip
         else:
-            channels = self.shape.channels
-            cells[..., :channels] = np.rint((wanted[..., :channels].clip(-0.5, 0.5) + 0.5) * 255) / 255 - 0.5
-
-    def _pieces(self) -> Iterator[tuple[int, slice]]:
-        for level, (height, width, _) in enumerate(wanted.shape for wanted in self.wanted):
-            stride = 4 * max(1, _JOB_CELLS // width)
-            for start in range(0, height, stride):
-                yield level, slice(start, start + stride)
-
-    def store_wanted(self) -> None:
-        parallel_map(lambda piece: self._project(*piece, turn=0, tries=2), self._pieces())
-
-    def jobs(self, gradients: Sequence[np.ndarray], rate: float, memory: float, turn: int) -> list[Callable[[], None]]:
-        """One step, as jobs that may run at once. `gradients` has each level's, as [y, x, channel]."""
-
-        def step(level: int, rows: slice) -> None:
-            rates = np.float32(rate) / self.curvature[level][rows.start // 4 : rows.stop // 4]
-            pull(self.wanted[level][rows], self._cells(level)[rows], gradients[level][rows], rates, np.float32(memory))
-            self._project(level, rows, turn, tries=1)
-
-        return [partial(step, *piece) for piece in self._pieces()]
+            self.cells[:, tile] = np.rint((self.wanted[:, tile].clip(-0.5, 0.5) + np.float32(0.5)) * 255) / 255 - 0.5
 
     def export(self) -> Array:
-        if not FORMATS[self.format].block_bytes:
-            levels = [self.network.cells(self.index, level) + 0.5 for level in range(self.shape.levels)]
-            return Array.from_cells(levels, wrap=self.shape.wrap, align="texel")
-        data = np.concatenate([words.astype("<i8").ravel() for words in self._words]).view(np.uint8)
-        return Array(self.format, self.shape.size, data, self.shape.levels, self.shape.wrap, "texel")
+        grid = self.grid
+        if len(self._parts):
+            data = self._words.astype("<i8").ravel().view(np.uint8)
+            return Array(self.format, grid.size, data, grid.count, grid.wrap, "texel")
+        return Array.from_cells([level + 0.5 for level in grid.split(self.cells)], wrap=grid.wrap, align="texel")

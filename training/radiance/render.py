@@ -7,8 +7,8 @@ import numpy as np
 
 from din.imaging.metrics import psnr
 from din.inputs.views import Views
+from din.system.threads import parallel_map
 from din.training.fused import rays
-from din.training.fused.threads import parallel_map
 
 F = np.float32
 Function = Callable[[np.ndarray], np.ndarray]

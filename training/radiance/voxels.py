@@ -9,10 +9,10 @@ from din.format.asset import Asset
 from din.imaging.metrics import mse_to_psnr
 from din.inputs.views import Views
 from din.system.errors import InputError
+from din.system.threads import parallel_map
 from din.training.checkpoint import Run
 from din.training.fused import rays
 from din.training.fused.adam import Adam
-from din.training.fused.threads import parallel_map
 
 from .grid import EMPTY, Grid, rescaled_density
 from .render import Pixels, Scene

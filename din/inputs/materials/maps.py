@@ -70,7 +70,7 @@ def _normal(values: np.ndarray, source: MapSource, flag: NormalConvention | None
     if convention is None:
         convention, reason = "opengl", "assumed: set --normal-convention if that is wrong"
     if convention == "directx":
-        values = values * np.array([1, -1, 1], np.float32) + np.array([0, 1, 0], np.float32)
+        values = values * np.array([1, -1, 1], values.dtype) + np.array([0, 1, 0], values.dtype)
     return values, f", {'DirectX' if convention == 'directx' else 'OpenGL'} ({reason})"
 
 
@@ -88,14 +88,15 @@ def read_maps(sources: Sequence[MapSource], convention: NormalConvention | None)
             if role.encoding == "srgb":
                 # Float files hold linear light; all others hold sRGB, whatever profile they embed.
                 is_srgb = not image.is_float if source.srgb is None else source.srgb
-                values = np.maximum(values, 0) if is_srgb else linear_to_srgb(np.maximum(values, 0))
+                values = np.maximum(values, 0) if image.is_float else values
+                values = values if is_srgb else linear_to_srgb(values)
                 values = np.broadcast_to(values, (*values.shape[:2], 3)) if values.shape[2] == 1 else values
             elif role.encoding == "normal":
                 values, note = _normal(values, source, convention)
             if values.shape[2] != role.channels:
                 raise InputError(f"{path}: {source.role} needs {role.channels} channels, not {values.shape[2]}")
             # Lossy float files ring a little past the range of roles that have one.
-            if role.encoding != "srgb" and source.role != "height":
+            if role.encoding != "srgb" and source.role != "height" and image.is_float:
                 values = values.clip(0, 1)
             if source.optional and values.min() == 1:
                 continue

@@ -17,7 +17,7 @@ def detect_convention(image: np.ndarray) -> NormalConvention | None:
         return None
     # Both derivatives are taken over the same 2×2 texels, so that they are centred on one point.
     rows = np.arange(0, len(image) - 1, max(1, len(image) // 1024))
-    upper, lower = image[rows, :, :2], image[rows + 1, :, :2]
+    upper, lower = (image[rows + step, :, :2].astype(np.float32) for step in (0, 1))
     down, both = lower[..., 0] - upper[..., 0], lower[..., 1] + upper[..., 1]
     a, b = down[:, 1:] + down[:, :-1], both[:, 1:] - both[:, :-1]
     # Seams between uv islands are no gradients; clipping keeps them from outvoting the rest.

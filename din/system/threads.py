@@ -1,4 +1,4 @@
-"""One pool of threads for the kernels, which release the GIL."""
+"""One pool of threads, for work that releases the GIL."""
 
 import threading
 from collections.abc import Callable, Iterable
@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from typing import TypeVar
 
-from din.system.limits import core_count
+from .limits import core_count
 
 A = TypeVar("A")
 R = TypeVar("R")
