@@ -1,4 +1,5 @@
-"""The encoder's time and memory: `python -m benchmarks.encoder [steps] [presets] [fast] [growth] [workers] [start]`.
+"""The encoder's time and memory: `python -m benchmarks.encoder [steps] [presets] [fast] [growth] [workers] [start]
+[scoring]`.
 
 Run it on an idle machine.
 """
@@ -51,9 +52,9 @@ def steps() -> None:
     for backend in ("fused", "torch"):
         options = CompressOptions(backend=backend)
         goal = make_goal(source, options)
-        linear = LinearFit(layout.network(source.spec), layout.formats, goal.linear_target())
+        linear = LinearFit(layout.primaries, goal.linear_target())
         linear.solve(last=True)
-        fit = Fit(linear.network, linear.primaries, linear.kept, goal, options)
+        fit = Fit(linear, layout, goal, options)
         fit.step(0, count + 1, 100)
         start = time.perf_counter()
         errors = [fit.step(1 + step, count + 1, 100) for step in range(count)]
@@ -81,14 +82,27 @@ def fast() -> None:
 
 
 def growth() -> None:
-    """Both sets come from the 2K one: halved, and tiled two by two."""
-    row("Size", "seconds", "GB")
-    for label, resize in (("1K", partial(box_resize, size=(1024, 1024))), ("4K", partial(np.tile, reps=(2, 2, 1)))):
+    """The sets come from the 2K one: halved, or tiled."""
+    row("Size", "seconds", "GB", "filtered PSNR")
+    for label, resize in (
+        ("1K", partial(box_resize, size=(1024, 1024))),
+        *((f"{2 * n}K", partial(np.tile, reps=(n, n, 1))) for n in (2, 4)),
+    ):
         for file in sorted((data() / "materials/Tiles032_2K-JPG").iterdir()):
             if not (path := OUT / f"tiles-{label}" / f"{file.stem}.png").exists():
                 write_image(path, resize(read_image(file).color))
-        seconds, memory, _ = command("compress", path.parent, "-o", OUT / "timed.din", "--preset", "fast")
-        row(label, round(seconds), memory)
+        seconds, memory, output = command(
+            "compress", path.parent, "-o", OUT / "timed.din", "--preset", "fast", "--json"
+        )
+        row(label, round(seconds), memory, json.loads(output)["filtered_psnr"])
+
+
+def scoring() -> None:
+    file, folder = compressed("Rock020", 12)["file"], material_folder("Rock020")
+    row(
+        "din eval --against astc --report",
+        round(command("eval", file, folder, "--against", "astc", "--report", OUT)[0]),
+    )
 
 
 def workers() -> None:
@@ -124,6 +138,6 @@ def start() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (steps, presets, fast, growth, workers, start)}
+    parts = {part.__name__: part for part in (steps, presets, fast, growth, workers, start, scoring)}
     for name in sys.argv[1:] or parts:
         parts[name]()

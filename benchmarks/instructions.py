@@ -52,7 +52,7 @@ def samplers() -> None:
 
 
 def lights() -> None:
-    """The renderer's own shading pass for the gallery's floor. A light is the mean of those from the 5th to the 12th."""
+    """The renderer's own shading pass for the gallery's floor. A light is the mean of the 5th to the 12th."""
     row(
         "Shading",
         "lobes",

@@ -38,7 +38,7 @@ def scattered(count: int) -> Model:
 
 def main() -> None:
     row("Materials", "first frame, s", "frame_ms", "shade_ms")
-    for count in (5, 50):
+    for count in (5, 40, 400):
         scene = Scene.framing(scattered(count))
         scene.camera.distance *= 0.5
         with headless_renderer(scene, FULL_HD) as renderer:

@@ -75,4 +75,6 @@ class Targets:
         """One of the images, as float32 [height, width, 3] with the top row first."""
         is_float = _IMAGES[name] == "f4"
         pixels: np.ndarray = np.frombuffer(self.texture(name).read(), np.float32 if is_float else np.uint8)
-        return pixels.reshape(*self.size[::-1], 4)[::-1, :, :3] / np.float32(1 if is_float else 255)
+        return np.ascontiguousarray(pixels.reshape(*self.size[::-1], 4)[::-1, :, :3]) / np.float32(
+            1 if is_float else 255
+        )

@@ -12,6 +12,16 @@ from din.models.model import ATTRIBUTES, Model, Part
 from .programs import Program
 
 
+def _placement(part: Part) -> dict[str, Any]:
+    matrix = glm.mat4(*part.matrix.T.ravel())
+    return {
+        "u_model": matrix,
+        "u_normal_matrix": glm.inverseTranspose(glm.mat3(matrix)),
+        "u_handedness": -1.0 if glm.determinant(matrix) < 0 else 1.0,
+        "u_surface": float(part.surface),
+    }
+
+
 class Meshes:
     def __init__(self, context: moderngl.Context, model: Model) -> None:
         self.context, self.model = context, model
@@ -21,15 +31,21 @@ class Meshes:
         ]
         self._indices = [context.buffer(np.ascontiguousarray(mesh.triangles, np.uint32)) for mesh in model.meshes]
         self._arrays: dict[tuple[int, moderngl.Program], moderngl.VertexArray] = {}
+        self._placements: dict[int, dict[str, Any]] = {}
         self.bounds = model.part_bounds()
 
     def forget_programs(self, model: Model) -> None:
         """For a model with the same geometry and other materials."""
         self.model = model
         self._arrays.clear()
+        self._placements.clear()
 
     def optional_attributes(self, part: Part) -> tuple[str, ...]:
         return tuple(name for name in ("uv1", "color") if name in self._buffers[part.mesh])
+
+    def triangle_cost(self, parts: list[Part]) -> int:
+        """Roughly the pixels whose stencil test takes as long as drawing these parts."""
+        return sum(20_000 + 50 * len(self.model.meshes[part.mesh].triangles) for part in parts)
 
     def draw(self, part: Part, program: Program, uniforms: Mapping[str, Any]) -> None:
         compiled = program.compiled
@@ -42,16 +58,11 @@ class Meshes:
             self._arrays[part.mesh, compiled] = self.context.vertex_array(
                 compiled, content, self._indices[part.mesh], 4
             )
-        matrix = glm.mat4(*part.matrix.T.ravel())
-        mirrored = glm.determinant(matrix) < 0
-        placement = {
-            "u_model": matrix,
-            "u_normal_matrix": glm.inverseTranspose(glm.mat3(matrix)),
-            "u_handedness": -1.0 if mirrored else 1.0,
-            "u_surface": float(part.surface),
-        }
+        if id(part) not in self._placements:
+            self._placements[id(part)] = _placement(part)
+        placement = self._placements[id(part)]
         program.bind({**uniforms, **placement})
-        self.context.front_face = "cw" if mirrored else "ccw"
+        self.context.front_face = "cw" if placement["u_handedness"] < 0 else "ccw"
         if not self.model.surfaces[part.surface].double_sided:
             self.context.enable(moderngl.CULL_FACE)
         self._arrays[part.mesh, compiled].render(moderngl.TRIANGLES)

@@ -1,9 +1,11 @@
 """The deferred pipeline: a G-buffer pass, then one shading pass for each surface.
 
 The G-buffer pass writes the surface's number to the stencil buffer, and a surface's shading pass covers
-only its own screen box and passes only its own stencil value, so each pixel is shaded once.
+only its own screen box and passes only its own stencil value, so each pixel is shaded once. Where many
+surfaces are scattered over the screen, their passes cover their own triangles instead.
 """
 
+from collections import defaultdict
 from collections.abc import Callable
 from functools import cache, partial
 from typing import Any
@@ -12,7 +14,7 @@ import moderngl
 import numpy as np
 
 from din.format.filtering import MAX_ANISOTROPY
-from din.models.model import Surface
+from din.models.model import Part, Surface
 from din.shaders.encoders import encoder_uniforms
 from din.shaders.surface_plan import surface_code
 
@@ -27,7 +29,9 @@ from .textures import Texture
 from .volumes import volume_code
 
 Region = tuple[int, int, int, int]  # x, y, width and height, from the bottom left
-_BAKED_SURFACES = 12  # with more, compiling a shader for each would take longer than constants save
+# With more, compiling a shader for each would take longer than its constants save.
+_BAKED_SURFACES, _BAKED_SAMPLERS = 12, 24
+_MOST_BOXED_SCREENS = 6  # that the surfaces' boxes may add up to; beyond, the largest are covered by their triangles
 _SCREEN = "common/screen.vert"
 _STENCIL_VALUES = 255  # beside the background's 0
 _DEPTH_BIT = 0x100
@@ -70,6 +74,10 @@ class Renderer:
         blends = [self.model.surfaces[part.surface].alpha == "blend" for part in self.model.parts]
         self._blended = [index for index, blend in enumerate(blends) if blend]
         self._opaque = [part for part, blend in zip(self.model.parts, blends, strict=True) if not blend]
+        self._shared = len(self.model.texture_sets) > _BAKED_SAMPLERS
+        self._parts_of: dict[int, list[Part]] = defaultdict(list)
+        for part in self.model.parts:
+            self._parts_of[part.surface].append(part)
         self._colored = {p.surface for p in self.model.parts if "color" in self._meshes.optional_attributes(p)}
 
     def set_scene(self, scene: Scene) -> None:
@@ -132,7 +140,9 @@ class Renderer:
             sets = [self.model.texture_sets[layer.texture_set] for layer in described.layers]
             samplers = [self.resources.sampler(texture_set, mode.texture) for texture_set in sets]
             baked = len(self.model.surfaces) <= _BAKED_SURFACES
-            code = surface_code(described, samplers, overrides, surface in self._colored, baked, anisotropy)
+            code = surface_code(
+                described, samplers, overrides, surface in self._colored, baked, anisotropy, self._shared
+            )
             taps = {name: layer.anisotropy for layer in code.layers for name in layer.plan.textures}
             arrays |= {name: array for layer in code.layers for name, array in layer.plan.textures.items()}
         textures: dict[str, Callable[[], Texture]] = {
@@ -221,15 +231,7 @@ class Renderer:
             framebuffer.clear()
         else:
             self.program(_SCREEN, "lighting/background.frag", mode, tonemap=tonemap).fill_viewport(uniforms)
-        boxes = self._meshes.screen_boxes(uniforms["u_view_projection"], self.targets.size)
-        for surface, (left, bottom, right, top) in enumerate(
-            boxes.clip([x, y] * 2, [x + width, y + height] * 2).tolist()
-        ):
-            if right > left and top > bottom and (mode.aov or self.model.surfaces[surface].alpha != "blend"):
-                program = self.shading_program(mode, surface, tonemap=tonemap)
-                framebuffer.scissor = (left, bottom, right - left, top - bottom)
-                call(context, "glStencilFunc", _EQUAL, _stencil_value(surface), 255)
-                program.fill_viewport(uniforms | {"u_surface": float(surface)})
+        self._shade_surfaces(mode, uniforms, framebuffer, (x, y, width, height), tonemap)
         context.disable_direct(_STENCIL_TEST)
         framebuffer.scissor = (x, y, width, height)
         if blended:
@@ -237,6 +239,32 @@ class Renderer:
         if first != image:
             self.targets.use((image,), region)
             self.program(_SCREEN, "display/tonemap.frag", mode).fill_viewport({})
+
+    def _shade_surfaces(
+        self, mode: Mode, uniforms: dict[str, Any], framebuffer: moderngl.Framebuffer, region: Region, tonemap: bool
+    ) -> None:
+        x, y, width, height = region
+        boxes = self._meshes.screen_boxes(uniforms["u_view_projection"], self.targets.size)
+        boxes = boxes.clip([x, y] * 2, [x + width, y + height] * 2)
+        areas = (boxes[:, 2:] - boxes[:, :2]).clip(0).prod(1)
+        crowded = areas.sum() > _MOST_BOXED_SCREENS * width * height
+        for surface in np.flatnonzero(areas).tolist():
+            if self.model.surfaces[surface].alpha == "blend" and not mode.aov:
+                continue
+            left, bottom, right, top = boxes[surface].tolist()
+            framebuffer.scissor = (left, bottom, right - left, top - bottom)
+            call(self.context, "glStencilFunc", _EQUAL, _stencil_value(surface), 255)
+            if crowded and areas[surface] > self._meshes.triangle_cost(self._parts_of[surface]):
+                program = self.shading_program(mode, surface, tonemap=tonemap, vertex="gbuffer/cover.vert")
+                self.context.enable(moderngl.DEPTH_TEST)
+                self.context.depth_func = "=="
+                for part in self._parts_of[surface]:
+                    self._meshes.draw(part, program, uniforms)
+                self.context.depth_func = "<"
+                self.context.disable(moderngl.DEPTH_TEST)
+            else:
+                program = self.shading_program(mode, surface, tonemap=tonemap)
+                program.fill_viewport(uniforms | {"u_surface": float(surface)})
 
     def _draw_blended(self, mode: Mode, uniforms: dict[str, Any]) -> None:
         """Forward, from the farthest part to the nearest."""

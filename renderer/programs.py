@@ -61,7 +61,7 @@ class Compiler:
     ) -> Program:
         """Each texture is a function, called at every draw, so that those which go unread are never made."""
         source = compose(fragment, **context)
-        relaying, relayed = relay_uniforms(source, self._relay_room if vertex == "common/screen.vert" else 0)
+        relaying, relayed = relay_uniforms(source, self._relay_room if vertex != "gbuffer/mesh.vert" else 0)
         sources = (compose(vertex, **context, relayed=relayed, prefix=PREFIX), relaying)
         if sources not in self._compiled:
             try:

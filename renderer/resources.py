@@ -1,5 +1,6 @@
 """Textures on the GPU, each uploaded when a shader first reads it."""
 
+from collections import defaultdict
 from collections.abc import Callable
 from functools import partial
 from typing import Any, TypeVar
@@ -66,11 +67,13 @@ class Resources:
         """Lets go of whatever was made from anything else."""
         alive: list[Any] = [scene.shading_arrays, scene.environment]
         alive += [form for s in scene.model.texture_sets for form in (s.source, s.compressed, *s.baselines.values())]
-        kept = {}
+        kept, keys = {}, defaultdict(list)
+        for key in self._made:
+            keys[key[1]].append(key)
         for original in alive:  # the list grows as it is walked
             alive += original.arrays.values() if isinstance(original, Sampler) else ()
             alive += [original.texture] if isinstance(original, Atlas) else ()
-            for key in [key for key in self._made if key[1] == id(original)]:
+            for key in keys.pop(id(original), ()):
                 kept[key] = self._made[key]
                 alive.append(kept[key][1])
         self._made = kept

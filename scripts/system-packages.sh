@@ -24,6 +24,8 @@ for group in "$@"; do
         program spirv-opt spirv-tools
         program chromium chromium
         program npm npm
+        library libvulkan.so.1 libvulkan1
+        library libvulkan_radeon mesa-vulkan-drivers
         library 'libGLX_\(mesa\|nvidia\)' libglx-mesa0
         ;;
     venv) missing="$missing python3-venv" ;;

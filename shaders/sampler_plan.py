@@ -17,6 +17,36 @@ def literals(values: object) -> list[str]:
     return [str(value) for value in np.asarray(values, np.float32).ravel()]
 
 
+class Numbers:
+    """Writes a sampler's numbers into its code. With a `uniform`, it collects them for that array of vectors instead,
+    so that samplers of one shape share a program.
+    """
+
+    def __init__(self, uniform: str | None = None) -> None:
+        self.uniform, self.values = uniform, list[float]()
+
+    def __call__(self, values: object) -> list[str]:
+        if self.uniform is None:
+            return literals(values)
+        first = len(self.values)
+        self.values += np.asarray(values, np.float32).ravel().tolist()
+        return [f"{self.uniform}[{index // 4}].{'xyzw'[index % 4]}" for index in range(first, len(self.values))]
+
+    @property
+    def vectors(self) -> np.ndarray:
+        return np.array(self.values + [0] * (-len(self.values) % 4), np.float32).reshape(-1, 4)
+
+    def row(self, row: np.ndarray, features: list[str]) -> str:
+        """A row of a matrix times the features."""
+        weights = dict(zip(features, row[:-1], strict=False))
+        if self.uniform is None:  # term by term, since not every compiler drops a product with 0
+            terms = (f" {'-' if w < 0 else '+'} {literals(abs(w))[0]} * {name}" for name, w in weights.items() if w)
+            return literals(row[-1])[0] + "".join(terms)
+        fetches = dict.fromkeys(name.split(".")[0] for name in weights)
+        vectors = {fetch: ", ".join(self([weights.get(f"{fetch}.{c}", 0) for c in "xyzw"])) for fetch in fetches}
+        return self(row[-1])[0] + "".join(f" + dot({fetch}, vec4({vector}))" for fetch, vector in vectors.items())
+
+
 @dataclass(frozen=True)
 class Sum:
     """Up to four rows of a matrix, times the features."""
@@ -55,6 +85,7 @@ class SamplerPlan:
     outputs: list[str]  # an expression for each varying channel. A normal's are from −1 to 1
     roles: dict[str, list[str]]  # the name of each role's channel, or its constant
     hdr: set[str]  # the roles whose stored values pass 1
+    numbers: Numbers
     half_safe: bool  # whether half floats may hold the fetches and their sums
 
 
@@ -72,13 +103,6 @@ def _sum(matrix: np.ndarray, features: list[str]) -> Sum:
     is_copy = len(vectors) == 1 and np.array_equal(matrix[:, used], np.eye(len(matrix))) and not matrix[:, -1].any()
     terms = [(literals(matrix[:, index]), features[index]) for index in used]
     return Sum(literals(matrix[:, -1]), terms, f"{vectors.pop()}.{''.join(components)}" if is_copy else None)
-
-
-def _row(row: np.ndarray, features: list[str]) -> str:
-    """A sparse row times the features, term by term, since not every compiler drops a product with 0."""
-    weights = literals(np.abs(row))
-    terms = zip(row[:-1], weights, features, strict=False)
-    return literals(row[-1])[0] + "".join(f" {'-' if w < 0 else '+'} {text} * {name}" for w, text, name in terms if w)
 
 
 def _affine(matrix: np.ndarray, scale: np.ndarray, shift: np.ndarray) -> np.ndarray:
@@ -102,25 +126,29 @@ def plan_field(field: Field, prefix: str) -> FieldPlan:
     return FieldPlan(primary, _sum(field.pointer, features), cascades, outputs)
 
 
-def _turn(size: tuple[int, int], stretch: tuple[float, float] | None) -> list[str]:
+def _turn(size: tuple[int, int], stretch: tuple[float, float] | None) -> list[float]:
     x, y = np.multiply(size, stretch or 1)
-    return literals([-y / x, x / y])
+    return [-y / x, x / y]
 
 
-def _channels(sampler: Sampler, output: np.ndarray, features: list[str]) -> list[str]:
+def _channels(sampler: Sampler, output: np.ndarray, features: list[str], numbers: Numbers) -> list[str]:
     normal = np.array([role == "normal" for role, _ in sampler.spec.channels], float)
     rows, bounds = _affine(output, 1 + normal, -normal), sampler.bounds * (1 + normal) - normal
     channels = []
     for (role, component), row, (low, high) in zip(sampler.spec.channels, rows, bounds.T, strict=True):
         # A plain texture's channel is in range by itself, and a normal's x and y will be normalised.
         exact = sampler.layout == "plain" or (role == "normal" and component < 2 and (low, high) == (-1, 1))
-        limits = ", ".join(literals([max(low, 0) if (role, component) == ("normal", 2) else low, high]))
-        channels.append(_row(row, features) if exact else f"clamp({_row(row, features)}, {limits})")
+        limits = ", ".join(numbers([max(low, 0) if (role, component) == ("normal", 2) else low, high]))
+        channels.append(numbers.row(row, features) if exact else f"clamp({numbers.row(row, features)}, {limits})")
     return channels
 
 
-def plan_sampler(sampler: Sampler, prefix: str) -> SamplerPlan:
-    """Textures are named `prefix` and a number: nothing from the file becomes an identifier."""
+def plan_sampler(sampler: Sampler, prefix: str, *, shared: bool = False) -> SamplerPlan:
+    """Textures are named `prefix` and a number: nothing from the file becomes an identifier.
+
+    A `shared` plan has its numbers in a uniform.
+    """
+    numbers = Numbers(f"{prefix}numbers" if shared and sampler.layout != "plain" else None)
     names = {name: f"{prefix}{index}" for index, name in enumerate(sorted(sampler.arrays))}
     features: list[str] = []
 
@@ -129,6 +157,8 @@ def plan_sampler(sampler: Sampler, prefix: str) -> SamplerPlan:
 
     stretches = [sampler.stretch(primary) for primary in sampler.primary_fetches if sampler.takes_gradients]
     distinct = list(dict.fromkeys(stretches)) if any(stretches) else []
+    if numbers.uniform:  # every primary gets its own, whatever its shape
+        distinct = stretches = [stretch or (1.0, 1.0) for stretch in stretches]
     primaries = []
     for index, primary in enumerate(sampler.primary_fetches):
         array, fade = sampler.arrays[primary.array], primary.fade
@@ -136,10 +166,10 @@ def plan_sampler(sampler: Sampler, prefix: str) -> SamplerPlan:
             replace(
                 fetch(primary.array, f"f{index}"),
                 by_footprint=len(array.size) == 1,
-                offset=literals(primary.offset) if any(primary.offset) else None,
-                level_bias=literals(sampler.level_bias(primary))[0] if array.levels > 1 else None,
-                fade=literals(np.array([fade[1], 1]) / (fade[1] - fade[0])) if fade else None,
-                axes=distinct.index(stretches[index]) if distinct else None,
+                offset=numbers(primary.offset) if any(primary.offset) else None,
+                level_bias=numbers(sampler.level_bias(primary))[0] if array.levels > 1 else None,
+                fade=numbers(np.array([fade[1], 1]) / (fade[1] - fade[0])) if fade else None,
+                axes=None if not distinct else index if numbers.uniform else distinct.index(stretches[index]),
             )
         )
     centres = [0.5 * bool(p.fade) for p in sampler.primary_fetches for _ in range(sampler.arrays[p.array].channels)]
@@ -153,12 +183,14 @@ def plan_sampler(sampler: Sampler, prefix: str) -> SamplerPlan:
         code, pointer = fetch(cascade.array, f"g{index}"), centred(cascade.pointer)
         if len(pointer) < 4:
             pointer = _affine(pointer, np.array(code.scale, float), np.array(code.shift, float))
-        cascades.append(replace(code, pointer=[_row(row, features) for row in pointer] + ["0.5"] * (len(pointer) == 1)))
+        cascades.append(
+            replace(code, pointer=[numbers.row(row, features) for row in pointer] + ["0.5"] * (len(pointer) == 1))
+        )
     spec, output = sampler.spec, centred(sampler.output)
     varying = {channel: f"c{index}" for index, channel in enumerate(spec.channels)}
     roles = {
         role: [
-            varying[role, index] if value is None else literals(2 * value - 1 if role == "normal" else value)[0]
+            varying[role, index] if value is None else numbers(2 * value - 1 if role == "normal" else value)[0]
             for index, value in enumerate(values)
         ]
         for role, values in spec.roles.items()
@@ -167,16 +199,17 @@ def plan_sampler(sampler: Sampler, prefix: str) -> SamplerPlan:
     extremes = (output[:, -1] + output[:, :-1].clip(*side).sum(1) for side in ((0, None), (None, 0)))
     eight_bits = all(FORMATS[array.format].dtype == "u1" for array in sampler.arrays.values())
     return SamplerPlan(
-        side=literals(spec.side)[0],
-        shape=None if len(set(spec.size)) == 1 else literals(np.divide(spec.size, max(spec.size))),
+        side=numbers(spec.side)[0],
+        shape=None if len(set(spec.size)) == 1 else numbers(np.divide(spec.size, max(spec.size))),
         takes_gradients=sampler.takes_gradients,
-        stretches=[(stretch and literals(stretch), _turn(spec.size, stretch)) for stretch in distinct],
+        stretches=[(stretch and numbers(stretch), numbers(_turn(spec.size, stretch))) for stretch in distinct],
         textures={names[name]: sampler.arrays[name] for name in sorted(sampler.arrays)},
         primaries=primaries,
-        faded_lod=literals(max(faded))[0] if faded else None,
+        faded_lod=numbers(max(faded))[0] if faded else None,
         cascades=cascades,
-        outputs=_channels(sampler, output, features),
+        outputs=_channels(sampler, output, features, numbers),
         roles=roles,
+        numbers=numbers,
         hdr={role for role, bounds in spec.split(sampler.bounds).items() if bounds.max() > 1 + 1e-6},
         half_safe=eight_bits and all(np.abs(sums).max(initial=0) <= _MOST_HALF_SUM for sums in extremes),
     )

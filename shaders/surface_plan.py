@@ -42,7 +42,8 @@ class SurfaceCode:
 
     @cached_property
     def uniforms(self) -> dict[str, np.ndarray]:
-        return {} if self.baked else {f"u_factor_{role}": np.array(x, np.float32) for role, x in self.factors.items()}
+        factors = {f"u_factor_{role}": np.array(x, np.float32) for role, x in self.factors.items() if not self.baked}
+        return factors | {n.uniform: n.vectors for n in (layer.plan.numbers for layer in self.layers) if n.uniform}
 
 
 def _default(role: str) -> np.ndarray:
@@ -57,8 +58,9 @@ def surface_code(
     vertex_color: bool,
     baked: bool,
     anisotropy: int = 1,
+    shared: bool = False,
 ) -> SurfaceCode:
-    """`samplers` has one entry for each layer."""
+    """`samplers` has one entry for each layer. The first may be `shared`: see `plan_sampler`."""
     layers = []
     for index, (layer, sampler) in enumerate(zip(surface.layers, samplers, strict=True)):
         a, b, _, c, d, _ = layer.transform
@@ -66,7 +68,15 @@ def surface_code(
         stretch = literals(math.sqrt(abs(a * d - b * c)))[0]
         # The G-buffer has the derivatives of the first uv set alone.
         taps = anisotropy if sampler.takes_gradients and layer.uv_set == 0 else 1
-        layers.append(LayerCode(plan_sampler(sampler, f"layer{index}_"), layer.uv_set, transform, stretch, taps))
+        layers.append(
+            LayerCode(
+                plan_sampler(sampler, f"layer{index}_", shared=shared and index == 0),
+                layer.uv_set,
+                transform,
+                stretch,
+                taps,
+            )
+        )
     textured = {role: values for sampler in samplers for role, values in sampler.spec.roles.items()}
     factors = {
         role: surface.factors.get(role, np.ones(ROLES[role].channels) if role in textured else _default(role))

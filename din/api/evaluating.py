@@ -10,6 +10,7 @@ from din.evaluation.table import score_table
 from din.system import atomic
 from din.system.errors import InputError, check_choice, needs_extra
 from din.system.paths import PathLike
+from din.system.progress import Progress, silent
 
 from .files import info
 from .results import Evaluation
@@ -24,6 +25,7 @@ def evaluate(
     against: Sequence[str] = (),
     report: PathLike | None = None,
     mrhe_seconds: float = 60.0,
+    progress: Progress = silent,
 ) -> Evaluation:
     """Scores a `.din` file against its source, and with it the baselines in `against`, at equal bytes.
 
@@ -61,7 +63,9 @@ def evaluate(
             "sdf": evaluate_sdf,
             "radiance": evaluate_radiance,
         }.get(summary["kind"], evaluate_shading)
-        sections = score(Request(path, source, list(dict.fromkeys(against)), mrhe_seconds, report is not None), result)
+        baselines = list(dict.fromkeys(against))
+        sections = score(Request(path, source, baselines, mrhe_seconds, report is not None, progress), result)
     if report is not None:
         result["report"] = str(write_page(Path(report), result, *score_table(result), sections))
+    progress(1.0, None)
     return cast(Evaluation, result)

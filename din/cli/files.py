@@ -9,6 +9,7 @@ from typer import Argument, Option
 import din
 
 from .common import DinFile, Json, parse_list, print_json, print_table
+from .progress import progress_bar
 
 app = typer.Typer()
 
@@ -54,13 +55,11 @@ def evaluate(
     """Score a .din file against its source, and against other codecs."""
     from din.evaluation.table import score_table
 
-    result = din.evaluate(
-        file,
-        source[0] if source and len(source) == 1 else source or (),
-        against=parse_list(against),
-        report=report,
-        mrhe_seconds=mrhe_seconds,
-    )
+    sources = source[0] if source and len(source) == 1 else source or ()
+    with progress_bar("scoring") as progress:
+        result = din.evaluate(
+            file, sources, against=parse_list(against), report=report, mrhe_seconds=mrhe_seconds, progress=progress
+        )
     if json:
         return print_json(result)
     print_table(result["file"], *score_table(result))

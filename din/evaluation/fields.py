@@ -97,6 +97,7 @@ def evaluate_radiance(request: Request, result: dict[str, Any]) -> list[Any]:
             scene.camera = PosedCamera(Z_UP.T @ pose[:3], views.focal)
             ours, truth = renderer.image(Mode()), views.on_white(view)
             frames.append((ours, truth, flip_map(ours, truth)))
+            request.progress((view + 1) / len(views.poses), None)
     result |= {
         "psnr": float(np.mean([psnr(a, b) for a, b, _ in frames])),
         "flip": float(np.mean([f for *_, f in frames])),

@@ -19,6 +19,7 @@ from din.renderer.modes import GROUND_TRUTH, OURS, SOURCE, Mode
 from din.renderer.scene import Scene
 from din.system.errors import InputError, needs_extra
 from din.system.paths import as_paths
+from din.system.progress import Progress, part
 
 from .packing import Packed, Packer
 from .probes import Probes
@@ -58,20 +59,24 @@ def evaluate_material(request: Request, result: dict[str, Any]) -> list[Any]:
     if not spec.channels:
         raise InputError(f"{request.path}: every map is constant and stored exactly, so there is nothing to score")
     mips = box_mips(spec, material.texels, None if sampler.has_levels else 1)
+    request.progress(0.0, None)
     probes, evidence = Probes.filtered(spec, mips), dict[str, Evidence]()
     is_image = spec.roles.keys() <= {"base_color", "opacity"}
     references = [] if is_image else draw_material(TextureSet(material), [SOURCE, GROUND_TRUTH])
 
-    def score(name: str, scored: Sampler, shading: str) -> dict[str, Any]:
+    def score(name: str, scored: Sampler, shading: str, progress: Progress) -> dict[str, Any]:
         whole = scored.has_levels or len(mips) == 1
         levels = [scored.decode(lod) for lod in range(len(mips) if whole else 1)]
         scores = (filtered_scores(scored, mips, probes) if whole else {}) | texel_scores(spec, levels, mips)
         shown = evidence[name] = Evidence(scored, levels[0])
+        progress(0.15, None)
         if references and whole:
             modes = list(dict.fromkeys([replace(SOURCE, texture="din"), Mode("din", shading)]))
             frames = draw_material(TextureSet(None, scored), modes)
             (alike, shown.flip), shown.frame = frame_scores(frames[0], references[0], "frame"), frames[0]
+            progress(0.6, None)
             scores |= alike | frame_scores(frames[-1], references[1], "shaded")[0]
+        progress(1.0, None)
         return scores
 
     def curve_point(packed: Packed) -> tuple[float, float]:
@@ -79,19 +84,21 @@ def evaluate_material(request: Request, result: dict[str, Any]) -> list[Any]:
             return spec.source_bytes / packed.nbytes, psnr(packed.sampler.decode(), mips[0])
         return spec.source_bytes / packed.nbytes, psnr(packed.sampler.sample(probes.uv, probes.lod), probes.truth)
 
-    result |= score("din", sampler, OURS.shading)
-    for name in request.against:
+    edges = np.cumsum([0, 1, *[2.2] * len(request.against)]) / (1.2 + 2.2 * len(request.against))
+    result |= score("din", sampler, OURS.shading, part(request.progress, 0, edges[1]))
+    for index, name in enumerate(request.against, 1):
+        stage = part(request.progress, edges[index], edges[index + 1])
         log.info("encoding with %s", name)
-        packer = None if name == "mrhe" else Packer(material, name, sampler.has_levels)
+        packer = None if name == "mrhe" else Packer(material, name, sampler.has_levels, part(stage, 0, 0.25))
         packed = packer.pack(result["bytes"]) if packer else _mrhe(material, result["bytes"], request.mrhe_seconds)
         result["baselines"][name] = None
         if packed is None:
             log.warning("%s cannot fit %d bytes", name, result["bytes"])
             continue
         facts = {"bytes": packed.nbytes, "packing": packed.description}
-        result["baselines"][name] = facts | score(name, packed.sampler, SOURCE.shading)
+        result["baselines"][name] = facts | score(name, packed.sampler, SOURCE.shading, part(stage, 0.4, 0.8))
         if packer and request.report:
-            others = (packer.pack(int(result["bytes"] * factor)) for factor in _CURVE)
+            others = (packer.pack(int(result["bytes"] * factor), quick=True) for factor in _CURVE)
             evidence[name].curve = sorted({curve_point(point) for point in (packed, *others) if point})
     return material_sections(result, mips, evidence, references[:1]) if request.report else []
 

@@ -7,8 +7,7 @@ import itertools
 import math
 from collections import defaultdict
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -20,7 +19,8 @@ from din.imaging.resample import bilinear_resize, box_resize
 from din.materials.material import Material, MaterialSpec
 from din.materials.mips import box_mips
 from din.materials.sampler import Cascade, Fetch, Sampler
-from din.system.limits import core_count
+from din.system.progress import Progress, silent
+from din.system.threads import parallel_map
 
 from .codecs import FAMILIES, Codec
 from .probes import SCORED_LODS, Probes
@@ -29,7 +29,7 @@ _TILE, _TILES = 120, 5  # 120 is a multiple of every block's side
 _SCALES = (1, 26 / 30, 22 / 30, 18 / 30, 0.5, 0.4, 1 / 3, 8 / 30, 0.2, 4 / 30, 2 / 30)
 # ASTC's large blocks do most of what shrinking does for the others, so few of its blocks need other sizes.
 _ASTC_SCALES = {(4, 4): (1, 0.5, 0.25), (5, 5): (1, 0.5), (6, 6): (1, 0.5), (8, 8): (1, 0.5, 1 / 3, 0.25, 0.125)}
-_FINALISTS, _ROUNDS = 3, 3
+_FINALISTS, _ROUNDS, _AT_ONCE = 3, 3, 24
 
 
 @dataclass(frozen=True)
@@ -104,17 +104,28 @@ class _Target:
 class Packer:
     """Every option's error is estimated on a few tiles; those of the best plans are then measured, in a few rounds."""
 
-    def __init__(self, material: Material, family: str, mips: bool) -> None:
+    def __init__(self, material: Material, family: str, mips: bool, progress: Progress = silent) -> None:
         self.material, self.family, self.levels = material, family, None if mips else 1
         self.low = np.minimum(material.bounds[0], 0)
         self.span = np.maximum(material.bounds[1], 1) - self.low
         self._whole, tiles = self._target(material.texels, 100_000), self._target(self._tiles(), 20_000)
         self._nbytes, self._encoded = cache(self._count_bytes), cache(self._whole.encode)
         options = list(self._options())
-        with ThreadPoolExecutor(core_count()) as pool:
-            errors = pool.map(lambda option: self._error(tiles, option, tiles.encode(option, quick=True)), options)
-        self._estimates = dict(zip(options, errors, strict=True))
+        # An ASTC block between two square ones has an error between theirs, so only those are tried.
+        tried = [o for o in options if family != "astc" or o.codec.block in (*_ASTC_SCALES, (12, 12))]
+        self._estimates: dict[Texture, float] = {}
+        for start in range(0, len(tried), _AT_ONCE):
+            some = tried[start : start + _AT_ONCE]
+            errors = parallel_map(lambda option: self._error(tiles, option, tiles.encode(option, quick=True)), some)
+            self._estimates.update(zip(some, errors, strict=True))
+            progress(min(1, (start + _AT_ONCE) / len(tried)), None)
+        self._estimates |= {o: self._between(o, tried) for o in options if o not in self._estimates}
         self._measured: dict[Texture, float] = {}
+
+    def _between(self, option: Texture, tried: list[Texture]) -> float:
+        alike = [other for other in tried if replace(other, codec=option.codec) == option]
+        areas = np.log([math.prod(other.codec.block) for other in (option, *alike)])
+        return float(np.exp(np.interp(areas[0], areas[1:], np.log([self._estimates[o] + 1e-15 for o in alike]))))
 
     def _target(self, texels: np.ndarray, points: int) -> _Target:
         mips = box_mips(self.material.spec, texels, self.levels)
@@ -214,15 +225,15 @@ class Packer:
         bounds = np.stack([self.low, self.low + self.span])
         return Sampler(spec, self.family, arrays, fetches, tuple(cascades), output, bounds)
 
-    def pack(self, budget: int) -> Packed | None:
-        """None if nothing fits."""
+    def pack(self, budget: int, *, quick: bool = False) -> Packed | None:
+        """None if nothing fits. If `quick`, it trusts the estimates, and measures no rival plan."""
         plans = []
-        with ThreadPoolExecutor(core_count()) as pool:
-            for _ in range(_ROUNDS):
-                plans += self._best_plans(budget)
-                fresh = [texture for texture in dict.fromkeys(itertools.chain(*plans)) if texture not in self._measured]
-                errors = pool.map(lambda texture: self._error(self._whole, texture, self._encoded(texture)), fresh)
-                self._measured.update(zip(fresh, errors, strict=True))
+        for _ in range(1 if quick else _ROUNDS):
+            plans += self._best_plans(budget)[: 1 if quick else None]
+            fresh = [texture for texture in dict.fromkeys(itertools.chain(*plans)) if texture not in self._measured]
+            fresh.sort(key=lambda texture: -texture.scale)  # the slowest first, so that the threads end together
+            errors = parallel_map(lambda texture: self._error(self._whole, texture, self._encoded(texture)), fresh)
+            self._measured.update(zip(fresh, errors, strict=True))
         if not plans:
             return None
         plan = min(plans, key=lambda plan: sum(self._measured[texture] for texture in plan))

@@ -46,7 +46,7 @@ def picture(pixels: np.ndarray, longest: int | None = None) -> str:
     if longest and (factor := longest / max(pixels.shape[:2])) < 1:
         pixels = box_resize(pixels, [max(1, round(side * factor)) for side in pixels.shape[1::-1]])
     buffer = io.BytesIO()
-    to_pillow(np.broadcast_to(pixels, (*pixels.shape[:2], 3))).save(buffer, "PNG")
+    to_pillow(np.broadcast_to(pixels, (*pixels.shape[:2], 3))).save(buffer, "PNG", compress_level=2)
     return _uri(buffer.getvalue(), "png")
 
 

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 
+from din.system.progress import Progress
+
 
 @dataclass(frozen=True)
 class Request:
@@ -15,3 +17,4 @@ class Request:
     against: list[str]  # the baselines
     mrhe_seconds: float
     report: bool
+    progress: Progress

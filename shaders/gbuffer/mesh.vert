@@ -19,6 +19,7 @@ out vec2 v_uv1;
 in vec4 a_color;
 out vec4 v_color;
 {% endif %}
+invariant gl_Position;
 
 void main() {
     gl_Position = u_view_projection * (u_model * vec4(a_position, 1.0));

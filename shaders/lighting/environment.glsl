@@ -21,7 +21,9 @@ vec3 environment(vec3 d, float roughness) {
 {% endif %}
 
 // Karis 2014, "Physically Based Shading on Mobile": the specular lobe's albedo is f0 · x + y.
+// His 2^(−9.28 NoV) stands for Schlick's weight, which is cheaper where exponentials are slow.
 vec2 specular_albedo(float roughness, float NoV) {
+    float x = 1.0 - NoV, x2 = x * x;
     vec4 r = roughness * vec4(-1.0, -0.0275, -0.572, 0.022) + vec4(1.0, 0.0425, 1.04, -0.04);
-    return vec2(-1.04, 1.04) * (min(r.x * r.x, exp2(-9.28 * NoV)) * r.x + r.y) + r.zw;
+    return vec2(-1.04, 1.04) * (min(r.x * r.x, x2 * x2 * x) * r.x + r.y) + r.zw;
 }

@@ -157,3 +157,11 @@ def test_the_shader_and_its_description_agree_on_anisotropy(file, tmp_path, anis
     assert all(t["anisotropy"] == (expected if t["levels"] > 1 else 1) for t in description["textures"])
     with pytest.raises(din.InputError, match="from 1 to 16"):
         din.export(file, tmp_path, anisotropy=17)
+
+
+def test_the_gallerys_samplers_keep_to_their_instructions_on_rdna2():
+    """In a process of its own, since the driver is chosen once."""
+    command = [sys.executable, "-c", "from benchmarks.instructions import samplers; samplers()"]
+    rows = [line.split("|") for line in subprocess.check_output(command, cwd=EXAMPLES.parent, text=True).splitlines()]
+    assert len(rows) == 7
+    assert all(60 < int(row[3]) <= 140 and int(row[4]) <= 5 for row in rows[1:-1]), rows

@@ -9,15 +9,17 @@ import pytest
 
 import din
 from din.assets.gallery.scene import gallery
+from din.assets.spheres import sphere
 from din.imaging.images import read_image, write_image
 from din.imaging.metrics import psnr
 from din.imaging.resample import box_resize
 from din.materials.material import Material
 from din.materials.mips import box_mips
 from din.models.model import Model, Part, Surface, TextureSet
-from din.renderer import counts, programs, timing
+from din.renderer import counts, pipeline, programs, timing
 from din.renderer.modes import AOVS, SHADINGS, Mode
 from din.renderer.pipeline import Renderer
+from din.renderer.scene import Scene
 from din.shaders import compose
 from helpers import facing, filtered_psnr, quad, quad_model, read_png
 
@@ -104,6 +106,9 @@ def test_bench_prints_both_tables_or_json(cli, tmp_path):
     fast, reference = (runs["din", shading, 1, 4]["per_light"] for shading in ("din-fast", "reference"))
     assert (fast["fetches"], runs["din", "din", 1, 4]["per_light"]["fetches"]) == (0, 3)
     assert fast["operations"] < reference["operations"]
+    assert {(run["shading"], run["lights"]) for run in result["brdf"] if run["brdf_ms"] >= 0} == {
+        (shading, lights) for shading in ("reference", "din", "din-fast") for lights in (1, 4)
+    }
     out = cli(*arguments, "--large", "--plot", tmp_path / "plot.svg")[1]
     assert "64x36" in out
     assert "<svg" in (tmp_path / "plot.svg").read_text()
@@ -183,3 +188,32 @@ def test_every_kind_of_program_is_strict_glsl_330(tmp_path, monkeypatch):
     )
     assert result.returncode == 0, result.stdout
     assert all(text.isascii() for _, text in sources)
+
+
+@pytest.mark.parametrize("anisotropy", [1, 4])
+def test_many_scattered_materials_share_programs_and_draw_alike(gl, monkeypatch, anisotropy):
+    from benchmarks.materials import scattered
+
+    scene = Scene.framing(scattered(10))
+    monkeypatch.setattr(pipeline, "_MOST_BOXED_SCREENS", 99)
+    plain = Renderer(gl, scene, SIZE, anisotropy=anisotropy)
+    expected = plain.image(Mode(lights=1))
+    monkeypatch.setattr(pipeline, "_MOST_BOXED_SCREENS", 0)
+    monkeypatch.setattr(pipeline, "_BAKED_SAMPLERS", 2)
+    monkeypatch.setattr("din.renderer.meshes.Meshes.triangle_cost", lambda self, parts: 0)
+    shared = Renderer(gl, scene, SIZE, anisotropy=anisotropy)
+    assert psnr(shared.image(Mode(lights=1)), expected) > 55
+    assert len(shared._compiler._compiled) <= len(plain._compiler._compiled) - 5
+
+
+def test_the_offline_encoders_give_what_the_shader_would_look_up(gl, monkeypatch):
+    scene, frames = Scene.framing(sphere("anisotropic", 0.7)), []
+    for _ in range(2):
+        renderer = Renderer(gl, scene, (64, 64))
+        renderer.overrides = {"clearcoat": 1.0, "subsurface": 0.4, "metallic": 0.5}
+        frames.append([renderer.image(Mode(shading=name)) for name in ("din", "din-fast")])
+        frames.append(counts.pixel_costs(renderer, Mode(shading="din"))["per_pixel"]["fetches"])
+        monkeypatch.setattr("din.shaders.surface_plan.encoded_parts", lambda roles: set())
+    offline, few, live, many = frames
+    assert psnr(np.array(offline), np.array(live)) > 55
+    assert few == many - 5

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import mitsuba as mi
 import numpy as np
 import pytest
@@ -5,6 +7,7 @@ import torch
 
 import din
 from din.assets import FOLDER
+from din.evaluation.spheres import random_settings, sphere_frames
 from din.format import container
 from din.imaging.metrics import psnr
 from din.training.brdf import load_arrays
@@ -74,3 +77,23 @@ def test_a_seed_reproduces_the_arrays(tmp_path, cli):
     assert (tmp_path / "a.din").read_bytes() == (tmp_path / "b.din").read_bytes()
     with pytest.raises(din.InputError, match="holds a brdf"):
         din.render(material=tmp_path / "a.din")
+
+
+@pytest.mark.parametrize("shading", ["din", "din-fast"])
+def test_the_learned_brdfs_hold_on_random_combinations(shading):
+    settings = random_settings(200, seed=77)
+    (ours, inside), (truth, _) = (sphere_frames(settings, name, 64) for name in (shading, "reference"))
+    scores = [psnr(a[inside], b[inside]) for a, b in zip(ours, truth, strict=True)]
+    assert min(scores) >= 38, settings[np.argmin(scores)]
+    assert np.percentile(scores, 5) >= 42
+
+
+@pytest.mark.parametrize("shading", ["din", "din-fast"])
+def test_a_version_1_file_draws_with_its_own_arrays(shading):
+    file = Path(__file__).parents[1] / "fixtures/v1/brdf.din"
+    old, new, truth = (
+        din.render(scene, size=(160, 90), shading=name)
+        for scene, name in ((file, shading), (FOLDER / "brdf.din", shading), (file, "reference"))
+    )
+    assert not np.array_equal(old, new)
+    assert psnr(old, truth) > 42

@@ -14,6 +14,7 @@ from din.format.array import FORMATS
 from din.imaging.grid import texel_centres
 from din.imaging.metrics import psnr
 from din.imaging.resample import bilinear_resize, mip_chain
+from din.inputs.materials.loading import load_material
 from din.materials.material import Material, MaterialSpec
 from din.materials.mips import box_mips
 from din.materials.options import CompressOptions
@@ -23,9 +24,9 @@ from din.training.material.candidates import Space
 from din.training.material.default import default_fetches
 from din.training.material.layout import fit_layout
 from din.training.material.paper import FootprintSamples
+from din.training.material.pyramid import Grid
 from din.training.material.stored import StoredPrimary
-from din.training.network import ArrayShape, Fetch, Network
-from helpers import filtered_psnr, small_maps, small_material
+from helpers import filtered_psnr, small_maps, small_material, write_material
 
 
 def compress(material, **options):
@@ -90,14 +91,13 @@ def test_the_paper_layout_has_the_supplements_shape_and_sampling():
 @pytest.mark.parametrize("format", ["bc1", "bc3", "bc4", "bc5", "rgba8"])
 def test_training_sees_exactly_the_cells_that_are_exported(format):
     channels = FORMATS[format].channels
-    network = Network([ArrayShape((37, 22), channels, ("repeat", "repeat"), "texel", 6)], [Fetch(0)], [], 1)
-    primary = StoredPrimary(network, 0, format)
-    for wanted, mip in zip(primary.wanted, mip_chain(small_material(37, 22).texels), strict=True):
-        wanted[..., :channels] = mip[..., :channels] - 0.5
-    primary.store_wanted()
-    for level in range(6):
-        np.testing.assert_allclose(primary.export().cells(level), network.cells(0, level) + 0.5, atol=1e-6)
-    assert psnr(network.cells(0), primary.wanted[0][..., :channels]) > 33
+    primary = StoredPrimary(grid := Grid((37, 22), 6, ("repeat", "repeat")), format)
+    for wanted, mip in zip(grid.split(primary.wanted), mip_chain(small_material(37, 22).texels), strict=True):
+        wanted[:] = mip[..., :channels] - 0.5
+    primary.project(*grid.tiles, turn=0, tries=2)
+    for level, cells in enumerate(grid.split(primary.cells)):
+        np.testing.assert_allclose(primary.export().cells(level), cells + 0.5, atol=1e-6)
+    assert psnr(grid.split(primary.cells)[0], grid.split(primary.wanted)[0]) > 33
 
 
 @pytest.mark.parametrize("size", [(1, 1), (1, 300), (2, 2), (7, 5), (60, 50)])
@@ -164,3 +164,14 @@ def test_grain_gets_stretched_primaries_that_beat_astc_under_both_filters():
     assert any(map(sampler.stretch, sampler.primary_fetches))
     assert filtered_psnr(sampler, material) > filtered_psnr(astc, material) + 3
     assert anisotropic_psnr(sampler, mips, 5000) > anisotropic_psnr(astc, mips, 5000) + 2
+
+
+def test_a_large_material_is_held_in_half_floats_and_comes_out_nearly_as_well(tmp_path, monkeypatch):
+    usual = load_material(write_material(tmp_path, 256, 200))
+    for module in ("din.materials.material", "din.imaging.images"):
+        monkeypatch.setattr(f"{module}.LARGE_TEXELS", 1000)
+    monkeypatch.setattr("din.training.material.linear_target._MOST_KEPT_TEXELS", 1000)
+    large = load_material(tmp_path)
+    assert large.texels.dtype == np.float16
+    np.testing.assert_allclose(large.texels, usual.texels, atol=5e-4)
+    assert filtered_psnr(compress(large, ratio=6), large) > filtered_psnr(compress(usual, ratio=6), usual) - 0.7

@@ -6,13 +6,15 @@ import numpy as np
 import pytest
 
 from din.format.filtering import trilinear
+from din.imaging.resample import mip_chain
 from din.materials.material import Material
 from din.materials.options import CompressOptions
 from din.training.backends import make_backend
 from din.training.material.default import make_goal
+from din.training.material.fit import Fit
 from din.training.material.layout import Layout, PrimaryPlan
 from din.training.material.linear_fit import LinearFit
-from din.training.material.pyramid import LOD_WEIGHTS, LODS
+from din.training.material.pyramid import LOD_WEIGHTS, LODS, Grid, Pyramid
 from din.training.material.samples import BETWEEN, PHASES, FilteredSamples
 from din.training.material.sparse import sparse_pattern, sparse_solution
 from din.training.network import from_packets
@@ -52,10 +54,12 @@ def test_the_exact_error_is_that_of_random_samples_and_of_the_four_phases(wrap):
     goal, rng = noise_goal((90, 64), wrap), np.random.default_rng(1)
     plans = (PrimaryPlan((0.5, 0.5), "bc3"), PrimaryPlan((0.7, 0.7), "r8"), PrimaryPlan((1, 0.25), "bc1"))
     layout = Layout(plans, (), mips=True)
-    fit = LinearFit(network := layout.network(goal.spec), layout.formats, goal.linear_target())
+    fit = LinearFit(plans, goal.linear_target())
     for step in range(6):
         fit.step(step, 6)
         fit.solve(9, last=step == 5)
+    exact, network = fit.errors, Fit(fit, layout, goal, CompressOptions()).network
+    network.bounds[:] = [[-9], [9]]
     assert np.count_nonzero(network.output()[:, 1:]) == 9
 
     uv, lod = rng.random((200_000, 2)), rng.choice(LODS, 200_000, p=LOD_WEIGHTS).astype(np.float32)
@@ -64,11 +68,11 @@ def test_the_exact_error_is_that_of_random_samples_and_of_the_four_phases(wrap):
         levels = [network.cells(index, level) for level in range(network.arrays[index].levels)]
         features.append(trilinear(levels, uv, lod + plan.level_bias, wrap))
     errors = np.hstack(features) @ network.output().T - trilinear(goal.mips, uv, lod, wrap) * goal.scales
-    np.testing.assert_allclose(fit.errors, np.square(errors).mean(0), rtol=0.03)
+    np.testing.assert_allclose(exact, np.square(errors).mean(0), rtol=0.03)
 
     samples, backend = FilteredSamples(goal), make_backend(network)
     phases = [backend.gradient(samples.stream(phase))[1][BETWEEN] for phase in range(PHASES)]
-    np.testing.assert_allclose(fit.errors, np.mean(phases, 0), rtol=0.06)
+    np.testing.assert_allclose(exact, np.mean(phases, 0), rtol=0.06)
 
 
 def test_pruning_finds_the_entries_that_matter_among_correlated_features():
@@ -78,3 +82,13 @@ def test_pruning_finds_the_entries_that_matter_among_correlated_features():
     gram, moments = features.T @ features, (features @ matrix.T + rng.normal(0, 0.01, (500, 2))).T @ features
     kept = sparse_pattern(gram, moments, np.ones(matrix.shape, bool), 3)
     np.testing.assert_allclose(sparse_solution(gram, moments, kept), matrix, atol=0.01)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float16])
+def test_tiles_meet_without_a_seam(dtype):
+    mips = [mip.astype(dtype) for mip in mip_chain(np.random.default_rng(0).random((450, 301, 2), np.float32) - 0.5)]
+    source = Pyramid.of_levels(Grid.of_mips(mips, ("repeat", "clamp")), mips)
+    grid = source.grid.resized((301, 340), 0.0)
+    assert len(grid.tiles) > 2
+    whole = Pyramid(source.grid, source.cells.astype(np.float32)).overlaps(grid, slice(0, grid.tiles[-1].stop))
+    np.testing.assert_allclose(np.hstack([source.overlaps(grid, tile) for tile in grid.tiles]), whole, atol=1e-6)

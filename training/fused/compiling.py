@@ -60,8 +60,9 @@ def compiling_ahead() -> Iterator[None]:
 
 
 if __name__ == "__main__":
-    from din.training.backends import make_backend
     from din.training.network import PACKET, ArrayShape, Batch, Fetch, Network
 
+    from .backend import FusedBackend
+
     network = Network([ArrayShape.corner((2, 2), 1)], [Fetch(0)], [], 1)
-    make_backend(network).forward(Batch.of_inputs(np.zeros((1, 2, PACKET), np.float32)))
+    FusedBackend(network).forward(Batch.of_inputs(np.zeros((1, 2, PACKET), np.float32)))

@@ -31,7 +31,7 @@ class Space:
     budget: int
     fetches: int
     mips: bool = True
-    cascade_dimensions: int = 3  # 0 for no cascade
+    cascade_dimensions: int = 2  # 0 for no cascade
     blocks: bool = True  # whether BC formats may be used
 
     @property

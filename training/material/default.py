@@ -71,7 +71,9 @@ def fit_sampler(goal: Goal, layout: Layout, options: CompressOptions, run: Run) 
 def train_default(material: Material, budget: int, options: CompressOptions, run: Run) -> Sampler:
     spec, goal = material.spec, make_goal(material, options)
     fetches = options.fetches or default_fetches(len(spec.channels))
-    space = Space(spec, budget, fetches, options.mips, options.cascade_dimensions or 3, options.layout != "mobile")
+    # A third axis gains nothing on a material, and makes its fetch twice as dear.
+    axes = options.cascade_dimensions or (2 if options.mips else 3)
+    space = Space(spec, budget, fetches, options.mips, axes, options.layout != "mobile")
     search = run.stage("search", 0, _STAGES[0])
     with compiling_ahead():
         chosen = search.result(
