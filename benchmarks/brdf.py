@@ -24,7 +24,7 @@ def main() -> None:
         scores = np.array([psnr(a[inside], b[inside]) for a, b in zip(ours, truth, strict=True)])
         row(shading, *(f"{value:.1f}" for value in np.percentile(scores, [0, 5, 50])))
         worst = scores.argsort()[:8]
-        write_image(OUT / f"spheres-{shading}.png", np.vstack([np.hstack(x[worst]) for x in (ours, truth)]))
+        write_image(OUT / f"spheres-{shading}.png", np.vstack([np.hstack(list(x[worst])) for x in (ours, truth)]))
 
 
 if __name__ == "__main__":

@@ -39,14 +39,13 @@ def _figures(statistics: Statistics) -> list[int]:
 
 
 def samplers() -> None:
-    ours = [Sampler.load(Path(file)) for file in sys.argv[1:]] or [
-        s.compressed for s in gallery(sources=False).texture_sets
-    ]
+    shipped = [textures.compressed for textures in gallery(sources=False).texture_sets if textures.compressed]
+    ours = [Sampler.load(Path(file)) for file in sys.argv[1:]] or shipped
     row("din_sample", "channels", *_HEADER, "trilinear: vector instructions")
-    for sampler in filter(None, ours):
+    for sampler in ours:
         trilinear = sample_statistics(sampler, 1).vector_instructions
         row(sampler.spec.name, len(sampler.output), *_figures(sample_statistics(sampler)), trilinear)
-    plain = decoded_sampler(max(filter(None, ours), key=lambda sampler: len(sampler.output)))
+    plain = decoded_sampler(max(ours, key=lambda sampler: len(sampler.output)))
     trilinear = sample_statistics(plain, 1).vector_instructions
     row("plain textures", len(plain.output), *_figures(sample_statistics(plain)), trilinear)
 

@@ -23,10 +23,10 @@ _I32 = ir.IntType(32)
 _FAST = ("contract", "reassoc", "nsz", "arcp")
 
 # Kernels allocate nothing, so they need no reference counting, which would cost an atomic per call.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": set(_FAST), "_nrt": False}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": set(_FAST), "_nrt": False, "no_cfunc_wrapper": True}
 # Python calls only kernels, and compiling a wrapper for anything else would double the wait of a first run.
-kernel: Any = njit(nogil=True, cache=True, no_cfunc_wrapper=True, **_OPTIONS)
-inlined: Any = njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
+kernel: Any = njit(nogil=True, cache=True, **_OPTIONS)
+inlined: Any = njit(forceinline=True, **_OPTIONS | {"no_cpython_wrapper": True})
 
 
 class Vector(types.Type):

@@ -31,7 +31,8 @@ class StoredPrimary:
     def __init__(self, grid: Grid, format: str, dtype: np.dtype | type = np.float32) -> None:
         self.grid, self.format, self.channels = grid, format, FORMATS[format].channels
         self.wanted = Pyramid.zeros(grid, self.channels, dtype).cells
-        self.cells, count = np.zeros(self.wanted.shape, dtype), grid.levels[-1, 3]  # [channel, cell]
+        self.cells: np.ndarray = np.zeros(self.wanted.shape, dtype)  # [channel, cell]
+        count = grid.levels[-1, 3]
         self._storage = as_stored(self.cells.reshape(-1)), 1, self.cells.shape[1]
         self._parts = np.array(_PARTS.get(format, []), np.int64).reshape(-1, 2)
         self._words = np.zeros((count, len(self._parts)), np.int64)
