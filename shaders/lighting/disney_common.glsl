@@ -6,7 +6,7 @@ float luminance(vec3 color) {
     return dot(color, vec3(0.2126, 0.7152, 0.0722));
 }
 
-// The base colour's hue, at a luminance of 1.
+// The base colour's hue, at a luminance of 1. Only users' shaders call it, through the export.
 vec3 tint_of(vec3 color) {
     return (color + 1e-9) / (luminance(color) + 1e-9);
 }
