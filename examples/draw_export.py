@@ -16,6 +16,7 @@ from PIL import Image
 
 TEXTURE_2D, WRAP_S = 0x0DE1, 0x2802
 BLOCK_FORMATS = {"bc1": 0x83F0, "bc3": 0x83F3, "bc4": 0x8DBB, "bc5": 0x8DBD}
+BLOCK_FORMATS |= {"etc2_rgb": 0x9274, "etc2_rgba": 0x9278, "eac_r": 0x9270, "eac_rg": 0x9272}
 WRAPS = {"clamp": 0x812F, "repeat": 0x2901, "mirror": 0x8370}
 
 
@@ -32,7 +33,7 @@ def ktx2_levels(path: Path, count: int) -> list[bytes]:
 
 def load_texture(context: moderngl.Context, folder: Path, about: dict[str, Any]) -> Any:
     levels, format = ktx2_levels(folder / about["file"], about["levels"]), about["format"]
-    channels, dtype = sum(letter in "rgba" for letter in format), "f2" if format.endswith("16f") else "f1"
+    channels, dtype = len(format.rstrip("168f")) if format[0] == "r" else 4, "f2" if format.endswith("16f") else "f1"
     if about["type"] == "3D":
         volume = context.texture3d(about["size"], channels, levels[0], dtype=dtype)
         volume.repeat_x = volume.repeat_y = volume.repeat_z = False

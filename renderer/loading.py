@@ -55,14 +55,17 @@ def load_matching_source(source: PathLike | Sequence[PathLike], sampler: Sampler
     return material
 
 
-def with_sources(model: Model, source: PathLike | None) -> Model:
+def with_sources(model: Model, source: PathLike | None, *, apart: bool = False) -> Model:
     """A compressed model with the sources of its textures, from `source` or from where they were last seen."""
-    if not model.texture_sets:
+    if not (compressed := [textures.compressed for textures in model.texture_sets if textures.compressed]):
         return model
-    if source is None and (remembered := provenance.inputs_of(model.texture_sets[0].spec)) is not None:
+    if source is None and (remembered := provenance.inputs_of(compressed[0].spec)) is not None:
         source = remembered[0] if is_model(remembered[0]) and remembered[0].is_file() else None
-    found = {s.spec.digest: s.source for s in load_model(Path(source)).texture_sets} if source else {}
-    return replace(model, texture_sets=[replace(s, source=found.get(s.spec.digest)) for s in model.texture_sets])
+    sets = load_model(Path(source), apart=apart, quiet=True).texture_sets if source else []
+    found = {textures.spec.digest: textures.source for textures in sets}
+    return replace(
+        model, texture_sets=[replace(s, source=s.source or found.get(s.spec.digest)) for s in model.texture_sets]
+    )
 
 
 def load_texture_set(
@@ -80,8 +83,11 @@ def load_texture_set(
 
 def _scene(path: Path, source: PathLike | None, sources: bool) -> Scene | None:
     """None if the path is a material."""
+    if is_model(path):
+        model = load_model(path)
+        return Scene.framing(with_sources(model, source, apart=True) if sources else model)
     if not is_din(path):
-        return Scene.framing(load_model(path)) if is_model(path) else None
+        return None
     asset = container.load(path)
     if asset.kind == "material":
         return None

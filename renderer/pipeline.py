@@ -30,7 +30,7 @@ from .volumes import volume_code
 
 Region = tuple[int, int, int, int]  # x, y, width and height, from the bottom left
 # With more, compiling a shader for each would take longer than its constants save.
-_BAKED_SURFACES, _BAKED_SAMPLERS = 12, 24
+_BAKED_SURFACES, _BAKED_SAMPLERS = 12, 64
 _MOST_BOXED_SCREENS = 6  # that the surfaces' boxes may add up to; beyond, the largest are covered by their triangles
 _SCREEN = "common/screen.vert"
 _STENCIL_VALUES = 255  # beside the background's 0

@@ -14,6 +14,7 @@ Texture = moderngl.Texture | moderngl.Texture3D
 _TEXTURE_2D, _WRAP_S, _MAX_LEVEL = 0x0DE1, 0x2802, 0x813D
 _WRAPS = {"clamp": 0x812F, "repeat": 0x2901, "mirror": 0x8370}
 _BLOCK_FORMATS = {"bc1": 0x83F0, "bc3": 0x83F3, "bc4": 0x8DBB, "bc5": 0x8DBD, "bc7": 0x8E8C}
+_BLOCK_FORMATS |= {"etc2_rgb": 0x9274, "etc2_rgba": 0x9278, "eac_r": 0x9270, "eac_rg": 0x9272}
 _LAYOUTS = (0x1903, 0x8227, 0x1907, 0x1908)  # RED, RG, RGB, RGBA
 # For each stored type: moderngl's name, GL's name, and the internal formats by channel count.
 _TYPES = {
@@ -24,7 +25,9 @@ _TYPES = {
 
 
 def supports(context: moderngl.Context, format: str) -> bool:
-    """RGTC (BC4, BC5) is core in GL 3.3. S3TC (BC1, BC3) and BPTC (BC7) are extensions."""
+    """RGTC (BC4, BC5) is core in GL 3.3. S3TC (BC1, BC3), BPTC (BC7), ETC2 and EAC are extensions."""
+    if format.startswith(("etc2", "eac")):
+        return "GL_ARB_ES3_compatibility" in context.extensions
     if format == "bc7":
         return context.version_code >= 420 or "GL_ARB_texture_compression_bptc" in context.extensions
     return format not in ("bc1", "bc3") or "GL_EXT_texture_compression_s3tc" in context.extensions

@@ -11,7 +11,7 @@ FOLDER = Path(__file__).resolve().parent
 _ASCII = str.maketrans(
     {"²": "^2", "⁴": "^4", "α": "alpha", "·": "*", "−": "-", "∝": "~", "½": "1/2", "×": "x", "π": "pi"}
 )
-_INCLUDE = re.compile(r'^#include "([^"]+)"[ \t]*\n?', re.MULTILINE)
+_INCLUDE = re.compile(r'^#include "([^"]+)"[ \t]*$\n?', re.MULTILINE)
 
 
 @cache

@@ -35,6 +35,7 @@ class SurfaceCode:
     overrides: tuple[str, ...]
     vertex_color: bool
     alpha_cutoff: str
+    occlusion_strength: str
     unlit: bool
     baked: bool  # whether the factors are constants of the code; else they are uniforms
     controls: dict[str, float]  # those that are the same all over the surface
@@ -92,6 +93,7 @@ def surface_code(
         overrides,
         vertex_color,
         literals(surface.alpha_cutoff)[0],
+        literals(surface.occlusion_strength)[0],
         surface.unlit,
         baked,
         controls,

@@ -3,8 +3,10 @@
 import numpy as np
 from PIL import Image
 
+import din
 from din.assets.gallery.materials import material
 from din.evaluation.probes import Probes
+from din.imaging.grid import texel_centres
 from din.imaging.metrics import psnr
 from din.materials.material import Material
 from din.materials.mips import box_mips
@@ -66,3 +68,24 @@ def facing(model):
 def filtered_psnr(sampler, material):
     probes = Probes.filtered(material.spec, box_mips(material.spec, material.texels), 50_000)
     return psnr(sampler.sample(probes.uv, probes.lod), probes.truth)
+
+
+AWKWARD_NAME = "3 <\\script><b>é__wall*"
+# Squares that fill a frame of VIEW_SIZE: (the uv of the top left corner, the uv across the frame, the LOD). They are
+# for a material of 160x96 texels.
+VIEW_SIZE = (80, 48)
+VIEWS = {"near": ((0.9, 0.1), 0.2, 0.0), "far": ((-0.3, -0.4), 1.5, np.log2(3))}
+
+
+def expected_view(file, view):
+    """Each role as `din.sample` gives it, [height, width, channels]."""
+    corner, extent, lod = VIEWS[view]
+    maps = din.sample(file, texel_centres(VIEW_SIZE) * extent + corner, lod)
+    return {role: values.reshape(*VIEW_SIZE[::-1], -1) for role, values in maps.items()}
+
+
+def as_shaders_give(role, values):
+    """A normal is made unit length."""
+    if role == "normal":
+        return (2 * values - 1) / np.linalg.norm(2 * values - 1, axis=-1, keepdims=True) / 2 + 0.5
+    return values

@@ -82,11 +82,11 @@ class TorchBackend:
         for start in range(0, count, _CHUNK):
             chunk = batch.span(start, min(start + _CHUNK, count))
             result, target = self._evaluate(leaves, chunk), self._tensor(from_packets(chunk.target))
+            result.requires_grad_().retain_grad()
             error = result - target
             error = error * ~((target >= high) & (error > 0) | (target <= low) & (error < 0))
             terms = error.square() / 2 if loss == "mse" else error.abs() if loss == "mae" else result * target
             weight = self._tensor(chunk.weight * batch.group_weights[chunk.group, None]).flatten()
-            result.retain_grad()
             (weight @ terms).sum().backward()
             if len(chunk.pulls) and result.grad is not None:
                 chunk.pulls[:] = result.grad.reshape(len(chunk.pulls), -1).norm(dim=1).cpu().numpy()

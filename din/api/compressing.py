@@ -3,25 +3,29 @@
 import logging
 import os
 import time
-from collections.abc import Collection, Mapping, Sequence
+import zlib
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
+from din.engines.glb import glb_bytes
 from din.evaluation.scores import texture_scores
 from din.format import container
 from din.format.asset import Asset
 from din.inputs import provenance
 from din.inputs.materials.loading import load_material
-from din.inputs.models.loading import is_model, load_model
+from din.inputs.models.gltf import GltfReader
+from din.inputs.models.gltf_extension import is_compressed_gltf
+from din.inputs.models.loading import is_model, load_model, reading, with_alpha_cutoffs
 from din.materials.material import Material
-from din.materials.options import CompressOptions
+from din.materials.options import CompressOptions, check_fallback
 from din.materials.sampler import Sampler
 from din.models.bundle import model_to_asset
 from din.models.model import Model, TextureSet
+from din.models.uv_masks import with_masks
 from din.system import atomic
 from din.system.errors import InputError
 from din.system.paths import PathLike, as_paths
@@ -32,6 +36,7 @@ from .files import info
 from .results import Compressed
 
 log = logging.getLogger("din")
+Resume = Callable[[object], Run]  # from what is to be compressed, to its run
 
 
 def train_sampler(material: Material, options: CompressOptions, run: Run, *, lenient: bool = False) -> Sampler:
@@ -40,26 +45,52 @@ def train_sampler(material: Material, options: CompressOptions, run: Run, *, len
     return compress_material(material, options, run, lenient=lenient)
 
 
-def train_model(model: Model, options: CompressOptions, run: Run) -> Model:
-    """The model with every texture set compressed. Models often hold tiny textures, which get more room."""
-    sources = [textures.source for textures in model.texture_sets if textures.source]
-    edges = np.cumsum([0, *(1 + source.texels.size for source in sources)])
+def train_model(model: Model, chosen: Collection[int], options: CompressOptions, run: Run) -> Model:
+    """The model with the `chosen` texture sets compressed. Models often hold tiny textures, which get more room."""
+    sets = list(with_masks(model).texture_sets)
+    sources = {index: textures.source for index, textures in enumerate(sets) if index in chosen and textures.source}
+    edges = np.cumsum([0, *(1 + source.texels.size for source in sources.values())])
 
     def train(source: Material, stage: Run) -> Asset:
         return train_sampler(source, options, stage, lenient=True).to_asset()
 
-    sets = []
-    for index, source in enumerate(sources):
-        stage = run.stage(f"set{index}", *edges[index : index + 2] / edges[-1])
-        sets.append(TextureSet(source, Sampler.from_asset(stage.result(partial(train, source, stage)))))
+    for turn, (index, source) in enumerate(sources.items()):
+        used = 0 if source.used is None else zlib.crc32(source.used.tobytes())
+        stage = run.stage(f"set{index}-{used}", *edges[turn : turn + 2] / edges[-1])
+        sets[index] = TextureSet(source, Sampler.from_asset(stage.result(partial(train, source, stage))))
     return replace(model, texture_sets=sets)
 
 
-def check_output(output: PathLike) -> Path:
+def _compress_to_din(source: Path, options: CompressOptions, resume: Resume) -> tuple[bytes, list[TextureSet], Run]:
+    model = load_model(source)
+    if not model.texture_sets:
+        lacks = "textures" if any(mesh.has_uvs for mesh in model.meshes) else "uvs and no textures"
+        log.warning("%s: has no %s, so only its geometry and constants are stored", source, lacks)
+    run = resume([textures.spec for textures in model.texture_sets])
+    model = train_model(model, range(len(model.texture_sets)), options, run)
+    return container.to_bytes(model_to_asset(model)), model.texture_sets, run
+
+
+def _compress_to_glb(
+    source: Path, options: CompressOptions, resume: Resume, fallback: int | None
+) -> tuple[bytes, list[TextureSet], Run]:
+    with reading(source):
+        reader = GltfReader(source, apart=True)
+        model, uses = with_alpha_cutoffs(reader.model()), reader.materials.replaceable
+        model.validate()
+    if not uses:
+        log.warning("%s: has no texture that din can take, so it is only packed into a GLB", source)
+    run, layout = resume([s.spec for s in model.texture_sets]), options.layout.replace("default", "portable")
+    sets = train_model(model, {use.texture_set for use in uses}, replace(options, layout=layout), run).texture_sets
+    with reading(source):
+        return glb_bytes(reader.document, uses, sets, fallback), sets, run
+
+
+def check_output(output: PathLike, suffixes: tuple[str, ...] = (".din",)) -> Path:
     path = Path(output)
     # Catches `-o rock_color.png`, which would overwrite a source.
-    if path.suffix.lower() != ".din":
-        raise InputError(f"{path}: the output's name must end in .din")
+    if path.suffix.lower() not in suffixes:
+        raise InputError(f"{path}: the output's name must end in {' or '.join(suffixes)}")
     atomic.check_writable(path)
     return path
 
@@ -85,16 +116,18 @@ def compress(
     wrap: str | None = None,
     maps: Mapping[str, PathLike] | None = None,
     skip: Collection[str] = (),
+    fallback: int | None = None,
     progress: Progress = silent,
 ) -> Compressed:
-    """Compresses a material, an image or a model into a `.din` file.
+    """Compresses a material, an image or a model into a `.din` file, or a glTF model into a GLB.
 
     Returns its `info`, "filtered_psnr", the texel PSNR as "psnr", and "seconds".
 
     ratio               the source's bytes ÷ ours. Left out, it is 12, or as near as a tiny material can get.
     target_psnr         in place of a ratio: the texel PSNR that the smallest possible file must reach
     preset              how long to search and train: "fast", "default" or "best"
-    layout              "default", "mobile" for the same without BC formats, or "paper" for the supplement's
+    layout              "default", with BC formats; "mobile", with ETC2 and EAC; "portable", with the BC formats
+                        that transcode to EAC, which is a GLB's default; or "paper" for the supplement's
     weights             how much an error in a role counts, such as {"normal": 2}; 1 for the others
     mips                False for an image that is never minified: it then has no levels of detail
     fetches             the most filtered fetches that a sample may take, 2 to 8; left out, 5 for nine channels
@@ -108,6 +141,7 @@ def compress(
     wrap                "repeat", "clamp" or "mirror", or one for each axis as "u,v"
     maps                the file for a role, as "FILE" or "FILE:CHANNELS", in place of the one found
     skip                roles to leave out
+    fallback            gives a GLB ordinary textures too, of at most this side, for viewers without our extension
     progress            is called with the fraction done and the filtered PSNR so far, or None
 
     If the run is stopped, the same call goes on from where it was.
@@ -118,28 +152,35 @@ def compress(
         cascade_dimensions=cascade_dimensions, shading_loss=shading_loss, steps=steps, backend=backend,
         device=device, seed=seed, fetches=fetches,
     )  # fmt: skip
-    paths, path = as_paths(inputs), check_output(output)
-    reading: dict[str, Any] = {"normal_convention": normal_convention, "wrap": wrap, "maps": maps, "skip": skip}
-    if any(map(is_model, paths)):
-        if len(paths) > 1 or any(reading.values()):
-            raise InputError(
-                f"{paths[0]}: a model is compressed alone, and sets its own maps, wraps and normal convention"
-            )
-        model = load_model(paths[0])
-        if not model.texture_sets:
-            lacks = "textures" if any(mesh.has_uvs for mesh in model.meshes) else "uvs and no textures"
-            log.warning("%s: has no %s, so only its geometry and constants are stored", paths[0], lacks)
-        run = Run.resumable(progress, [s.spec for s in model.texture_sets], settings, os.path.abspath(path))
-        model = train_model(model, settings, run)
-        asset, sets = model_to_asset(model), model.texture_sets
+    paths, chosen = as_paths(inputs), {"normal_convention": normal_convention, "wrap": wrap, "maps": maps, "skip": skip}
+    is_gltf = any(path.suffix.lower() in (".gltf", ".glb") for path in paths)
+    if Path(output).suffix.lower() == ".glb" and not is_gltf:
+        raise InputError(f"{output}: a GLB is made from a glTF model; for anything else, the name must end in .din")
+    path = check_output(output, (".din", ".glb") if is_gltf else (".din",))
+    check_fallback(fallback)
+    if fallback and path.suffix.lower() != ".glb":
+        raise InputError(f"{path}: only a GLB can have fallback textures")
+
+    def resume(specs: object) -> Run:
+        return Run.resumable(progress, specs, settings, os.path.abspath(path))
+
+    if not any(map(is_model, paths)):
+        material = load_material(paths, normal_convention=normal_convention, wrap=wrap, maps=maps, skip=skip)
+        sampler = train_sampler(material, settings, run := resume(material.spec))
+        data, sets = container.to_bytes(sampler.to_asset()), [TextureSet(material, sampler)]
+    elif len(paths) > 1 or any(chosen.values()):
+        raise InputError(f"{paths[0]}: a model is compressed alone, and sets its own maps, wraps and normal convention")
+    elif is_compressed_gltf(paths[0]):
+        raise InputError(f"{paths[0]}: is already compressed; this needs its source")
+    elif path.exists() and path.samefile(paths[0]):
+        raise InputError(f"{path}: the output would replace its own source")
+    elif path.suffix.lower() == ".glb":
+        data, sets, run = _compress_to_glb(paths[0], settings, resume, fallback)
     else:
-        material = load_material(paths, **reading)
-        run = Run.resumable(progress, material.spec, settings, os.path.abspath(path))
-        sampler = train_sampler(material, settings, run)
-        asset, sets = sampler.to_asset(), [TextureSet(material, sampler)]
-    container.save(asset, path)
+        data, sets, run = _compress_to_din(paths[0], settings, resume)
+    atomic.write_bytes(path, data)
     run.finish()
     for textures in sets:
-        provenance.remember(textures.spec, paths, reading)
+        provenance.remember(textures.spec, paths, chosen)
     filtered, texel = texture_scores(sets)
     return {**info(path), "filtered_psnr": filtered, "psnr": texel, "seconds": time.perf_counter() - started}

@@ -8,22 +8,43 @@ from numpy.typing import ArrayLike
 
 from din.fields.volumes import Volume
 from din.format import container
+from din.format.asset import Asset
 from din.imaging.color import srgb_to_linear
 from din.imaging.grid import mip_sizes
 from din.materials.roles import ROLES
 from din.materials.sampler import Sampler
-from din.models.bundle import model_from_asset
+from din.models.bundle import model_from_asset, model_to_asset
+from din.models.model import Model
 from din.system.errors import InputError, needs_extra
 from din.system.names import safe_name
 from din.system.paths import PathLike
 
 from .results import ArrayInfo, Info
 
+_GLTF = (".glb", ".gltf")
+
+
+def load_compressed_model(path: Path) -> Model | None:
+    """None for a `.din` file of another kind."""
+    if path.suffix.lower() in _GLTF:
+        from din.inputs.models.loading import load_model
+
+        return load_model(path, quiet=True)
+    asset = container.load(path)
+    with container.validating(path):
+        return model_from_asset(asset) if asset.kind == "model" else None
+
+
+def open_file(path: Path) -> Asset:
+    """A `.din` file, or a GLB of ours as a model, without the textures that it has left as they were."""
+    model = load_compressed_model(path) if path.suffix.lower() in _GLTF else None
+    return model_to_asset(model.only_compressed()) if model else container.load(path)
+
 
 def info(file: PathLike) -> Info:
-    """What a `.din` file holds and what it costs. Keys that its kind lacks are None or empty."""
+    """What a `.din` file or a GLB holds and what it costs. Keys that its kind lacks are None or empty."""
     path = Path(file)
-    asset = container.load(path)
+    asset = open_file(path)
     file_bytes = path.stat().st_size
     arrays: list[ArrayInfo] = [
         {"name": name, "format": a.format, "size": list(a.size), "levels": a.levels, "gpu_bytes": a.gpu_bytes}
@@ -70,7 +91,7 @@ def info(file: PathLike) -> Info:
 
 def load_samplers(path: Path) -> dict[str, Sampler]:
     """A material under the name "", or each texture set of a model under a name that is safe for a folder."""
-    asset = container.load(path)
+    asset = open_file(path)
     if asset.kind not in ("material", "model"):
         raise InputError(f"{path}: holds a {asset.kind}, which has no maps")
     with container.validating(path):
@@ -124,7 +145,7 @@ def decompress(file: PathLike, output: PathLike, *, lod: int = 0, bits: int = 8)
     path, written = Path(file), []
     if bits not in (8, 16):
         raise InputError(f"bits must be 8 or 16, not {bits}")
-    if (asset := container.load(path)).kind == "sdf":
+    if (asset := open_file(path)).kind == "sdf":
         with container.validating(path):
             volume = Volume.from_asset(asset)
         with needs_extra("mesh"):

@@ -11,7 +11,7 @@ from typing import Any, cast
 from din.format import container
 from din.inputs.libraries import find_materials
 from din.inputs.materials.loading import check_reading
-from din.materials.options import CompressOptions
+from din.materials.options import CompressOptions, check_fallback
 from din.system import atomic
 from din.system.errors import DinError, InputError
 from din.system.paths import PathLike, as_paths
@@ -61,20 +61,25 @@ def compress_library(
     normal_convention: str | None = None,
     wrap: str | None = None,
     skip: Collection[str] = (),
+    fallback: int | None = None,
     progress: Progress = silent,
 ) -> LibrarySummary:
-    """Compresses every material below `inputs` into the folder `output`, passing over those that are up to date.
+    """Compresses every material and glTF model below `inputs` into the folder `output`, unless it is up to date.
 
     Jobs run in `workers` local processes, or on the Dask cluster at `scheduler`. The other keywords are those
     of `compress`. Returns {"materials", "compressed", "skipped", "failed"}: a record of each, and three counts.
     """
     check_reading(normal_convention, wrap, skip)
+    check_fallback(fallback)
     options = CompressOptions(
         ratio=ratio, target_psnr=target_psnr, preset=preset, layout=layout, weights=weights or {}, mips=mips,
         cascade_dimensions=cascade_dimensions, shading_loss=shading_loss, steps=steps, backend=backend,
         device=device, seed=seed, fetches=fetches,
     )  # fmt: skip
-    settings = asdict(options) | {"normal_convention": normal_convention, "wrap": wrap, "skip": sorted(skip)}
+    settings = {  # by the output's suffix
+        ".din": asdict(options) | {"normal_convention": normal_convention, "wrap": wrap, "skip": sorted(skip)},
+        ".glb": asdict(options) | {"fallback": fallback},
+    }
     if workers is not None and (workers < 1 or scheduler):
         raise InputError("workers must be at least 1, and is for local runs: a cluster's size is its own")
     entries, folder = find_materials(as_paths(inputs)), Path(output)
@@ -83,11 +88,11 @@ def compress_library(
     records: dict[str, LibraryRecord] = {}
     comparable = json.loads(json.dumps(settings), parse_int=float)  # a ratio of 4 is a ratio of 4.0
     for entry in entries:
-        path, known = folder / f"{entry.name}.din", index.get(entry.name, {})
+        path, known = folder / f"{entry.name}{entry.suffix}", index.get(entry.name, {})
         record = LibraryRecord(name=entry.name, source=str(entry.inputs[0]), file=str(path), status="failed")
         records[entry.name] = record
         try:
-            content = json.dumps([entry.content_hash(), comparable, container.VERSION], sort_keys=True)
+            content = json.dumps([entry.content_hash(), comparable[entry.suffix], container.VERSION], sort_keys=True)
             keys[entry.name] = hashlib.sha256(content.encode()).hexdigest()
             if known.get("key") == keys[entry.name] and known["sha256"] == _file_hash(path):
                 record |= cast(LibraryRecord, {"status": "skipped"} | {key: known[key] for key in _FIGURES})

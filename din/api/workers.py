@@ -36,12 +36,12 @@ def _attempt(inputs: list[Path], output: Path, options: dict[str, Any]) -> Resul
 
 
 def run_locally(jobs: list[Job], options: dict[str, Any], workers: int | None) -> Iterator[tuple[Job, Result]]:
-    """A process for each job, so that even a crash takes no other with it."""
+    """A process for each job, so that even a crash takes no other with it. `options` go by the output's suffix."""
     workers = min(len(jobs), workers or max(1, min(core_count(), (memory_limit() or sys.maxsize) // _JOB_MEMORY)))
     environment = child_environment(DIN_THREADS=str(max(1, core_count() // workers)))
 
     def run(job: Job) -> tuple[Job, Result]:
-        request = json.dumps([list(map(str, job[0].inputs)), str(job[1]), options])
+        request = json.dumps([list(map(str, job[0].inputs)), str(job[1]), options[job[1].suffix]])
         child = subprocess.run(
             [sys.executable, "-m", __name__],
             input=request,
@@ -64,11 +64,11 @@ def run_locally(jobs: list[Job], options: dict[str, Any], workers: int | None) -
 
 
 def _compress_sent(
-    inputs: list[str], files: dict[str, bytes], options: dict[str, Any], home: str
+    inputs: list[str], files: dict[str, bytes], options: dict[str, Any], home: str, suffix: str
 ) -> tuple[Result, bytes]:
     """On a worker: the files come with the job and the result goes back with it, so no disk is shared."""
     with tempfile.TemporaryDirectory(prefix="din-") as temporary:
-        folder, output = Path(temporary) / "in", Path(temporary) / "out.din"
+        folder, output = Path(temporary) / "in", Path(temporary) / f"out{suffix}"
         for name, data in files.items():
             atomic.write_bytes(folder / name, data)
         result = _attempt([folder / name for name in inputs], output, options)
@@ -84,7 +84,10 @@ def _submit(client: Any, entry: Entry, options: dict[str, Any]) -> Any:
     inputs = [path.relative_to(home).as_posix() for path in entry.inputs]
     # The bytes stay in the task, not scattered to a worker, so the scheduler can rerun it if that worker dies.
     with warnings.catch_warnings(action="ignore", category=UserWarning):
-        return client.submit(partial(_compress_sent, inputs, content, options, str(home)), key=f"din-{uuid.uuid4()}")
+        return client.submit(
+            partial(_compress_sent, inputs, content, options[entry.suffix], str(home), entry.suffix),
+            key=f"din-{uuid.uuid4()}",
+        )
 
 
 def run_on_cluster(jobs: list[Job], options: dict[str, Any], address: str) -> Iterator[tuple[Job, Result]]:

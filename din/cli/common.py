@@ -13,7 +13,7 @@ from din.system.errors import InputError
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 Seed = Annotated[int, typer.Option(help="The same seed gives the same file.")]
 Steps = Annotated[int | None, typer.Option(help="Training steps, in place of the usual number.")]
-DinFile = Annotated[Path, typer.Argument(metavar="FILE", help="A .din file.")]
+DinFile = Annotated[Path, typer.Argument(metavar="FILE", help="A .din file, or a GLB that din wrote.")]
 DinOutput = Annotated[Path, typer.Option("--output", "-o", help="The .din file to write.")]
 
 

@@ -39,7 +39,7 @@ def compress(
         Argument(metavar="INPUT...", help="A material's folder, zip, manifest or map files; an image; a model."),
     ],
     output: Annotated[
-        Path, Option("--output", "-o", help="The .din file, or a folder for every material below the inputs.")
+        Path, Option("--output", "-o", help="The .din or .glb file, or a folder for everything below the inputs.")
     ],
     ratio: Annotated[float | None, Option(help="The source's bytes over ours, mips included.  [default: 12]")] = None,
     target_psnr: Annotated[
@@ -47,7 +47,7 @@ def compress(
     ] = None,
     preset: Annotated[str, Option(metavar="fast|default|best", help="How long to search and train.")] = "default",
     layout: Annotated[
-        str, Option(metavar="default|mobile|paper", help="Ours, ours without BC, or the paper's.")
+        str, Option(metavar="default|portable|mobile|paper", help="BC; BC that transcodes; ETC2; or the paper's.")
     ] = "default",
     wrap: Annotated[str | None, Option(metavar="repeat|clamp|mirror", help="One mode, or two as U,V.")] = None,
     normal_convention: Annotated[
@@ -72,13 +72,16 @@ def compress(
     backend: Annotated[str | None, Option(metavar="fused|torch", help="By default, fused on a CPU.")] = None,
     device: Annotated[str, Option(help="A torch device.")] = "cpu",
     seed: Seed = 0,
+    fallback: Annotated[
+        int | None, Option(metavar="SIDE", help="Give a GLB small ordinary textures too, for any viewer.")
+    ] = None,
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Run a library's jobs on this Dask cluster.")
     ] = None,
     workers: Annotated[int | None, Option(help="Local processes for a library; by default, one a core.")] = None,
     json: Json = False,
 ) -> None:
-    """Compress a material, an image, a model, or a library of materials."""
+    """Compress a material, an image, a model, or a library of them."""
     try:
         numbers = {role: float(weight) for role, weight in parse_pairs("--weight", weights).items()}
     except ValueError as error:
@@ -87,7 +90,7 @@ def compress(
         "ratio": ratio, "target_psnr": target_psnr, "preset": preset, "layout": layout, "wrap": wrap,
         "normal_convention": normal_convention, "skip": parse_list(skip), "weights": numbers, "mips": mips,
         "cascade_dimensions": cascade_dimensions, "shading_loss": shading_loss, "steps": steps, "backend": backend,
-        "device": device, "seed": seed, "fetches": fetches,
+        "device": device, "seed": seed, "fetches": fetches, "fallback": fallback,
     }  # fmt: skip
     if output.suffix.lower() in _NOT_FOLDERS:
         if scheduler or workers:

@@ -47,7 +47,9 @@ def info(file: DinFile, json: Json = False) -> None:
 def evaluate(
     file: DinFile,
     source: Annotated[list[Path] | None, Argument(help="What the file was made from; a BRDF needs none.")] = None,
-    against: Annotated[str, Option(metavar="astc,bc,etc2,mrhe,grid", help="Baselines to score at equal bytes.")] = "",
+    against: Annotated[
+        str, Option(metavar="astc,bc,etc2,basis,mrhe,grid", help="Baselines to score at equal bytes.")
+    ] = "",
     report: Annotated[Path | None, Option(metavar="DIR", help="Write an HTML report into this folder.")] = None,
     mrhe_seconds: Annotated[float, Option(help="How long the MRHE baseline trains.")] = 60.0,
     json: Json = False,
@@ -73,10 +75,22 @@ def evaluate(
 def export(
     file: DinFile,
     output: Annotated[Path, Option("--output", "-o", help="The folder to write.")],
-    target: Annotated[str, Option(metavar="glsl|gles|hlsl|web")] = "glsl",
-    decode_blocks: Annotated[bool, Option("--decode-blocks", help="Write BC arrays as plain 8-bit ones.")] = False,
-    anisotropy: Annotated[int, Option(metavar="1..16", help="Of the filtering that din_sample asks for.")] = 16,
+    target: Annotated[str, Option(metavar="glsl|gles|hlsl|wgsl|godot|web")] = "glsl",
+    container: Annotated[str, Option(metavar="ktx2|dds", help="The textures' file format.")] = "ktx2",
+    prefix: Annotated[str, Option(metavar="NAME", help="What the shader's global names start with.")] = "din",
+    decode_blocks: Annotated[bool, Option("--decode-blocks", help="Write blocks as plain 8-bit cells.")] = False,
+    anisotropy: Annotated[
+        int | None, Option(metavar="1..16", help="Of the shader's filtering; by default 16, or 4 for Godot.")
+    ] = None,
 ) -> None:
-    """Write a material as KTX2 textures and a shader, or as a web page."""
-    for path in din.export(file, output, target=target, decode_blocks=decode_blocks, anisotropy=anisotropy):
+    """Write a material as textures and a shader, as a Godot material, or as a web page."""
+    for path in din.export(
+        file,
+        output,
+        target=target,
+        container=container,
+        prefix=prefix,
+        decode_blocks=decode_blocks,
+        anisotropy=anisotropy,
+    ):
         print(path)

@@ -11,10 +11,17 @@ _IDENTIFIER = b"\xabKTX 20\xbb\r\n\x1a\n"
 VK_FORMATS = {
     "r8": 9, "rg8": 16, "rgb8": 23, "rgba8": 37, "r16f": 76, "rg16f": 83, "rgb16f": 90, "rgba16f": 97,
     "r32f": 100, "rg32f": 103, "rgb32f": 106, "rgba32f": 109, "bc1": 131, "bc3": 137, "bc4": 139, "bc5": 141,
+    "etc2_rgb": 147, "etc2_rgba": 151, "eac_r": 153, "eac_rg": 155,
 }  # fmt: skip
 _ALPHA, _SIGNED_FLOAT, _RGBSDA, _BT709, _LINEAR = 15, 0xC0, 1, 1, 1
 # A block format's colour model, and the channel of each of its 64-bit halves.
 _BLOCK_MODELS = {"bc1": (128, (0,)), "bc3": (130, (_ALPHA, 0)), "bc4": (131, (0,)), "bc5": (132, (0, 1))}
+_BLOCK_MODELS |= {
+    "etc2_rgb": (161, (2,)),
+    "etc2_rgba": (161, (_ALPHA, 2)),
+    "eac_r": (161, (0,)),
+    "eac_rg": (161, (0, 1)),
+}
 
 
 def _descriptor(name: str, block_bytes: int) -> bytes:

@@ -1,14 +1,14 @@
-const material = JSON.parse(document.getElementById("payload").textContent);
+const scene = JSON.parse(document.getElementById("payload").textContent);
 const [canvas, select, moveLight, status] = ["canvas", "select", "input", "#status"].map((q) => document.querySelector(q));
-const gl = canvas.getContext("webgl2", { antialias: false, preserveDrawingBuffer: true });
+const gl = canvas.getContext("webgl2", { alpha: false, antialias: Boolean(scene.parts), preserveDrawingBuffer: true });
 const camera = { yaw: 0.4, pitch: 0.2, distance: 3.6 };
 const light = { yaw: -0.4, pitch: 0.7 };
 const clamp = (x, low, high) => Math.min(high, Math.max(low, x));
 const direction = ({ yaw, pitch }) => [Math.cos(pitch) * Math.sin(yaw), Math.sin(pitch), Math.cos(pitch) * Math.cos(yaw)];
 
-function link() {
+function link({ vertex, fragment }) {
   const program = gl.createProgram();
-  for (const [type, source] of [[gl.VERTEX_SHADER, material.vertex], [gl.FRAGMENT_SHADER, material.fragment]]) {
+  for (const [type, source] of [[gl.VERTEX_SHADER, vertex], [gl.FRAGMENT_SHADER, fragment]]) {
     const shader = gl.createShader(type);
     gl.shaderSource(shader, source);
     gl.compileShader(shader);
@@ -20,15 +20,19 @@ function link() {
   return program;
 }
 
-async function upload(texture, unit) {
-  const packed = Uint8Array.from(atob(texture.data), (character) => character.charCodeAt(0));
-  const buffer = await new Response(new Blob([packed]).stream().pipeThrough(new DecompressionStream("deflate"))).arrayBuffer();
+function unpack(text) {
+  const packed = Uint8Array.from(atob(text), (character) => character.charCodeAt(0));
+  return new Response(new Blob([packed]).stream().pipeThrough(new DecompressionStream("deflate"))).arrayBuffer();
+}
+
+async function uploadTexture(texture) {
+  const buffer = await unpack(texture.data);
   if (Math.max(...texture.size) > gl.getParameter(gl.MAX_TEXTURE_SIZE)) throw new Error("the material is too large for this GPU");
   const [, channels, depth] = texture.format.toUpperCase().match(/([RGBA]+)(.+)/);
   const [values, type] = depth === "8" ? [new Uint8Array(buffer), gl.UNSIGNED_BYTE] : [new Uint16Array(buffer), gl.HALF_FLOAT];
   const target = gl[`TEXTURE_${texture.type}`];
-  gl.activeTexture(gl.TEXTURE0 + unit);
-  gl.bindTexture(target, gl.createTexture());
+  const handle = gl.createTexture();
+  gl.bindTexture(target, handle);
   gl.pixelStorei(gl.UNPACK_ALIGNMENT, 1);
   for (let level = 0, offset = 0; level < texture.levels; level++) {
     const size = texture.size.map((side) => Math.max(1, side >> level));
@@ -43,23 +47,101 @@ async function upload(texture, unit) {
   }
   const wraps = { clamp: gl.CLAMP_TO_EDGE, repeat: gl.REPEAT, mirror: gl.MIRRORED_REPEAT };
   texture.wrap.forEach((wrap, axis) => gl.texParameteri(target, gl[`TEXTURE_WRAP_${"STR"[axis]}`], wraps[wrap]));
+  return [target, handle];
 }
 
-function draw(at) {
-  const map = select.selectedIndex - 1;
-  const screen = [canvas.clientWidth, canvas.clientHeight].map((side) => Math.round(side * devicePixelRatio));
-  const [width, height] = map < 0 ? screen : material.size;
-  if (canvas.width !== width || canvas.height !== height) Object.assign(canvas, { width, height });
-  gl.viewport(0, 0, gl.drawingBufferWidth, gl.drawingBufferHeight);
+async function uploadMesh(mesh) {
+  const upload = async (target, text) => {
+    const [data, buffer] = [await unpack(text), gl.createBuffer()];
+    gl.bindBuffer(target, buffer);
+    gl.bufferData(target, data, gl.STATIC_DRAW);
+    return { buffer, count: data.byteLength / 4 };
+  };
+  const attributes = mesh.attributes.map(async ([name, width, text]) => ({ name, width, ...(await upload(gl.ARRAY_BUFFER, text)) }));
+  return { attributes: await Promise.all(attributes), triangles: await upload(gl.ELEMENT_ARRAY_BUFFER, mesh.triangles) };
+}
+
+const programs = scene.programs.map((program) => ({ ...program, linked: null }));
+const textures = [];
+const meshes = [];
+const dot = (a, b) => a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
+const scaled = (vector, factor) => vector.map((x) => x * factor);
+
+// Returns the function that finds its uniforms.
+function use(program) {
+  const at = (name) => gl.getUniformLocation(program.linked, name);
+  gl.useProgram(program.linked);
+  Object.entries(program.textures).forEach(([name, number], unit) => {
+    gl.activeTexture(gl.TEXTURE0 + unit);
+    gl.bindTexture(...textures[number]);
+    gl.uniform1i(at(name), unit);
+  });
+  gl.uniform1f(at("u_environment_intensity"), 1);
+  return at;
+}
+
+function drawMaterial(axes, map) {
+  const at = use(programs[0]);
   gl.uniform2f(at("u_size"), gl.drawingBufferWidth, gl.drawingBufferHeight);
-  const right = direction({ yaw: camera.yaw + Math.PI / 2, pitch: 0 });
-  const up = direction({ yaw: camera.yaw, pitch: camera.pitch + Math.PI / 2 });
-  gl.uniformMatrix3fv(at("u_camera"), false, [...right, ...up, ...direction(camera)]);
+  gl.uniformMatrix3fv(at("u_camera"), false, axes.flat());
   gl.uniform1f(at("u_distance"), camera.distance);
   gl.uniform3fv(at("u_light"), direction(light));
-  gl.uniform1f(at("u_environment_intensity"), 1);
   gl.uniform1i(at("u_map"), map);
   gl.drawArrays(gl.TRIANGLES, 0, 3);
+}
+
+function drawMesh({ attributes, triangles }, program) {
+  const used = attributes.map((x) => ({ ...x, place: gl.getAttribLocation(program, x.name) })).filter((x) => x.place >= 0);
+  for (const { buffer, width, place } of used) {
+    gl.bindBuffer(gl.ARRAY_BUFFER, buffer);
+    gl.enableVertexAttribArray(place);
+    gl.vertexAttribPointer(place, width, gl.FLOAT, false, 0, 0);
+  }
+  gl.bindBuffer(gl.ELEMENT_ARRAY_BUFFER, triangles.buffer);
+  gl.drawElements(gl.TRIANGLES, triangles.count, gl.UNSIGNED_INT, 0);
+  for (const { place } of used) gl.disableVertexAttribArray(place);
+}
+
+function drawModel([right, up, back]) {
+  const [width, height, far] = [gl.drawingBufferWidth, gl.drawingBufferHeight, 100];
+  const pixel = 0.6 / Math.min(width, height);
+  const corner = back.map((_, i) => -back[i] - (pixel * (right[i] * width + up[i] * height)) / 2);
+  const columns = back.map((_, i) => [(2 * right[i]) / pixel / width, (2 * up[i]) / pixel / height, -back[i], -back[i]]);
+  const projection = [...columns.flat(), 0, 0, 0.98 * camera.distance, camera.distance];
+  const depth = (part) => (programs[part.program].blend ? dot(part.matrix.slice(12), back) : -far);
+  const setting = (flag, on) => (on ? gl.enable(flag) : gl.disable(flag));
+  gl.depthMask(true);
+  gl.clearColor(0.2, 0.21, 0.25, 1);
+  gl.clear(gl.COLOR_BUFFER_BIT | gl.DEPTH_BUFFER_BIT);
+  gl.enable(gl.DEPTH_TEST);
+  gl.blendFunc(gl.SRC_ALPHA, gl.ONE_MINUS_SRC_ALPHA);
+  for (const part of [...scene.parts].sort((a, b) => depth(a) - depth(b))) {
+    const program = programs[part.program];
+    const at = use(program);
+    gl.uniformMatrix4fv(at("u_view_projection"), false, projection);
+    gl.uniformMatrix4fv(at("u_model"), false, part.matrix);
+    gl.uniformMatrix3fv(at("u_normal_matrix"), false, part.normal_matrix);
+    gl.uniform1f(at("u_handedness"), part.handedness);
+    gl.uniformMatrix3fv(at("u_rays"), false, [...scaled(right, pixel), ...scaled(up, pixel), ...corner]);
+    gl.uniform3fv(at("u_light_position"), scaled(direction(light), far));
+    gl.uniform3fv(at("u_light_intensity"), scaled([1, 1, 1], 3.5 * far * far));
+    gl.frontFace(part.handedness < 0 ? gl.CW : gl.CCW);
+    gl.depthMask(!program.blend);
+    setting(gl.BLEND, program.blend);
+    setting(gl.CULL_FACE, program.cull);
+    drawMesh(meshes[part.mesh], program.linked);
+  }
+}
+
+function draw() {
+  const map = select.selectedIndex - 1;
+  const screen = [canvas.clientWidth, canvas.clientHeight].map((side) => Math.round(side * devicePixelRatio));
+  const [width, height] = map < 0 ? screen : scene.size;
+  if (canvas.width !== width || canvas.height !== height) Object.assign(canvas, { width, height });
+  gl.viewport(0, 0, gl.drawingBufferWidth, gl.drawingBufferHeight);
+  const right = direction({ yaw: camera.yaw + Math.PI / 2, pitch: 0 });
+  const up = direction({ yaw: camera.yaw, pitch: camera.pitch + Math.PI / 2 });
+  (scene.parts ? drawModel : drawMaterial)([right, up, direction(camera)], map);
 }
 
 function listen(redraw) {
@@ -97,15 +179,11 @@ function listen(redraw) {
 
 try {
   if (!gl) throw new Error("this browser has no WebGL2");
-  const program = link();
-  const at = (name) => gl.getUniformLocation(program, name);
-  gl.useProgram(program);
-  for (const [unit, texture] of material.textures.entries()) {
-    await upload(texture, unit);
-    gl.uniform1i(at(texture.uniform), unit);
-  }
-  listen(() => draw(at));
-  draw(at);
+  for (const program of programs) program.linked = link(program);
+  for (const texture of scene.textures) textures.push(await uploadTexture(texture));
+  for (const mesh of scene.meshes ?? []) meshes.push(await uploadMesh(mesh));
+  listen(draw);
+  draw();
   status.textContent = "Drag to orbit, and scroll or pinch to zoom. Shift moves the light.";
   document.body.dataset.state = "ready";
 } catch (error) {

@@ -1,39 +1,109 @@
-"""One HTML file with a WebGL2 viewer. Blocks are decoded first, because phones have no BC formats."""
+"""One HTML file with a WebGL2 viewer. Blocks are decoded first, since no block format runs on every GPU."""
 
 import base64
 import zlib
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import jinja2
+import numpy as np
 
-from din.materials.sampler import Sampler
+from din.assets.shading import shipped_arrays
+from din.format.array import Array
+from din.materials.sampler import Sampler, source_sampler
+from din.models.model import ATTRIBUTES, Model, Part
 from din.shaders import compose
+from din.shaders.atlas import pack_arrays
+from din.shaders.surface_plan import surface_code
 
 from .engine import describe_texture, exported, without_blocks
 
 
-def web_files(sampler: Sampler, anisotropy: int) -> dict[str, bytes]:
-    result = exported(without_blocks(sampler), "gles", anisotropy)
-    textures = [
-        describe_texture(uniform, array, result.anisotropy)
-        | {"data": base64.b64encode(zlib.compress(array.data.tobytes(), 9)).decode()}
-        for uniform, array in result.textures.items()
-    ]
-    payload = {
-        "size": sampler.spec.size,
-        "roles": list(sampler.spec.roles),
-        "textures": textures,
+def _packed(values: np.ndarray) -> str:
+    return base64.b64encode(zlib.compress(values.tobytes())).decode()
+
+
+def _texture(uniform: str, array: Array, anisotropy: int) -> dict[str, Any]:
+    return describe_texture(uniform, array, anisotropy) | {"data": _packed(array.data)}
+
+
+def _page(name: str, payload: dict[str, Any]) -> bytes:
+    folder = Path(__file__).parent
+    template = jinja2.Template((folder / "viewer.html").read_text("utf-8"), autoescape=True)
+    script = (folder / "viewer.js").read_text("utf-8")
+    return template.render(name=name, payload=payload, script=script).encode("utf-8", "replace")
+
+
+def material_page(sampler: Sampler, anisotropy: int) -> bytes:
+    result, roles = exported(without_blocks(sampler), "gles", anisotropy), list(sampler.spec.roles)
+    program = {
         "vertex": compose("common/screen.vert", version="300 es"),
         "fragment": compose(
             "export/web.frag",
             material=result.shader,
-            roles=list(sampler.spec.roles),
+            roles=roles,
             surface=result.surface,
             shading="din-fast",
             hdri=False,
         ),
+        "textures": {uniform: index for index, uniform in enumerate(result.textures)},
     }
-    folder = Path(__file__).parent
-    template = jinja2.Template((folder / "viewer.html").read_text("utf-8"), autoescape=True)
-    page = template.render(name=sampler.spec.name, payload=payload, script=(folder / "viewer.js").read_text("utf-8"))
-    return {"index.html": page.encode("utf-8", "replace")}
+    textures = [_texture(uniform, array, result.anisotropy) for uniform, array in result.textures.items()]
+    return _page(
+        sampler.spec.name, {"size": sampler.spec.size, "roles": roles, "textures": textures, "programs": [program]}
+    )
+
+
+def model_page(model: Model, anisotropy: int) -> bytes:
+    """The model is moved into the unit sphere."""
+    samplers = [without_blocks(s.compressed or source_sampler(s.source)) for s in model.texture_sets]  # type: ignore[arg-type]
+    atlas, textures, numbers = pack_arrays(shipped_arrays("brdf")), [], dict[int, int]()
+
+    def texture_number(array: Array, taps: int) -> int:
+        if id(array) not in numbers:
+            numbers[id(array)] = len(textures)
+            textures.append(_texture("", array, taps))
+        return numbers[id(array)]
+
+    def program(number: int, attributes: tuple[str, ...]) -> dict[str, Any]:
+        surface = model.surfaces[number]
+        own = [samplers[layer.texture_set] for layer in surface.layers]
+        code = replace(surface_code(surface, own, (), "color" in attributes, True, anisotropy), encoded=set())
+        fragment = compose(
+            "export/model.frag", surface=code, alpha=surface.alpha, attributes=attributes, brdf_arrays=atlas, lights=1,
+            shading="din-fast", grid=1, forward=True, unlit=False, sky="built-in", hdri=False, emulated_anisotropy=1,
+        )  # fmt: skip
+        used = {name: texture_number(a, l.anisotropy) for l in code.layers for name, a in l.plan.textures.items()}
+        return {
+            "vertex": compose("gbuffer/mesh.vert", version="300 es", attributes=attributes), "fragment": fragment,
+            "textures": used | {"u_brdf": texture_number(atlas.texture, 1)},
+            "blend": surface.alpha == "blend", "cull": not surface.double_sided,
+        }  # fmt: skip
+
+    def kind(part: Part) -> tuple[int, tuple[str, ...]]:
+        return part.surface, tuple(model.meshes[part.mesh].attributes)
+
+    corners, kinds = model.part_bounds().reshape(-1, 3), list(dict.fromkeys(map(kind, model.parts)))
+    framing = np.eye(4)
+    framing[:3, 3] = -(corners.min(0) + corners.max(0)) / 2
+    framing[:3] /= np.linalg.norm(np.ptp(corners, axis=0)) / 2 or 1
+    parts = [
+        {
+            "mesh": part.mesh, "program": kinds.index(kind(part)), "matrix": (framing @ part.matrix).T.ravel().tolist(),
+            "normal_matrix": np.linalg.pinv(part.matrix[:3, :3]).ravel().tolist(),
+            "handedness": -1 if np.linalg.det(part.matrix) < 0 else 1,
+        }
+        for part in sorted(model.parts, key=lambda part: model.surfaces[part.surface].alpha == "blend")
+    ]  # fmt: skip
+    meshes = [
+        {
+            "triangles": _packed(m.triangles),
+            "attributes": [(f"a_{n}", ATTRIBUTES[n], _packed(x)) for n, x in m.attributes.items()],
+        }
+        for m in model.meshes
+    ]
+    programs = [program(*each) for each in kinds]
+    return _page(
+        model.name, {"roles": [], "textures": textures, "programs": programs, "meshes": meshes, "parts": parts}
+    )

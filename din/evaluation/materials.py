@@ -13,6 +13,7 @@ from din.materials.material import Material
 from din.materials.mips import box_mips
 from din.materials.sampler import Sampler, plain_sampler
 from din.models.model import TextureSet
+from din.models.uv_masks import with_masks
 from din.renderer.headless import FULL_HD, headless_renderer
 from din.renderer.loading import load_matching_source, load_scene
 from din.renderer.modes import GROUND_TRUTH, OURS, SOURCE, Mode
@@ -106,7 +107,7 @@ def evaluate_material(request: Request, result: dict[str, Any]) -> list[Any]:
 def evaluate_model(request: Request, result: dict[str, Any]) -> list[Any]:
     """Its textures, set by set, and its own frame."""
     scene = load_scene(request.path, source=as_paths(request.source)[0])
-    sets = scene.model.texture_sets
+    sets = [textures for textures in with_masks(scene.model).texture_sets if textures.compressed]
     if any(textures.source is None for textures in sets):
         raise InputError(f"{request.source}: is not the source of {request.path}: their textures differ")
     with headless_renderer(scene, FULL_HD) as renderer:

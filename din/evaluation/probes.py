@@ -27,11 +27,18 @@ class Probes:
 
     @classmethod
     def filtered(
-        cls, spec: MaterialSpec, mips: Sequence[np.ndarray], count: int = SCORED_POINTS, seed: int = _SEED
+        cls,
+        spec: MaterialSpec,
+        mips: Sequence[np.ndarray],
+        count: int = SCORED_POINTS,
+        seed: int = _SEED,
+        used: np.ndarray | None = None,
     ) -> "Probes":
-        """Where a frame's pixels land: at random uvs, between texels and between levels."""
+        """Where a frame's pixels land: at random uvs, between texels and between levels. `used` is a mask."""
         rng = np.random.default_rng(seed)
         uv, lod = rng.random((count, 2)), _lods(count, rng)
+        if used is not None:
+            uv = (uv + rng.choice(np.argwhere(used), count)[:, ::-1]) / used.shape[::-1]
         uv = uv[np.argsort(uv[:, 1])]  # row by row, for the cache
         return cls(uv, lod, trilinear(mips, uv, lod, spec.wrap))
 

@@ -51,13 +51,13 @@ def texel_scores(spec: MaterialSpec, decoded: Sequence[np.ndarray], truth: Seque
 
 
 def texture_scores(sets: Sequence[TextureSet]) -> tuple[float, float]:
-    """The filtered PSNR and the texel PSNR, over every varying channel of every set."""
+    """The filtered PSNR and the texel PSNR, over every varying channel of every set, where it is used."""
     filtered = texel = count = 0.0
     for sampler, source in ((textures.compressed, textures.source) for textures in sets):
         if sampler and source and source.spec.channels:
             mips = box_mips(source.spec, source.texels, SCORED_LODS + 1 if sampler.has_levels else 1)
-            probes = Probes.filtered(source.spec, mips)
+            probes = Probes.filtered(source.spec, mips, used=source.used)
             error = squared_error(sampler.sample(probes.uv, probes.lod), probes.truth)
             filtered += error / probes.truth.size * source.texels.size
-            texel, count = texel + sampler.squared_error(source.texels), count + source.texels.size
+            texel, count = texel + sampler.texel_error(source) * source.texels.size, count + source.texels.size
     return mse_to_psnr(filtered / max(1, count)), mse_to_psnr(texel / max(1, count))

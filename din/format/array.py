@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import get_args
 
 import numpy as np
@@ -11,7 +11,9 @@ from din.imaging.grid import Align, Wrap, mip_sizes
 from din.imaging.resample import strips
 from din.system.limits import MAX_SIDE
 
-from .blocks import DECODERS
+from . import bc, etc
+
+_DECODERS = bc.DECODERS | etc.DECODERS
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,10 @@ FORMATS = {
     "bc4": Format(1, "u1", 8),
     "bc5": Format(2, "u1", 16),
     "bc7": Format(4, "u1", 16),
+    "etc2_rgb": Format(3, "u1", 8),
+    "etc2_rgba": Format(4, "u1", 16),
+    "eac_r": Format(1, "u1", 8),
+    "eac_rg": Format(2, "u1", 16),
 }
 STORED_FORMATS = FORMATS.keys() - {"bc7"}  # BC7 is only uploaded, as a baseline to time
 
@@ -122,6 +128,16 @@ class Array:
             return self
         return Array.from_cells([self.cells(level) for level in range(self.levels)], wrap=self.wrap, align=self.align)
 
+    def padded(self) -> "Array":
+        """With a fourth channel in place of three uncompressed ones, which Direct3D, Metal and WebGPU lack."""
+        if self.compressed or self.channels != 3:
+            return self
+        dtype = FORMATS[self.format].dtype
+        cells = np.pad(
+            self.data.view(dtype).reshape(-1, 3), ((0, 0), (0, 1)), constant_values=255 if dtype == "u1" else 1
+        )
+        return replace(self, format=self.format.replace("rgb", "rgba"), data=cells.ravel().view(np.uint8))
+
     def _level_bytes(self) -> list[int]:
         return [FORMATS[self.format].nbytes(size) for size in self.level_sizes]
 
@@ -139,5 +155,5 @@ class Array:
         columns, rows = (-(-side // 4) for side in size)
         blocks, texels = data.reshape(rows, columns, -1), np.empty((rows, 4, columns, 4, form.channels), np.float32)
         for part in strips((rows, 16 * columns)):
-            texels[part] = DECODERS[self.format](blocks[part]).reshape(-1, columns, 4, 4, form.channels).swapaxes(1, 2)
+            texels[part] = _DECODERS[self.format](blocks[part]).reshape(-1, columns, 4, 4, form.channels).swapaxes(1, 2)
         return texels.reshape(4 * rows, 4 * columns, -1)[: size[1], : size[0]]

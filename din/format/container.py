@@ -51,7 +51,7 @@ def save(asset: Asset, path: Path) -> None:
 
 
 @contextmanager
-def validating(path: Path) -> Iterator[None]:
+def validating(path: Path | str) -> Iterator[None]:
     """Around code that interprets a file's record: reports a missing or ill-typed field as damage."""
     try:
         yield
@@ -66,16 +66,12 @@ def validating(path: Path) -> Iterator[None]:
         raise InputError(f"{path}: damaged .din file: {error}") from error
 
 
-def _read_record(path: Path) -> dict[str, Any]:
+def _read_record(data: bytes, path: Path | str) -> dict[str, Any]:
     """The JSON record, once the header shows that the file is ours, whole and of a known version."""
-    actual = path.stat().st_size
-    if actual > MAX_FILE_BYTES:
-        raise InputError(f"{path}: its {actual:,} bytes are beyond the limit of {MAX_FILE_BYTES:,}")
-    if actual == 0:
+    if (actual := len(data)) == 0:
         raise InputError(f"{path}: the file is empty")
-    with path.open("rb") as file:
-        length = int.from_bytes(file.read(8), "little")
-        text = file.read(length) if length <= _MAX_HEADER_BYTES else b""
+    length = int.from_bytes(data[:8], "little")
+    text = data[8 : 8 + length] if length <= _MAX_HEADER_BYTES else b""
     if not text.startswith(b"{"):
         raise InputError(f"{path}: not a .din file")
     if len(text) < length:
@@ -98,14 +94,10 @@ def _read_record(path: Path) -> dict[str, Any]:
     return record
 
 
-def load(path: Path, kind: str | None = None) -> Asset:
-    """Reads a file, and with `kind` insists on that kind."""
+def from_bytes(data: bytes, path: Path | str, kind: str | None = None) -> Asset:
+    """`path` names it in errors. With `kind`, it insists on that kind."""
     with validating(path):
-        try:
-            record = _read_record(path)
-            tensors = safetensors.numpy.load(path.read_bytes())
-        except OSError as error:
-            raise InputError(f"{path}: cannot read: {error.strerror}") from error
+        record, tensors = _read_record(data, path), safetensors.numpy.load(data)
         if record.pop("crc32") != _checksum(record, tensors):
             raise ValueError("the checksum does not match")
         if not isinstance(record["kind"], str) or not isinstance(record["meta"], dict):
@@ -119,3 +111,14 @@ def load(path: Path, kind: str | None = None) -> Asset:
         if not {array.format for array in arrays.values()} <= STORED_FORMATS:
             raise ValueError("an array has a format that files do not hold")
         return Asset(record["kind"], arrays, tensors, record["meta"])
+
+
+def load(path: Path, kind: str | None = None) -> Asset:
+    try:
+        if (size := path.stat().st_size) > MAX_FILE_BYTES:
+            raise InputError(f"{path}: its {size:,} bytes are beyond the limit of {MAX_FILE_BYTES:,}")
+        with path.open("rb") as file:
+            data = file.read(size)
+    except OSError as error:
+        raise InputError(f"{path}: cannot read: {error.strerror}") from error
+    return from_bytes(data, path, kind)

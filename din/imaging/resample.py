@@ -29,7 +29,7 @@ def _box_axis(image: np.ndarray, axis: int, count: int, part: slice) -> np.ndarr
     if side == count:
         result = image[part]
     elif side % count == 0:
-        groups = image.reshape(count, -1, *image.shape[1:])[part]
+        groups = image.reshape(count, side // count, *image.shape[1:])[part]
         halves = side == 2 * count  # NumPy is slow to take the mean of two
         result = (groups[:, 0] + groups[:, 1]) * np.float32(0.5) if halves else groups.mean(1)
     else:

@@ -1,4 +1,4 @@
-"""Finds every material below some folders."""
+"""Finds every material and glTF model below some folders."""
 
 import hashlib
 import os
@@ -11,7 +11,19 @@ from din.system.errors import InputError
 
 from .materials.folders import group_materials, image_files, walk
 from .materials.manifests import is_manifest, read_manifest
-from .models.loading import is_model
+from .models.gltf_data import Document
+from .models.gltf_extension import is_compressed_gltf
+from .models.loading import is_model, reading
+
+
+def _is_gltf(path: Path) -> bool:
+    return is_model(path) and path.suffix.lower() in (".gltf", ".glb")
+
+
+def _is_output(path: Path) -> bool:
+    with suppress(InputError):  # a damaged model fails later, and alone
+        return is_compressed_gltf(path)
+    return False
 
 
 @dataclass(frozen=True)
@@ -19,12 +31,19 @@ class Entry:
     name: str  # the output's path below the output folder, without its suffix
     inputs: list[Path]  # what `compress` is given
 
+    @property
+    def suffix(self) -> str:
+        return ".glb" if _is_gltf(self.inputs[0]) else ".din"
+
     def files(self) -> list[Path]:
         """Everything that loading it reads."""
         files = [file for path in self.inputs for file in (image_files(path) if path.is_dir() else [path])]
         if files[0].suffix.lower() == ".json":
             with suppress(InputError):
                 files += [source.path for source in read_manifest(files[0]).sources]
+        elif _is_gltf(files[0]):
+            with suppress(InputError), reading(files[0]):
+                files += Document(files[0]).linked_files()
         return sorted({Path(os.path.abspath(file)) for file in files if file.is_file()})
 
     def content_hash(self) -> str:
@@ -40,6 +59,8 @@ def _below(root: Path) -> Iterator[tuple[Path, list[Path]]]:
     for folder in walk(root):
         manifests = [path for path in sorted(folder.glob("*.json")) if is_manifest(path)]
         groups = {} if manifests else group_materials(image_files(folder))
+        models = [path for path in sorted(folder.iterdir()) if _is_gltf(path) and not _is_output(path)]
+        yield from ((path.with_suffix(""), [path]) for path in models)
         if len(manifests) + len(groups) == 1:
             yield folder, manifests or [folder]
         else:
@@ -56,16 +77,20 @@ def find_materials(roots: list[Path]) -> list[Entry]:
     """The outputs mirror the folders. A file among the roots is a material by itself."""
     entries: dict[str, Entry] = {}
     for root in dict.fromkeys(Path(os.path.abspath(root)) for root in roots):
-        if is_model(root):
-            raise InputError(f"{root}: a model is compressed alone, with -o NAME.din")
+        if is_model(root) and not _is_gltf(root):
+            raise InputError(f"{root}: a model that is not glTF is compressed alone, with -o NAME.din")
         found = list(_below(root)) if root.is_dir() else [(root.with_suffix(""), [root])]
         if not found:
-            raise InputError(f"{root}: there is no material in or below it")
+            raise InputError(f"{root}: there is no material or glTF model in or below it")
         # Maps that a manifest names are not a material of their own as well.
         claimed = {
             file.parent for _, inputs in found if inputs[0].suffix == ".json" for file in Entry("", inputs).files()
         }
+        linked = {file for _, inputs in found if _is_gltf(inputs[0]) for file in Entry("", inputs).files()}
         for place, inputs in found:
+            # Nor are a model's textures.
+            if linked and not _is_gltf(inputs[0]) and not linked.isdisjoint(Entry("", inputs).files()):
+                continue
             if inputs[0] not in claimed and all(inputs != entry.inputs for entry in entries.values()):
                 base = root if len(roots) == 1 and root in place.parents else root.parent
                 name = unique = place.relative_to(base).as_posix()

@@ -100,6 +100,7 @@ class Material:
     spec: MaterialSpec
     texels: np.ndarray  # [height, width, C] from `empty_texels`: the varying channels; C may be 0
     alpha_cutoff: float | None = 0.5  # of the alpha test that it is drawn with, or None if there is none
+    used: np.ndarray | None = None  # see usage.py; None where any texel may be seen
 
     @cached_property
     def bounds(self) -> np.ndarray:

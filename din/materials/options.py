@@ -9,7 +9,7 @@ from din.system.errors import InputError, check_choice
 from .roles import ROLES
 
 PRESETS = ("fast", "default", "best")
-LAYOUTS = ("default", "mobile", "paper")
+LAYOUTS = ("default", "portable", "mobile", "paper")
 BACKENDS = ("fused", "torch")
 DEFAULT_RATIO = 12.0
 
@@ -62,3 +62,8 @@ class CompressOptions:
             raise InputError(f"the seed must not be negative, and it is {self.seed}")
         if self.backend == "fused" and self.device != "cpu":
             raise InputError(f"the fused back end runs only on the CPU: use the torch back end for {self.device!r}")
+
+
+def check_fallback(side: int | None) -> None:
+    if side is not None and not (isinstance(side, int) and side >= 1):
+        raise InputError(f"the fallback textures' side must be a whole number of at least 1, not {side}")

@@ -27,6 +27,7 @@ from din.system.threads import parallel_map
 
 from .material import Material, MaterialSpec, channel_bounds
 from .mips import drawn_mips
+from .usage import used_texels
 
 T = TypeVar("T")
 _BATCH = 1 << 14  # samples decoded at once; bounds the temporaries
@@ -202,9 +203,16 @@ class Sampler:
         self._each_strip(lod, result.__setitem__)
         return result
 
-    def squared_error(self, texels: np.ndarray) -> float:
-        """Summed over the source's texels, without holding all of the decoded ones."""
-        return sum(self._each_strip(0, lambda rows, x: float(np.square(x - texels[rows]).sum(dtype=np.float64))))
+    def texel_error(self, source: Material) -> float:
+        """The mean squared error at the source's used texels, without holding all of the decoded ones."""
+
+        def sums(rows: slice, decoded: np.ndarray) -> tuple[float, int]:
+            errors = decoded - source.texels[rows]
+            errors = errors if source.used is None else errors[used_texels(source.used, self.spec.size, rows)]
+            return float(np.square(errors).sum(dtype=np.float64)), errors.size
+
+        total, count = np.sum(self._each_strip(0, sums), 0)
+        return float(total / max(1, count))
 
     def to_asset(self) -> Asset:
         meta = asdict(self.spec) | {

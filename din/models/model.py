@@ -1,6 +1,6 @@
 """Something to draw: meshes, the surfaces on them, and the texture sets behind those."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -56,6 +56,7 @@ class Surface:
     alpha_cutoff: float = 0.5
     double_sided: bool = False
     unlit: bool = False
+    occlusion_strength: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -73,6 +74,7 @@ class Model:
     surfaces: list[Surface]
     texture_sets: list[TextureSet]
     volume: Volume | None = None  # in place of meshes; an SDF has the first surface
+    used_elsewhere: frozenset[int] = frozenset()  # the sets that its file also uses, beyond these parts
 
     def validate(self) -> None:
         """Raises ValueError unless every index and number is safe to hand to a GPU."""
@@ -96,7 +98,9 @@ class Model:
                 raise ValueError("a part's mesh, surface or transform is invalid")
         for surface in self.surfaces:
             sizes = [(values, ROLES[role].channels) for role, values in surface.factors.items()]
-            sizes += [(layer.transform, 6) for layer in surface.layers] + [((surface.alpha_cutoff,), 1)]
+            sizes += [(layer.transform, 6) for layer in surface.layers] + [
+                ((surface.alpha_cutoff, surface.occlusion_strength), 2)
+            ]
             numbers = all(len(values) == size and all(abs(value) < 1e30 for value in values) for values, size in sizes)
             layers = all(
                 type(l.texture_set) is int and 0 <= l.texture_set < len(self.texture_sets) for l in surface.layers
@@ -111,6 +115,20 @@ class Model:
         placed = [(boxes[part.mesh], part.matrix) for part in self.parts]
         placed += [(corner_points((2, 2, 2)), np.linalg.inv(self.volume.to_cube))] if self.volume else []
         return np.array([box @ matrix[:3, :3].T + matrix[:3, 3] for box, matrix in placed])
+
+    def only_compressed(self) -> "Model":
+        """Without the sets that have no compressed form."""
+        kept = [index for index, textures in enumerate(self.texture_sets) if textures.compressed]
+        surfaces = [
+            replace(
+                s,
+                layers=tuple(
+                    replace(l, texture_set=kept.index(l.texture_set)) for l in s.layers if l.texture_set in kept
+                ),
+            )
+            for s in self.surfaces
+        ]
+        return Model(self.name, self.meshes, self.parts, surfaces, [self.texture_sets[index] for index in kept])
 
     def with_texture_set(self, textures: TextureSet) -> "Model":
         """The same shapes, all covered by one material."""

@@ -2,10 +2,15 @@
 
 import re
 import unicodedata
+import zlib
 
 
 def safe_name(name: str) -> str:
     """ASCII letters, digits and single underscores, starting with a letter: valid in a path and in a shader."""
     plain = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
     joined = "_".join(re.findall("[A-Za-z0-9]+", plain))[:48].rstrip("_")
-    return joined if joined[:1].isalpha() else f"material_{joined}".rstrip("_")
+    safe = joined if joined[:1].isalpha() else f"material_{joined}".rstrip("_")
+    # Names in other scripts would else all come out the same.
+    whole = unicodedata.normalize("NFKD", name)
+    lost = any(character.isalnum() and not character.isascii() for character in whole)
+    return f"{safe}_{zlib.crc32(whole.encode(errors='replace')):08x}" if lost else safe

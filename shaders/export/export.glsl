@@ -1,22 +1,15 @@
-// The material "{{ name }}", exported by din. Bind its textures as {{ name }}.json says.
-//   DinMaterial din_sample(vec2 uv)                             in a fragment shader
-//   DinMaterial din_sample_gradients(vec2 uv, vec2 dx, vec2 dy) the same, given the uv's derivatives
-//   DinMaterial din_sample_footprint(vec2 uv, float footprint)  trilinear; the footprint is a pixel's side in uv
-// v = 0 is the top row of the source's images. Define DIN_BRDF to get the learned BRDF too.
+// What every dialect is written from, in the part of GLSL that din/engines/dialects/program.lark has.
 {% import "material/sampler.jinja" as sampler %}
-{% if gles %}
-precision highp float;
-precision highp sampler2D;
-precision highp sampler3D;
-{% endif %}
-
 #include "common/material.glsl"
 
 #include "common/color.glsl"
 
+{% if own_wraps %}
+#include "export/wraps.glsl"
+{% endif %}
 {{ sampler.declare(plan) }}
 {% macro material(anisotropy) %}
-{{ sampler.body(plan, anisotropy, "mediump " if gles and plan.half_safe else "") }}
+{{ sampler.body(plan, anisotropy, "mediump " if plan.half_safe else "") }}
     DinMaterial m;
 {% for role, values in surface.factors.items() %}
     m.{{ role }} = {{ sampler.decoded(role, plan.roles[role], plan) if role in plan.roles else sampler.vector(values) }};
@@ -45,10 +38,8 @@ DinMaterial din_sample(vec2 uv) {
     return din_sample_gradients(uv, dFdx(uv), dFdy(uv));
 }
 
+{% if brdf %}
 #ifdef DIN_BRDF
-// With v and l unit vectors in the frame of the shading normal, and v.z > 0:
-//   DinLobes s = din_prepare(m, v);    once a pixel
-//   din_respond(s, v, l)               f times the cosine, for each light
-
 #include "shading/din-fast.glsl"
 #endif
+{% endif %}

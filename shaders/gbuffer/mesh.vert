@@ -1,4 +1,4 @@
-#version 330 core
+#version {{ version | default("330 core") }}
 uniform mat4 u_model;
 uniform mat3 u_normal_matrix;
 uniform float u_handedness;  // −1 where the model matrix mirrors

@@ -88,16 +88,17 @@ def test_the_paper_layout_has_the_supplements_shape_and_sampling():
     assert np.mean(batch.lod == 0) == pytest.approx(0.5, abs=0.03)
 
 
-@pytest.mark.parametrize("format", ["bc1", "bc3", "bc4", "bc5", "rgba8"])
+@pytest.mark.parametrize("format", ["bc1", "bc3", "bc4", "bc5", "rgba8", "etc2_rgb", "etc2_rgba", "eac_r", "eac_rg"])
 def test_training_sees_exactly_the_cells_that_are_exported(format):
     channels = FORMATS[format].channels
     primary = StoredPrimary(grid := Grid((37, 22), 6, ("repeat", "repeat")), format)
     for wanted, mip in zip(grid.split(primary.wanted), mip_chain(small_material(37, 22).texels), strict=True):
-        wanted[:] = mip[..., :channels] - 0.5
+        wanted[:] = (mip[..., :channels] - 0.5) @ primary.basis.T
     primary.project(*grid.tiles, turn=0, tries=2)
     for level, cells in enumerate(grid.split(primary.cells)):
-        np.testing.assert_allclose(primary.export().cells(level), cells + 0.5, atol=1e-6)
-    assert psnr(grid.split(primary.cells)[0], grid.split(primary.wanted)[0]) > 33
+        np.testing.assert_allclose((primary.export().cells(level) - 0.5) @ primary.basis.T, cells, atol=1e-6)
+    detailed = slice(1 if format.startswith("etc2") else None)  # ETC2 has detail in one channel
+    assert psnr(*(grid.split(cells)[0][..., detailed] for cells in (primary.cells, primary.wanted))) > 33
 
 
 @pytest.mark.parametrize("size", [(1, 1), (1, 300), (2, 2), (7, 5), (60, 50)])
@@ -121,9 +122,14 @@ def test_constant_channels_cost_nothing_and_come_back_exactly():
 
 
 @given(
-    st.integers(200, 2100), st.integers(200, 2100), st.integers(1, 14), st.floats(1.5, 48), st.booleans(), st.booleans()
+    st.integers(200, 2100),
+    st.integers(200, 2100),
+    st.integers(1, 14),
+    st.floats(1.5, 48),
+    st.booleans(),
+    st.sampled_from(["default", "portable", "mobile"]),
 )
-def test_some_layout_fits_any_ordinary_material_and_ratio(width, height, channels, ratio, mips, blocks):
+def test_some_layout_fits_any_ordinary_material_and_ratio(width, height, channels, ratio, mips, name):
     owners = [role for role, about in ROLES.items() for _ in about.default][:channels]
     roles = {
         role: tuple(None if i < owners.count(role) else 0.0 for i in range(ROLES[role].channels)) for role in owners
@@ -131,7 +137,7 @@ def test_some_layout_fits_any_ordinary_material_and_ratio(width, height, channel
     spec = MaterialSpec("m", (width, height), ("repeat", "repeat"), roles, width * height * channels, "0" * 16)
     budget = int(spec.source_bytes / ratio)
     assume(budget > 10_000)
-    layouts = Space(spec, budget, default_fetches(channels), mips, blocks=blocks).layouts(Random(0))
+    layouts = Space(spec, budget, default_fetches(channels), mips, name=name).layouts(Random(0))
     assert any(fit_layout(layout, spec, budget, "default") for layout in itertools.islice(layouts, 24))
 
 

@@ -11,7 +11,13 @@ from din.materials.material import MaterialSpec
 
 from .layout import Layout, PrimaryPlan, is_aligned
 
-_BLOCK_FORMATS = ("bc1", "bc1", "bc1", "bc3", "bc3", "bc3", "bc4", "bc5")  # as often as each is drawn
+# For each layout, the formats that play the parts of BC1, BC3, BC4 and BC5.
+_BLOCK_FORMATS = {
+    "default": ("bc1", "bc3", "bc4", "bc5"),
+    "portable": ("bc4", "bc5", "bc4", "bc5"),
+    "mobile": ("etc2_rgb", "etc2_rgba", "eac_r", "eac_rg"),
+}
+_DRAWS = (0, 0, 0, 1, 1, 1, 2, 3)  # as often as each of those is drawn
 _PLAIN_FORMATS = ("r8", "r8", "rg8", "rgba8")
 _LEAST_SCALE, _MOST_STRETCH = 1 / 64, 16
 _CASCADE_SHARE, _MOST_CASCADE_CELLS = 0.008, 16**3
@@ -32,7 +38,7 @@ class Space:
     fetches: int
     mips: bool = True
     cascade_dimensions: int = 2  # 0 for no cascade
-    blocks: bool = True  # whether BC formats may be used
+    name: str = "default"  # of the layout, which sets the formats
 
     @property
     def _most_primaries(self) -> int:
@@ -48,8 +54,8 @@ class Space:
         return Layout(tuple(sorted(primaries, key=_start_order)), cascade, self.mips)
 
     def _format(self, rng: Random) -> str:
-        plain = not self.blocks or rng.random() < min(0.9, max(0.05, self._texel_bits / 40 - 0.2))
-        choices = _PLAIN_FORMATS if plain else _BLOCK_FORMATS
+        plain = rng.random() < min(0.9, max(0.05, self._texel_bits / 40 - 0.2))
+        choices = _PLAIN_FORMATS if plain else [_BLOCK_FORMATS[self.name][index] for index in _DRAWS]
         return rng.choice([name for name in choices if FORMATS[name].channels <= len(self.spec.channels) + 2])
 
     def _filled(
@@ -94,7 +100,7 @@ class Space:
         room = self._most_primaries
         top = min(1.0, 2.0 ** round(math.log2(self._texel_bits / rng.choice([2, 4, 8, 16])) / 2))
         thin, format = top / rng.choice([2, 4]), self._format(rng)
-        format = "bc1" if self.blocks and rng.random() < 0.4 else format
+        format = _BLOCK_FORMATS[self.name][0] if rng.random() < 0.4 else format
         shapes = rng.choice([[(top, top)]] * 2 + [[(top, thin)], [(thin, top)]] + [[(top, thin), (thin, top)]] * 2)
         primaries = [PrimaryPlan(shape, format) for shape in shapes[:room]]
         while len(primaries) < room and rng.random() < 0.95:
@@ -108,7 +114,7 @@ class Space:
         bytes, square, crossed or along one axis, over one or two coarse ones with many channels.
         """
         top, channels = min(1.0, 2.0 ** round(math.log2(self._texel_bits / 4) / 2)), len(self.spec.channels)
-        one, two, four = ("bc1", "bc5", "bc3") if self.blocks else ("r8", "r8", "rg8")
+        one, four, _, two = _BLOCK_FORMATS[self.name]
         thin, half, quarter = top / 5, (top / 2, top / 2), (top / 4, top / 4)
         fine = [
             [PrimaryPlan(shape, format) for shape in shapes]

@@ -1,6 +1,7 @@
 """The default sampler: choose a layout, fit it without its cascade, then fit it whole."""
 
 import logging
+import math
 from dataclasses import asdict
 
 import numpy as np
@@ -11,6 +12,7 @@ from din.materials.material import Material
 from din.materials.mips import drawn_mips
 from din.materials.options import CompressOptions
 from din.materials.sampler import Sampler
+from din.materials.usage import without_unused
 from din.system.errors import needs_extra
 from din.training.checkpoint import Run
 from din.training.fused.compiling import compiling_ahead
@@ -26,6 +28,7 @@ from .search import choose_layout
 log = logging.getLogger("din")
 
 _STEPS = {"fast": 20, "default": 130, "best": 1000}
+_SMALL_TEXELS = 512**2  # the search takes nearly all of the time on so few, so more steps cost little
 _LINEAR_SHARE = 0.78  # of the steps
 _STAGES = (0.45, 0.65)  # of the time: where the search ends, and the linear fit
 
@@ -36,6 +39,7 @@ def default_fetches(channels: int) -> int:
 
 
 def make_goal(material: Material, options: CompressOptions, *, cascade: bool = True) -> Goal:
+    material = without_unused(material)
     spec, mips = material.spec, drawn_mips(material, None if options.mips else 1)
     weights = np.array([options.weights.get(role, 1.0) for role, _ in spec.channels], np.float32)
     if options.shading_loss:
@@ -44,12 +48,14 @@ def make_goal(material: Material, options: CompressOptions, *, cascade: bool = T
 
         shading = ShadingLoss(spec, mips, options)
         mips, weights = shading.best_mips(), shading.blend(weights / weights.mean())
-    return Goal(spec, mips, weights, cascade)
+    return Goal(spec, mips, weights, cascade, material.used)
 
 
 def fit_sampler(goal: Goal, layout: Layout, options: CompressOptions, run: Run) -> Sampler:
     # The steps of an image without mips are cheaper, and it gains more from those with the cascade.
     steps = options.steps or _STEPS[options.preset] * (1 if layout.mips else 2)
+    if not options.steps and options.preset == "fast" and math.prod(goal.spec.size) <= _SMALL_TEXELS:
+        steps *= 2
     linear_steps = max(1, round((_LINEAR_SHARE if layout.mips else 0.4) * steps))
     linear_entries, entries = output_entries(layout, goal.spec)
     middle = (_STAGES[1] - _STAGES[0]) / (1 - _STAGES[0])
@@ -73,7 +79,7 @@ def train_default(material: Material, budget: int, options: CompressOptions, run
     fetches = options.fetches or default_fetches(len(spec.channels))
     # A third axis gains nothing on a material, and makes its fetch twice as dear.
     axes = options.cascade_dimensions or (2 if options.mips else 3)
-    space = Space(spec, budget, fetches, options.mips, axes, options.layout != "mobile")
+    space = Space(spec, budget, fetches, options.mips, axes, options.layout)
     search = run.stage("search", 0, _STAGES[0])
     with compiling_ahead():
         chosen = search.result(

@@ -17,14 +17,25 @@ def blank_array(shape: ArrayShape, format: str) -> Array:
 
 
 def to_sampler(
-    spec: MaterialSpec, layout: str, network: Network, arrays: Sequence[Array], scale: np.ndarray, shift: np.ndarray
+    spec: MaterialSpec,
+    layout: str,
+    network: Network,
+    arrays: Sequence[Array],
+    bases: Sequence[np.ndarray],
+    shift: np.ndarray,
 ) -> Sampler:
-    """`arrays` stores each array. The network's feature i + 1 is scale[i] · (the stored value) + shift[i]."""
+    """`arrays` stores each array. The network's features are each fetch's basis · (its stored values), plus `shift`."""
+    basis, start = np.zeros((len(shift), len(shift))), 0
+    for part in bases:
+        basis[start : start + len(part), start : start + len(part)] = part
+        start += len(part)
 
     def converted(matrix: np.ndarray) -> np.ndarray:
         weights = matrix[:, 1:]
         count = weights.shape[1]
-        return np.column_stack([weights * scale[:count], matrix[:, 0] + weights @ shift[:count]]).astype(np.float32)
+        return np.column_stack([weights @ basis[:count, :count], matrix[:, 0] + weights @ shift[:count]]).astype(
+            np.float32
+        )
 
     names = [
         f"cascade{network.cascades.index(index)}" if index in network.cascades else f"primary{index}"
@@ -44,5 +55,5 @@ def to_sampler(
 def counted_bytes(spec: MaterialSpec, layout: str, network: Network, formats: Sequence[str]) -> int:
     """Exactly what the network will count as once trained: training changes no length in the file."""
     arrays = [blank_array(shape, format) for shape, format in zip(network.arrays, formats, strict=True)]
-    sampler = to_sampler(spec, layout, network, arrays, np.ones(network.features), np.zeros(network.features))
+    sampler = to_sampler(spec, layout, network, arrays, [np.eye(network.features)], np.zeros(network.features))
     return container.counted_bytes(sampler.to_asset())

@@ -133,13 +133,14 @@ class Fit:
         """Each channel of the cascade is stretched over its 8 bits, and the output matrix undoes that."""
         network, goal = self.network, self._goal
         arrays = [primary.export() for primary in self.primaries]
-        scales, shifts = [np.ones(network.latents - 1)], [np.full(network.latents - 1, -0.5)]
+        bases = [primary.basis for primary in self.primaries]
+        shifts = [-0.5 * basis.sum(1) for basis in bases]
         for cascade in network.cascades:
             cells = network.cells(cascade)
             low, span = cells.reshape(-1, 4).min(0), np.ptp(cells.reshape(-1, 4), axis=0) + 1e-9
             arrays.append(Array.from_cells([(cells - low) / span]))
-            scales.append(span)
+            bases.append(np.diag(span))
             shifts.append(low)
         name = self._options.layout
-        sampler = to_sampler(goal.spec, name, network, arrays, np.concatenate(scales), np.concatenate(shifts))
+        sampler = to_sampler(goal.spec, name, network, arrays, bases, np.concatenate(shifts))
         return replace(sampler, output=sampler.output / goal.scales[:, None], bounds=goal.bounds)

@@ -18,8 +18,15 @@ def unit_z(x: np.ndarray, y: np.ndarray) -> np.ndarray:
 
 
 class Goal:
-    def __init__(self, spec: MaterialSpec, mips: list[np.ndarray], weights: np.ndarray, cascade: bool) -> None:
-        self.spec, self.mips = spec, mips
+    def __init__(
+        self,
+        spec: MaterialSpec,
+        mips: list[np.ndarray],
+        weights: np.ndarray,
+        cascade: bool,
+        used: np.ndarray | None = None,
+    ) -> None:
+        self.spec, self.mips, self.used = spec, mips, used
         self.bounds = channel_bounds(np.stack([channel_bounds(mip) for mip in mips]))
         # An HDR channel counts relative to its range, or it would take every byte from the others.
         self.weights = (weights / weights.mean() / np.maximum(np.ptp(self.bounds, axis=0), 1) ** 2).astype(np.float32)

@@ -44,11 +44,11 @@ class PrimaryPlan:
         return max(self.scales) > 1.07 * min(self.scales)
 
     def size(self, source: Size, *, blocks: bool = True) -> Size:
-        """With `blocks`, a side that cannot line up with the source's is whole blocks."""
+        """With `blocks`, each side is whole blocks, as Direct3D, WebGL and WebGPU demand."""
         if not blocks:
             return tuple(max(1, round(side * scale)) for side, scale in zip(source, self.scales, strict=True))
         return tuple(
-            max(1, int(side * scale)) if is_aligned(scale) else 4 * max(1, int(side * scale / 4))
+            4 * max(1, int(side * scale / 4 + 0.5 * is_aligned(scale)))
             for side, scale in zip(source, self.scales, strict=True)
         )
 

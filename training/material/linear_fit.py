@@ -20,8 +20,8 @@ from .stored import StoredPrimary, schedule
 RATE, REACH = (0.75, 0.25), (3.0, 0.7)
 _OVERSHOOT = 1.5  # of the matrix's step: the cells follow it, so going further than its optimum converges sooner
 _HEADROOM = 1.35  # of a channel's range, over all but the rarest of its first values
-# The strongest component goes where a format is most precise: BC3's alpha, then BC1's green.
-_CHANNEL_ORDER = {"bc3": [2, 1, 3, 0], "bc1": [1, 0, 2]}
+# The strongest component goes where a format is most precise: its alpha, then its green.
+_CHANNEL_ORDER = {"bc3": [2, 1, 3, 0], "bc1": [1, 0, 2], "etc2_rgba": [1, 2, 3, 0]}
 
 
 class LinearFit:

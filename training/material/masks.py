@@ -15,7 +15,7 @@ from .goal import Goal
 from .samples import CENTRES, FilteredSamples
 
 CENTRE_WEIGHT = 0.1  # of the loss that lies at the texels' centres, in a material with a mask
-_MARGIN, _PUSH, _LIMIT = 0.04, 0.05, 0.3  # in ranges of the mask
+_MARGIN, _PUSH, _LIMIT = 0.04, 0.08, 0.3  # in ranges of the mask
 
 
 def mask_channels(goal: Goal) -> list[int]:

@@ -123,4 +123,4 @@ def train_paper(material: Material, budget: int, options: CompressOptions, run: 
         Array.from_cells([network.cells(index)], wrap=array.wrap, align=array.align)
         for index, array in enumerate(network.arrays)
     ]
-    return to_sampler(material.spec, "paper", network, arrays, np.ones(network.features), np.zeros(network.features))
+    return to_sampler(material.spec, "paper", network, arrays, [np.eye(network.features)], np.zeros(network.features))

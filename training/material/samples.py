@@ -8,6 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from din.materials.usage import MARGIN_LEVELS, used_at
 from din.training.fused.overlap import CENTRE_SHARE
 from din.training.fused.source import SourceSampler
 from din.training.network import PACKET, Batch, Stream
@@ -54,7 +55,7 @@ class FilteredSamples:
 
     def __init__(self, goal: Goal, centre_weight: float = 0.0) -> None:
         self.bounds, self._source = goal.bounds * goal.scales, SourceSampler(goal.mips, goal.spec.wrap)
-        self._scales = goal.scales[:, None]
+        self._scales, self._used = goal.scales[:, None], goal.used
         self.shifts: dict[int, np.ndarray] = {}  # each [packets, PACKET]
         self._sizes = np.array([mip.shape[1::-1] for mip in goal.mips])
         centre_weight = centre_weight if len(goal.mips) > 1 else CENTRE_SHARE**2
@@ -94,6 +95,8 @@ class FilteredSamples:
         inputs[:, 1] = ((runs["y"] + np.where(centred, 0.5, _IN_TEXEL[down])) / height)[:, None]
         lod = (self._lods[level, which] * ~centred)[:, None].repeat(PACKET, 1)
         weight = np.where(centred, 1 / (width * height), self._weights[level, which])[:, None] * (x <= last)
+        if self._used is not None:
+            weight *= used_at(self._used, inputs[:, 0], inputs[:, 1]) | (level[:, None] >= MARGIN_LEVELS)
         target = self._source(inputs, lod[:, 0])
         target *= self._scales
         for channel, shift in self.shifts.items():

@@ -10,6 +10,7 @@ import numpy as np
 
 from din.imaging.metrics import mse_to_psnr
 from din.materials.options import CompressOptions
+from din.materials.usage import used_at
 from din.system.progress import Progress
 from din.system.threads import parallel_map
 from din.training.sizes import BudgetError
@@ -42,7 +43,7 @@ _EFFORTS = {
 }
 
 
-def mosaic(mips: list[np.ndarray], count: int) -> list[np.ndarray]:
+def mosaic(mips: list[np.ndarray], count: int, used: np.ndarray | None = None) -> list[np.ndarray]:
     """The first levels of count × count tiles, from flat to busy in the proportions that the material has them.
 
     Neighbours fade into each other, since hard edges between them would favour stretched primaries.
@@ -61,6 +62,9 @@ def mosaic(mips: list[np.ndarray], count: int) -> list[np.ndarray]:
 
     starts = (np.linspace(0, n - _TILE - _FEATHER, min(24, n // _TILE), dtype=int) // 8 * 8 for n in (height, width))
     corners = sorted(itertools.product(*starts), key=roughness)
+    if used is not None:
+        y, x = (np.add(corners, _TILE / 2) / (height, width)).T
+        corners = list(itertools.compress(corners, used_at(used, x, y))) or corners[-1:]
     result = []
     for level in range(len(mips)):
         side, feather = _TILE >> level, _FEATHER >> level
@@ -89,7 +93,7 @@ class _Trials:
 
     def __init__(self, goal: Goal, tiles: int, steps: int) -> None:
         self._spec, self._steps = goal.spec, steps
-        self._target = goal.linear_target(mosaic(goal.mips[: _LAST_LOD + 1], tiles))
+        self._target = goal.linear_target(mosaic(goal.mips[: _LAST_LOD + 1], tiles, goal.used))
         _ = self._target.variance  # once, and not by every thread
 
     def score(self, layout: Layout) -> float:

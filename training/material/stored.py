@@ -8,13 +8,14 @@ next value, which explores as annealing does. With none, the step is projected g
 import numpy as np
 
 from din.format.array import FORMATS, Array
-from din.training.fused import blocks
+from din.training.fused import bc, blocks, etc
 from din.training.fused.simd import LANES, as_stored
 
 from .pyramid import Grid, Pyramid
 
 # The (first channel, channels) of each 64 bits of a block.
 _PARTS = {"bc1": [(0, 3)], "bc3": [(3, 1), (0, 3)], "bc4": [(0, 1)], "bc5": [(0, 1), (1, 1)]}
+_PARTS |= {"etc2_rgb": _PARTS["bc1"], "etc2_rgba": _PARTS["bc3"], "eac_r": _PARTS["bc4"], "eac_rg": _PARTS["bc5"]}
 
 
 def schedule(rate: tuple[float, float], reach: tuple[float, float], done: float) -> tuple[float, float]:
@@ -62,16 +63,24 @@ class StoredPrimary:
         """The second half: the cells become the nearest to `wanted` that the format can store."""
         if len(self._parts):
             scratch = np.empty(blocks.SCRATCH_FLOATS, np.float32), np.empty(LANES, np.int32)
-            blocks.project_blocks(
+            (bc if self.format.startswith("bc") else etc).project_blocks(
                 self.grid.levels[:-1], tile.start, tile.stop, as_stored(self.wanted), *self._storage, self._words,
                 self._parts, self.metric, turn, tries, *scratch,
             )  # fmt: skip
         else:
             self.cells[:, tile] = np.rint((self.wanted[:, tile].clip(-0.5, 0.5) + np.float32(0.5)) * 255) / 255 - 0.5
 
+    @property
+    def basis(self) -> np.ndarray:
+        """From the stored values less ½ to the cells that training sees."""
+        basis = np.eye(self.channels)
+        if self.format.startswith("etc2"):
+            basis[:3, :3] = [(0, 1, 0), (etc.CHROMA_GAIN, -etc.CHROMA_GAIN, 0), (0, -etc.CHROMA_GAIN, etc.CHROMA_GAIN)]
+        return basis
+
     def export(self) -> Array:
         grid = self.grid
         if len(self._parts):
-            data = self._words.astype("<i8").ravel().view(np.uint8)
+            data = self._words.astype("<i8" if self.format.startswith("bc") else ">i8").ravel().view(np.uint8)
             return Array(self.format, grid.size, data, grid.count, grid.wrap, "texel")
         return Array.from_cells([level + 0.5 for level in grid.split(self.cells)], wrap=grid.wrap, align="texel")

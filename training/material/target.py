@@ -54,7 +54,7 @@ def reach_psnr(train: Train, material: Material, options: CompressOptions, run: 
             sampler = Sampler.from_asset(stage.result(lambda: train(material, budget, settings, stage).to_asset()))
         except BudgetError:
             return -math.inf
-        results[ratio] = mse_to_psnr(sampler.squared_error(material.texels) / material.texels.size), sampler
+        results[ratio] = mse_to_psnr(sampler.texel_error(material)), sampler
         return results[ratio][0]
 
     for preset in dict.fromkeys(["fast", options.preset]):

@@ -1,6 +1,5 @@
 """glTF 2.0 and GLB: the default scene's nodes and meshes."""
 
-import logging
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -15,14 +14,14 @@ from din.system.limits import MAX_PARTS
 
 from .geometry import complete_mesh
 from .gltf_data import Document, normalized
+from .gltf_extension import extension_of
 from .gltf_materials import EXTENSIONS, MaterialReader
 from .surfaces import TextureSets
-
-log = logging.getLogger("din")
 
 _DRACO = "KHR_draco_mesh_compression"
 _KNOWN = EXTENSIONS | {_DRACO, "KHR_mesh_quantization"}
 _TRIANGLES, _STRIP, _FAN = 4, 5, 6
+Surfaces = dict[int | None, tuple[Surface, list[int]]]  # by material: what `GltfReader.surface` gives
 
 
 def _local_matrix(node: dict[str, Any]) -> np.ndarray:
@@ -42,8 +41,9 @@ def _triangles(indices: np.ndarray, mode: int) -> np.ndarray:
     return indices[np.stack([i, i + 1 + i % 2, i + 2 - i % 2] if mode == _STRIP else [i + 1, i + 2, 0 * i], -1)]
 
 
-class _Reader:
-    def __init__(self, path: Path) -> None:
+class GltfReader:
+    def __init__(self, path: Path, *, apart: bool = False) -> None:
+        """With `apart`, as for a file that has our extension, every material is read, as `MaterialReader` says."""
         self.document, self.sets = Document(path), TextureSets()
         json = self.document.json
         self.undrawn = set(json.get("extensionsUsed", ())) - _KNOWN
@@ -52,7 +52,8 @@ class _Reader:
         for name in set(json.get("extensionsRequired", ())) - _KNOWN:
             if not name.startswith(("KHR_materials_", "KHR_lights_")):
                 raise InputError(f"{path}: requires {name}, which din cannot read: export it without")
-        self.materials = MaterialReader(self.document, self.sets, self.undrawn)
+        self.apart = apart or extension_of(json) is not None
+        self.materials = MaterialReader(self.document, self.sets, self.undrawn, self.apart)
 
     def nodes(self) -> Iterator[tuple[dict[str, Any], np.ndarray]]:
         json = self.document.json
@@ -133,30 +134,50 @@ class _Reader:
             surface, layers=tuple(replace(l, uv_set=min(1, used.index(l.uv_set))) for l in surface.layers)
         ), used
 
+    def _used_elsewhere(self, drawn: set[int], surfaces: Surfaces) -> frozenset[int]:
+        """The sets that variants, other scenes or morphed uvs read too."""
+        others, shown = set(), set()
+        for number, mesh in enumerate(self.document.json.get("meshes", ())):
+            for primitive in mesh.get("primitives", ()):
+                own = primitive.get("material")
+                mappings = primitive.get("extensions", {}).get("KHR_materials_variants", {}).get("mappings", ())
+                others |= {mapping["material"] for mapping in mappings} - {own}
+                morphs = any(name.startswith("TEXCOORD") for target in primitive.get("targets", ()) for name in target)
+                (shown if number in drawn and not morphs else others).add(own)
+        hidden = [
+            s for index, (s, uv_sets) in surfaces.items() if index in others or index not in shown or len(uv_sets) > 2
+        ]
+        return frozenset(layer.texture_set for surface in hidden for layer in surface.layers)
 
-def read_gltf(path: Path) -> Model:
-    reader = _Reader(path)
-    surfaces: dict[int | None, tuple[Surface, list[int]]] = {}
-    meshes: list[Mesh] = []
-    numbers: dict[tuple[object, ...], int | None] = {}
-    parts = []
-    for node, matrix in reader.nodes():
-        described = reader.document.item("meshes", node["mesh"])
-        if "skin" in node:
-            reader.undrawn.add("skinning (the bind pose is shown)")
-            matrix = np.eye(4)
-        weights = node.get("weights", described.get("weights", []))
-        for position, primitive in enumerate(described["primitives"]):
-            if (material := primitive.get("material")) not in surfaces:
-                surfaces[material] = reader.surface(material)
-            if (key := (node["mesh"], position, *weights)) not in numbers:
-                mesh = reader.mesh(primitive, weights, *surfaces[material])
-                numbers[key] = len(meshes) if mesh else None
-                meshes += [mesh] if mesh else []
-            if (number := numbers[key]) is not None and np.linalg.det(matrix) != 0:
-                parts.append(Part(number, list(surfaces).index(material), matrix.astype(np.float32)))
-        if len(parts) > MAX_PARTS:
-            raise InputError(f"{path}: draws more than the limit of {MAX_PARTS:,} meshes")
-    if reader.undrawn:
-        log.warning("%s: not drawn: %s", path, ", ".join(sorted(reader.undrawn)))
-    return Model(path.stem, meshes, parts, [surface for surface, _ in surfaces.values()], reader.sets.sets)
+    def model(self) -> Model:
+        path, meshes, parts, drawn = self.document.path, list[Mesh](), [], set()
+        every = range(len(self.document.json.get("materials", ()))) if self.apart else ()
+        surfaces: Surfaces = {index: self.surface(index) for index in every}
+        numbers: dict[tuple[object, ...], int | None] = {}
+        for node, matrix in self.nodes():
+            described = self.document.item("meshes", node["mesh"])
+            if "skin" in node:
+                self.undrawn.add("skinning (the bind pose is shown)")
+                matrix = np.eye(4)
+            weights = node.get("weights", described.get("weights", []))
+            for position, primitive in enumerate(described["primitives"]):
+                if (material := primitive.get("material")) not in surfaces:
+                    surfaces[material] = self.surface(material)
+                if (key := (node["mesh"], position, *weights)) not in numbers:
+                    mesh = self.mesh(primitive, weights, *surfaces[material])
+                    numbers[key] = len(meshes) if mesh else None
+                    meshes += [mesh] if mesh else []
+                if (number := numbers[key]) is not None and np.linalg.det(matrix) != 0:
+                    parts.append(Part(number, list(surfaces).index(material), matrix.astype(np.float32)))
+                    drawn.add(node["mesh"])
+            if len(parts) > MAX_PARTS:
+                raise InputError(f"{path}: draws more than the limit of {MAX_PARTS:,} meshes")
+        elsewhere = self._used_elsewhere(drawn, surfaces) if self.apart else frozenset[int]()
+        return Model(
+            path.stem,
+            meshes,
+            parts,
+            [surface for surface, _ in surfaces.values()],
+            self.sets.sets,
+            used_elsewhere=elsewhere,
+        )

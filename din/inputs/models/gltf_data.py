@@ -32,6 +32,11 @@ def _split_glb(data: bytes, path: Path) -> tuple[bytes, bytes]:
     return chunks.get(b"JSON", b""), chunks.get(b"BIN\0", b"")
 
 
+def read_json(path: Path) -> dict[str, Any]:
+    data = read_bytes(path)
+    return parse_json(_split_glb(data, path)[0] if data.startswith(b"glTF") else data, path)
+
+
 def normalized(values: np.ndarray, accessor: dict[str, Any]) -> np.ndarray:
     if accessor.get("normalized") and values.dtype.kind in "iu":
         return np.maximum(values / np.float32(np.iinfo(_TYPES[accessor["componentType"]]).max), -1)
@@ -45,7 +50,7 @@ class Document:
         self.json = parse_json(text, path)
         if not (version := str(self.json["asset"]["version"])).startswith("2"):
             raise InputError(f"{path}: is glTF version {version}, and din reads version 2")
-        self._buffer = cache(self._read_buffer)
+        self.buffer = cache(self._read_buffer)
 
     def item(self, kind: str, index: Any) -> dict[str, Any]:
         items = self.json.get(kind, [])
@@ -53,22 +58,32 @@ class Document:
             raise ValueError(f"it refers to {kind}[{index!r}], and there are {len(items)}")
         return items[index]
 
-    def _file(self, uri: str) -> Path:
+    def file(self, uri: str) -> Path:
         path = resolve(unquote(uri), self.path)
         return path if path.is_file() or not (plain := resolve(uri, self.path)).is_file() else plain
+
+    def linked_files(self) -> list[Path]:
+        uris = (item.get("uri") for kind in ("buffers", "images") for item in self.json.get(kind, ()))
+        return [self.file(uri) for uri in uris if uri and not uri.startswith("data:")]
 
     def _read_buffer(self, index: int) -> bytes:
         uri = self.item("buffers", index).get("uri")
         if uri is None:
             return self._binary
-        return base64.b64decode(uri.partition(",")[2]) if uri.startswith("data:") else read_bytes(self._file(uri))
+        return base64.b64decode(uri.partition(",")[2]) if uri.startswith("data:") else read_bytes(self.file(uri))
+
+    def has_data(self, buffer: int) -> bool:
+        return "uri" in self.item("buffers", buffer) or (buffer == 0 and bool(self._binary))
+
+    def span(self, where: dict[str, Any]) -> memoryview:
+        """The bytes that an object names by its buffer, byteOffset and byteLength."""
+        data, start, length = self.buffer(where["buffer"]), where.get("byteOffset", 0), where["byteLength"]
+        if not 0 <= start <= start + length <= len(data):
+            raise ValueError(f"buffer {where['buffer']} is truncated: it has {len(data)} of {start + length} bytes")
+        return memoryview(data)[start : start + length]
 
     def view(self, index: int) -> memoryview:
-        view = self.item("bufferViews", index)
-        data, start, length = self._buffer(view["buffer"]), view.get("byteOffset", 0), view["byteLength"]
-        if not 0 <= start <= start + length <= len(data):
-            raise ValueError(f"buffer {view['buffer']} is truncated: it has {len(data)} of {start + length} bytes")
-        return memoryview(data)[start : start + length]
+        return self.span(self.item("bufferViews", index))
 
     def _elements(self, where: dict[str, Any], kind: int, count: int, width: int) -> np.ndarray:
         dtype = np.dtype(_TYPES[kind])
@@ -101,11 +116,14 @@ class Document:
             values[places[:, 0]] = self._elements(sparse["values"], kind, sparse["count"], width)
         return normalized(values, accessor)
 
-    def image(self, index: int) -> Image:
+    def image_bytes(self, index: int) -> bytes:
         image = self.item("images", index)
-        uri, label = image.get("uri", ""), f"{self.path}, image {index}"
+        if not (uri := image.get("uri")):
+            return bytes(self.view(image["bufferView"]))
+        return base64.b64decode(uri.partition(",")[2]) if uri.startswith("data:") else read_bytes(self.file(uri))
+
+    def image(self, index: int) -> Image:
+        uri = self.item("images", index).get("uri")
         if uri and not uri.startswith("data:"):
-            return read_image(self._file(uri))
-        return decode_image(
-            base64.b64decode(uri.partition(",")[2]) if uri else bytes(self.view(image["bufferView"])), label
-        )
+            return read_image(self.file(uri))
+        return decode_image(self.image_bytes(index), f"{self.path}, image {index}")

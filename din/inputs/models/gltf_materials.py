@@ -1,8 +1,10 @@
 """glTF materials as surfaces with Disney's controls. docs/inputs.md has the mapping."""
 
 import math
+import re
 from collections.abc import Callable
-from functools import lru_cache
+from dataclasses import dataclass, replace
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -13,12 +15,13 @@ from din.imaging.images import Image
 from din.models.model import Surface
 
 from .gltf_data import Document
+from .gltf_extension import NAME, ROLES, extension_of, read_set
 from .surfaces import Placement, Texture, TextureSets
 
 EXTENSIONS = {
     "KHR_materials_anisotropy", "KHR_materials_clearcoat", "KHR_materials_emissive_strength", "KHR_materials_ior",
     "KHR_materials_sheen", "KHR_materials_specular", "KHR_materials_unlit", "KHR_texture_transform", "EXT_texture_webp",
-    "KHR_materials_pbrSpecularGlossiness", "KHR_materials_transmission",
+    "KHR_materials_pbrSpecularGlossiness", "KHR_materials_transmission", NAME,
 }  # fmt: skip
 _WRAPS: dict[int, Wrap] = {33071: "clamp", 33648: "mirror", 10497: "repeat"}
 _NEAREST = 9728
@@ -36,15 +39,44 @@ def _gloss(roughness: Any) -> Any:
     return np.clip((0.1 - roughness**2) / 0.099, 0, 1)
 
 
+@dataclass(frozen=True)
+class Replaceable:
+    """One role of one of a material's textures."""
+
+    info: dict[str, Any]  # the document's own textureInfo
+    texture_set: int
+    role: str
+    channels: str  # of "rgba"
+
+
+def _frozen_materials(json: dict[str, Any]) -> set[int]:
+    """Those whose textures must stay ordinary ones: an animation changes them, or points or lines are drawn in them."""
+    channels = [channel for animation in json.get("animations", ()) for channel in animation.get("channels", ())]
+    pointers = [
+        c.get("target", {}).get("extensions", {}).get("KHR_animation_pointer", {}).get("pointer") for c in channels
+    ]
+    primitives = [primitive for mesh in json.get("meshes", ()) for primitive in mesh.get("primitives", ())]
+    animated = {int(match[1]) for pointer in pointers if (match := re.match(r"/materials/(\d+)/", pointer or ""))}
+    return animated | {primitive.get("material") for primitive in primitives if primitive.get("mode", 4) < 4}
+
+
 class MaterialReader:
-    def __init__(self, document: Document, sets: TextureSets, undrawn: set[str]) -> None:
-        self.document, self.sets, self.undrawn = document, sets, undrawn
+    def __init__(self, document: Document, sets: TextureSets, undrawn: set[str], apart: bool) -> None:
+        """With `apart`, the textures that our extension can replace get sets of their own, and keep their values."""
+        self.document, self.sets, self.undrawn, self._apart = document, sets, undrawn, apart
+        self.replaceable: list[Replaceable] = []
+        self._frozen = _frozen_materials(document.json) if apart else set()
+        self._replacing = False
+        self._infos: list[tuple[dict[str, Any], str]] = []  # of each of `_textures`, with the channels that it gives
         self._image: Callable[[int], Image] = lru_cache(4)(document.image)
         self._textures: list[Texture] = []
         self._factors: dict[str, tuple[float, ...]] = {}
 
+    def _sampler(self, texture: dict[str, Any]) -> dict[str, Any]:
+        return self.document.item("samplers", texture["sampler"]) if "sampler" in texture else {}
+
     def _placement(self, info: dict[str, Any], texture: dict[str, Any]) -> Placement:
-        sampler = self.document.item("samplers", texture["sampler"]) if "sampler" in texture else {}
+        sampler = self._sampler(texture)
         if sampler.get("magFilter") == _NEAREST:
             self.undrawn.add("nearest-neighbour filtering")
         change = info.get("extensions", {}).get("KHR_texture_transform", {})
@@ -72,6 +104,12 @@ class MaterialReader:
         if info is None or not any(self._factors[role]):
             return
         texture = self.document.item("textures", info["index"])
+        placement = self._placement(info, texture)
+        if ours := extension_of(texture):
+            if role in ours["rgba"]:
+                stored = partial(read_set, self.document, ours["set"])
+                self._add(Texture(role, placement, None, stored, ours["set"]), info, channels)
+            return
         source = texture.get("extensions", {}).get("EXT_texture_webp", texture).get("source")
         if source is None:
             self.undrawn.add("a texture in a format that din cannot read")
@@ -81,7 +119,13 @@ class MaterialReader:
             values = self._image(source).pick(channels)
             return convert(values) if convert else values
 
-        self._textures.append(Texture(role, self._placement(info, texture), (source, channels, by), read))
+        filtered = self._sampler(texture).get("magFilter") != _NEAREST
+        placement = replace(placement, replaceable=self._replacing and role in ROLES and filtered)
+        self._add(Texture(role, placement, (source, channels, by), read), info, channels)
+
+    def _add(self, texture: Texture, info: dict[str, Any], channels: str) -> None:
+        self._textures.append(texture)
+        self._infos.append((info, channels))
 
     def _core(self, material: dict[str, Any], extensions: dict[str, Any]) -> None:
         pbr = material.get("pbrMetallicRoughness", {})
@@ -100,7 +144,7 @@ class MaterialReader:
         if info := material.get("normalTexture"):
             self._set("normal", (info.get("scale", 1),) * 2 + (1,), info)
         if info := material.get("occlusionTexture"):
-            strength = info.get("strength", 1)
+            strength = 1 if self._apart else info.get("strength", 1)
             self._set("occlusion", 1, info, "r", None if strength == 1 else lambda x: 1 + strength * (x - 1), strength)
         glow = extensions.get("emissive_strength", {}).get("emissiveStrength", 1)
         self._set(
@@ -147,7 +191,8 @@ class MaterialReader:
         extensions = {
             name.removeprefix("KHR_materials_"): value for name, value in material.get("extensions", {}).items()
         }
-        self._textures, self._factors = [], {}
+        self._textures, self._infos, self._factors = [], [], {}
+        self._replacing = self._apart and index not in self._frozen and "pbrSpecularGlossiness" not in extensions
         self._core(material, extensions)
         self._lobes(extensions)
         alpha = material.get("alphaMode", "OPAQUE").lower()
@@ -159,6 +204,10 @@ class MaterialReader:
             )
         name = str(material.get("name", f"material{index}"))
         layers, cutoff = self.sets.layers(name, self._textures), float(material.get("alphaCutoff", 0.5))
-        return Surface(
-            name, layers, self._factors, alpha, cutoff, bool(material.get("doubleSided")), "unlit" in extensions
-        )
+        holders = {role: l.texture_set for l in layers for role in self.sets.sets[l.texture_set].spec.roles}
+        for texture, (info, channels) in zip(self._textures, self._infos, strict=True):
+            if texture.placement.replaceable:
+                self.replaceable.append(Replaceable(info, holders[texture.role], texture.role, channels))
+        strength = float(material.get("occlusionTexture", {}).get("strength", 1)) if self._apart else 1.0
+        two_sides, unlit = bool(material.get("doubleSided")), "unlit" in extensions
+        return Surface(name, layers, self._factors, alpha, cutoff, two_sides, unlit, strength)

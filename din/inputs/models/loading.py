@@ -1,7 +1,10 @@
 """Loads a model file of any supported format."""
 
 import binascii
+import logging
 import struct
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,6 +13,9 @@ import numpy as np
 from din.models.model import Model
 from din.system.errors import InputError
 
+from .gltf import GltfReader
+
+log = logging.getLogger("din")
 MODEL_SUFFIXES = (".gltf", ".glb", ".obj", ".stl", ".ply")
 
 
@@ -17,7 +23,7 @@ def is_model(path: Path) -> bool:
     return path.suffix.lower() in MODEL_SUFFIXES and not path.is_dir()
 
 
-def _read(path: Path, materials: bool) -> Model:
+def _read(path: Path, materials: bool, apart: bool, quiet: bool) -> Model:
     if path.suffix.lower() == ".obj":
         from .obj import read_obj
 
@@ -26,12 +32,14 @@ def _read(path: Path, materials: bool) -> Model:
         from .scans import read_scan
 
         return read_scan(path, materials=materials)
-    from .gltf import read_gltf
+    reader = GltfReader(path, apart=apart)
+    model = reader.model()
+    if reader.undrawn and not quiet:
+        log.warning("%s: not drawn: %s", path, ", ".join(sorted(reader.undrawn)))
+    return model
 
-    return read_gltf(path)
 
-
-def _with_alpha_cutoffs(model: Model) -> Model:
+def with_alpha_cutoffs(model: Model) -> Model:
     """Tells each source the alpha test that it is drawn with, which its mips must pass as it does."""
     cutoffs = {
         layer.texture_set: surface.alpha_cutoff / max(1e-6, surface.factors.get("opacity", (1.0,))[0])
@@ -46,20 +54,30 @@ def _with_alpha_cutoffs(model: Model) -> Model:
     return replace(model, texture_sets=sets)
 
 
-def load_model(path: Path, *, materials: bool = True) -> Model:
-    """Without `materials`, files beside the model may go unread."""
-    if not is_model(path):
-        raise InputError(f"{path}: is not a model: din reads {', '.join(MODEL_SUFFIXES)}")
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Around code that interprets a model's file: reports what it trips over as damage."""
     try:
         with np.errstate(all="ignore"):
-            model = _read(path, materials)
-        if not model.parts:
-            raise InputError(f"{path}: has no triangles to draw")
-        model.validate()
+            yield
     except InputError:
         raise
     except KeyError as error:
         raise InputError(f"{path}: damaged model: {error} is missing or invalid") from error
     except (ArithmeticError, AttributeError, IndexError, TypeError, ValueError, binascii.Error, struct.error) as error:
         raise InputError(f"{path}: damaged model: {error}") from error
-    return _with_alpha_cutoffs(model)
+
+
+def load_model(path: Path, *, materials: bool = True, apart: bool = False, quiet: bool = False) -> Model:
+    """Without `materials`, files beside the model may go unread. `apart` is that of `GltfReader`.
+
+    If `quiet`, it does not list what of a glTF file is not drawn.
+    """
+    if not is_model(path):
+        raise InputError(f"{path}: is not a model: din reads {', '.join(MODEL_SUFFIXES)}")
+    with reading(path):
+        model = _read(path, materials, apart, quiet)
+        if not model.parts:
+            raise InputError(f"{path}: has no triangles to draw")
+        model.validate()
+    return with_alpha_cutoffs(model)

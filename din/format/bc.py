@@ -1,4 +1,4 @@
-"""Decoders for the block-compressed formats, as in the Khronos Data Format Specification.
+"""Decoders for the BC formats, as in the Khronos Data Format Specification.
 
 Each takes blocks as bytes [..., 8 or 16] and returns their texels [..., 16, channels] in row order.
 """

@@ -1,0 +1,31 @@
+"""Godot 4's shading language."""
+
+from din.format.array import Array
+
+from .glsl import CLike
+from .writer import Expression, listed
+
+_WRAPS = {"repeat": "0.0", "clamp": "1.0", "mirror": "2.0"}
+
+
+def wraps_natively(array: Array) -> bool:
+    """Godot's samplers repeat on both axes or on neither, and never mirror."""
+    return set(array.wrap) in ({"repeat"}, {"clamp"})
+
+
+class Godot(CLike):
+    suffix = ".gdshaderinc"
+
+    def texture(self, type: str, name: str) -> str:
+        array = self.textures[name]
+        mips = "" if array.levels == 1 else "_mipmap" + "_anisotropic" * (self.anisotropy > 1)
+        return (
+            f"uniform {type} {name} : filter_linear{mips}, repeat_{'enable' if 'repeat' in array.wrap else 'disable'};"
+        )
+
+    def built_in(self, name: str, arguments: list[Expression]) -> str:
+        array = self.textures.get(arguments[0].text)
+        if name == "textureLod" and array and not wraps_natively(array):
+            size, wraps = ", ".join(f"{side}.0" for side in array.size), ", ".join(map(_WRAPS.__getitem__, array.wrap))
+            return f"{self.prefix}_wrapped({listed(arguments)}, vec3({size}, {array.levels - 1}.0), vec2({wraps}))"
+        return super().built_in(name, arguments)

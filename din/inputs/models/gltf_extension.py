@@ -1,0 +1,34 @@
+"""Reads our glTF extension, which docs/gltf.md specifies."""
+
+from pathlib import Path
+from typing import Any
+
+from din.format import container
+from din.materials.sampler import Sampler
+from din.system.errors import InputError
+
+from .gltf_data import Document, read_json
+
+NAME = "DIN_texture_indirection"
+# The roles whose texels a glTF texture holds just as we do, so that an engine can use ours in its place.
+ROLES = ("base_color", "opacity", "normal", "roughness", "metallic", "occlusion", "emissive", "clearcoat", "specular")
+
+
+def extension_of(item: dict[str, Any]) -> dict[str, Any] | None:
+    return item.get("extensions", {}).get(NAME)
+
+
+def is_compressed_gltf(path: Path) -> bool:
+    if path.suffix.lower() not in (".glb", ".gltf") or not path.is_file():
+        return False
+    extensions = read_json(path).get("extensions")
+    return isinstance(extensions, dict) and NAME in extensions
+
+
+def read_set(document: Document, index: Any) -> Sampler:
+    sets, label = (extension_of(document.json) or {}).get("sets", []), f"{document.path}, texture set {index!r:.20}"
+    if type(index) is not int or not 0 <= index < len(sets):
+        raise InputError(f"{label}: a texture refers to it, and {NAME} has {len(sets)} sets")
+    asset = container.from_bytes(bytes(document.view(sets[index]["bufferView"])), label, "material")
+    with container.validating(label):
+        return Sampler.from_asset(asset)

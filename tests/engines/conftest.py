@@ -1,0 +1,58 @@
+import json
+
+import pytest
+
+import din
+from benchmarks import browsers
+from helpers import AWKWARD_NAME, save_png, small_maps
+
+
+@pytest.fixture(scope="session")
+def compressed(tmp_path_factory):
+    """One material in each layout. It has every kind of role. Its u and v wrap differently, except in "portable"."""
+    folder = tmp_path_factory.mktemp("layouts")
+    maps = small_maps(160, 96)
+    maps |= {"height": maps["occlusion"][::-1], "emissive": maps["base_color"][:, ::-1] ** 2}
+    for role, values in maps.items():
+        save_png(folder / f"{role}.png", values)
+    named = {role: f"{role}.png" for role in maps} | {"sheen": 0.5, "clearcoat": 1}
+    (folder / "m.json").write_text(json.dumps({"name": AWKWARD_NAME, "wrap": "repeat,mirror", "maps": named}))
+
+    def make(layout):
+        if not (path := folder / layout / "m.din").exists():
+            wrap = "repeat" if layout == "portable" else None
+            din.compress(folder, path, wrap=wrap, ratio=3, layout=layout, preset="fast", steps=8)
+        return path
+
+    return make
+
+
+@pytest.fixture(params=["default", "portable", "mobile", "paper"])
+def file(request, compressed):
+    return compressed(request.param)
+
+
+@pytest.fixture(scope="session")
+def browser():
+    with browsers.chromium() as chromium:
+        yield chromium
+
+
+@pytest.fixture(scope="session")
+def project(tmp_path_factory):
+    browsers.build_project(folder := tmp_path_factory.mktemp("project"))
+    return folder
+
+
+@pytest.fixture(scope="session")
+def three(browser, project):
+    """Opens a page of three.js, once for each renderer and set of hidden extensions."""
+    pages = {}
+
+    def page(*settings):
+        if settings not in pages:
+            pages[settings] = browsers.Three(browser, project, address, *settings)
+        return pages[settings]
+
+    with browsers.serving(project) as address:
+        yield page
