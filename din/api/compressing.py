@@ -131,7 +131,7 @@ def compress(
     weights             how much an error in a role counts, such as {"normal": 2}; 1 for the others
     mips                False for an image that is never minified: it then has no levels of detail
     fetches             the most filtered fetches that a sample may take, 2 to 8; left out, 5 for nine channels
-    cascade_dimensions  2, 3 or 4; left out, 2, or 3 without mips, or the paper's own
+    cascade_dimensions  2, 3 or 4; left out, 2, or 3 with masks or without mips, or the paper's own
     shading_loss        from 0 to below 1: the share of the loss that compares shaded samples
     steps               passes over the material, in place of the preset's
     backend             "fused" for the numba kernel or "torch"; left out, the one that suits `device`

@@ -27,9 +27,9 @@ from .search import choose_layout
 
 log = logging.getLogger("din")
 
-_STEPS = {"fast": 20, "default": 130, "best": 1000}
+_STEPS = {"fast": 20, "default": 140, "best": 1000}
 _SMALL_TEXELS = 512**2  # the search takes nearly all of the time on so few, so more steps cost little
-_LINEAR_SHARE = 0.78  # of the steps
+_LINEAR_SHARE = 0.72  # of the steps
 _STAGES = (0.45, 0.65)  # of the time: where the search ends, and the linear fit
 
 
@@ -77,8 +77,9 @@ def fit_sampler(goal: Goal, layout: Layout, options: CompressOptions, run: Run) 
 def train_default(material: Material, budget: int, options: CompressOptions, run: Run) -> Sampler:
     spec, goal = material.spec, make_goal(material, options)
     fetches = options.fetches or default_fetches(len(spec.channels))
-    # A third axis gains nothing on a material, and makes its fetch twice as dear.
-    axes = options.cascade_dimensions or (2 if options.mips else 3)
+    # The normal takes two axes. A third doubles the fetch's cost, and pays only where there is a threshold to learn.
+    has_masks = any(role in ("metallic", "opacity") for role, _ in spec.channels)
+    axes = options.cascade_dimensions or (3 if has_masks or not options.mips else 2)
     space = Space(spec, budget, fetches, options.mips, axes, options.layout)
     search = run.stage("search", 0, _STAGES[0])
     with compiling_ahead():

@@ -38,7 +38,7 @@ class _Effort:
 
 _EFFORTS = {
     "fast": _Effort(2, 16, ((10, 3, 4), (2, 5, 6))),
-    "default": _Effort(3, 56, ((20, 4, 6), (6, 7, 12))),
+    "default": _Effort(4, 44, ((16, 5, 6), (5, 8, 12))),
     "best": _Effort(5, 150, ((40, 6, 8), (8, 10, 24))),
 }
 
