@@ -12,8 +12,8 @@ demo: $(VENV)/.base links
 
 test: $(VENV)/.dev links
 	sh scripts/system-packages.sh gl tests
-	test -d $(VENV)/node_modules/ktx-parse || npm install --silent --no-save --prefix $(VENV) ktx-parse@2
-	$(BIN)/python -m pytest
+	$(MAKE) web/node_modules
+	$(BIN)/python -m pytest -n 2 --dist loadgroup
 
 lint: $(VENV)/.dev links
 	$(BIN)/ruff check .
@@ -21,6 +21,13 @@ lint: $(VENV)/.dev links
 	cd build/linked && $(abspath $(BIN))/lint-imports --no-logo --no-cache ../../pyproject.toml
 	cd build/linked && $(abspath $(BIN))/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache \
 		din ../../benchmarks ../../examples ../../scripts ../../run_demo.py
+	sh scripts/system-packages.sh node
+	$(MAKE) web/node_modules
+	cd web && npm run --silent lint
+
+web/node_modules: web/package.json web/package-lock.json
+	cd web && npm ci --silent --ignore-scripts
+	touch $@
 
 links:
 	$(PYTHON) scripts/link_package.py

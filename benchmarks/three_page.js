@@ -32,7 +32,7 @@ window.channels = async ({ url, rgba, size, repeat, offset, anisotropy }) => {
   const material = await new DinLoader().loadAsync(url);
   material.emissiveMap = Object.assign(material.map.select(...rgba), { anisotropy });
   material.emissive.set(0xffffff);
-  material.alphaTest = 0;
+  material.alphaTest = material.clearcoat = 0;
   material.map.repeat.set(...repeat);
   material.map.offset.set(...offset);
   const scene = new THREE.Scene().add(new THREE.Mesh(new THREE.PlaneGeometry(2, 2), material.clone()));

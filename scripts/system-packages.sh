@@ -1,5 +1,5 @@
 #!/bin/sh
-# Installs the missing system packages of each named group: gl, tests or venv.
+# Installs the missing system packages of each named group: gl, tests, node or venv.
 # It installs with apt on Debian and Ubuntu, and elsewhere says what is missing.
 set -eu
 [ "$(uname)" = Linux ] || exit 0
@@ -28,6 +28,7 @@ for group in "$@"; do
         library libvulkan_radeon mesa-vulkan-drivers
         library 'libGLX_\(mesa\|nvidia\)' libglx-mesa0
         ;;
+    node) program npm npm ;;
     venv) missing="$missing python3-venv" ;;
     esac
 done

@@ -56,3 +56,12 @@ def gl():
     with headless_context() as context:
         yield context
         assert context.error == "GL_NO_ERROR"
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Tests that share costly fixtures run in one process: those of a file, and all of the engines'."""
+    for item in items:
+        item.add_marker(
+            pytest.mark.xdist_group("engines" if item.path.parent.name == "engines" else str(item.path.name))
+        )

@@ -15,7 +15,7 @@ from din.system.progress import Progress, silent
 from .files import info
 from .results import Evaluation
 
-BASELINES = {"material": ("astc", "bc", "etc2", "mrhe"), "sdf": ("grid", "mrhe")}
+BASELINES = {"material": ("astc", "bc", "etc2", "basis", "mrhe"), "model": ("basis",), "sdf": ("grid", "mrhe")}
 
 
 def evaluate(

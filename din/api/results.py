@@ -98,6 +98,8 @@ class Scores(TypedDict, total=False):
     flip: float
     iou: float
     mae: float
+    download_bytes: int  # of the textures; these two come with the baseline "basis"
+    gpu_bytes: int
 
 
 class Baseline(Scores):

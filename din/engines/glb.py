@@ -82,8 +82,8 @@ class _Writer:
                 made[key] = self.add("textures", texture)
             first.info["index"] = made[key]
         self.json.setdefault("extensions", {})[NAME] = {"sets": stored}
-        for key in ("extensionsUsed", "extensionsRequired")[: 1 if fallback else 2]:
-            self.json.setdefault(key, []).append(NAME)
+        for listing in ("extensionsUsed", "extensionsRequired")[: 1 if fallback else 2]:
+            self.json.setdefault(listing, []).append(NAME)
 
     def drop_unused(self, before: dict[str, set[int]]) -> None:
         """Whatever was referred to `before`, and no longer is."""

@@ -58,7 +58,7 @@ def material_page(sampler: Sampler, anisotropy: int) -> bytes:
 def model_page(model: Model, anisotropy: int) -> bytes:
     """The model is moved into the unit sphere."""
     samplers = [without_blocks(s.compressed or source_sampler(s.source)) for s in model.texture_sets]  # type: ignore[arg-type]
-    atlas, textures, numbers = pack_arrays(shipped_arrays("brdf")), [], dict[int, int]()
+    atlas, textures, numbers = pack_arrays(shipped_arrays("brdf")), list[dict[str, Any]](), dict[int, int]()
 
     def texture_number(array: Array, taps: int) -> int:
         if id(array) not in numbers:

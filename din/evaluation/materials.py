@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from din.assets.gallery.scene import shapes_only
+from din.format import container
 from din.imaging.metrics import flip_map, psnr
 from din.materials.material import Material
 from din.materials.mips import box_mips
@@ -54,6 +55,18 @@ def _mrhe(material: Material, budget: int, seconds: float) -> Packed | None:
     return Packed(f"LOD 0 alone, trained for {seconds:g} s", nbytes, plain_sampler(material.spec, [texels], "32f"))
 
 
+def _add_basis(result: dict[str, Any], sets: list[TextureSet], progress: Progress) -> None:
+    """And our own bytes in its terms. A model's are those of its textures alone."""
+    with needs_extra("eval"):
+        from .basis import basis_scores
+
+    assets = [(s.source, s.compressed.to_asset()) for s in sets if s.source and s.compressed]
+    result["download_bytes"] = sum(len(container.to_bytes(asset)) for _, asset in assets)
+    result["gpu_bytes"] = sum(asset.gpu_bytes for _, asset in assets)
+    budgets = [(source, container.counted_bytes(asset)) for source, asset in assets if source.spec.channels]
+    result["baselines"] |= basis_scores(budgets, progress)
+
+
 def evaluate_material(request: Request, result: dict[str, Any]) -> list[Any]:
     sampler = Sampler.load(request.path)
     spec, material = sampler.spec, load_matching_source(request.source, sampler, request.path)
@@ -90,6 +103,9 @@ def evaluate_material(request: Request, result: dict[str, Any]) -> list[Any]:
     for index, name in enumerate(request.against, 1):
         stage = part(request.progress, edges[index], edges[index + 1])
         log.info("encoding with %s", name)
+        if name == "basis":
+            _add_basis(result, [TextureSet(material, sampler)], stage)
+            continue
         packer = None if name == "mrhe" else Packer(material, name, sampler.has_levels, part(stage, 0, 0.25))
         packed = packer.pack(result["bytes"]) if packer else _mrhe(material, result["bytes"], request.mrhe_seconds)
         result["baselines"][name] = None
@@ -118,4 +134,6 @@ def evaluate_model(request: Request, result: dict[str, Any]) -> list[Any]:
     result |= alike | frame_scores(ours, truth, "shaded")[0]
     by_set = {f"{textures.spec.name} ({index})": texture_scores([textures]) for index, textures in enumerate(sets)}
     result["filtered_maps"], result["maps"] = ({name: pair[i] for name, pair in by_set.items()} for i in (0, 1))
+    if request.against:
+        _add_basis(result, sets, request.progress)
     return [frames_section([(frame, reference, flip)])] if request.report else []

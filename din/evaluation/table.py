@@ -5,6 +5,8 @@ from typing import Any
 
 _FIGURES = {
     "bytes": ("bytes", "{:,}"),
+    "download_bytes": ("textures: bytes to download", "{:,}"),
+    "gpu_bytes": ("textures: bytes on a GPU", "{:,}"),
     "filtered_psnr": ("filtered PSNR (dB)", "{:.2f}"),
     "anisotropic_psnr": ("anisotropically filtered PSNR (dB)", "{:.2f}"),
     "frame_psnr": ("frame against the source's: PSNR (dB)", "{:.2f}"),

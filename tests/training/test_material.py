@@ -97,8 +97,8 @@ def test_training_sees_exactly_the_cells_that_are_exported(format):
     primary.project(*grid.tiles, turn=0, tries=2)
     for level, cells in enumerate(grid.split(primary.cells)):
         np.testing.assert_allclose((primary.export().cells(level) - 0.5) @ primary.basis.T, cells, atol=1e-6)
-    detailed = slice(1 if format.startswith("etc2") else None)  # ETC2 has detail in one channel
-    assert psnr(*(grid.split(cells)[0][..., detailed] for cells in (primary.cells, primary.wanted))) > 33
+    # ETC2 has one line of four steps for a half block, in a fixed direction.
+    assert psnr(grid.split(primary.cells)[0], grid.split(primary.wanted)[0]) > (28 if "etc2" in format else 33)
 
 
 @pytest.mark.parametrize("size", [(1, 1), (1, 300), (2, 2), (7, 5), (60, 50)])

@@ -26,7 +26,8 @@ _FAST = ("contract", "reassoc", "nsz", "arcp")
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": set(_FAST), "_nrt": False, "no_cfunc_wrapper": True}
 # Python calls only kernels, and compiling a wrapper for anything else would double the wait of a first run.
 kernel: Any = njit(nogil=True, cache=True, **_OPTIONS)
-inlined: Any = njit(forceinline=True, **_OPTIONS | {"no_cpython_wrapper": True})
+_INLINED: dict[str, Any] = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
+inlined: Any = njit(**_INLINED)
 
 
 class Vector(types.Type):

@@ -34,7 +34,7 @@ class StoredPrimary:
         self.wanted = Pyramid.zeros(grid, self.channels, dtype).cells
         self.cells: np.ndarray = np.zeros(self.wanted.shape, dtype)  # [channel, cell]
         count = grid.levels[-1, 3]
-        self._storage = as_stored(self.cells.reshape(-1)), 1, self.cells.shape[1]
+        self._storage = as_stored(self.cells.reshape(-1)), 1, int(grid.levels[-1, 0])
         self._parts = np.array(_PARTS.get(format, []), np.int64).reshape(-1, 2)
         self._words = np.zeros((count, len(self._parts)), np.int64)
         self.curvature = np.ones((self.channels, count), np.float32)  # the loss's second derivative to a cell

@@ -1,5 +1,7 @@
 """Godot 4's shading language."""
 
+import math
+
 from din.format.array import Array
 
 from .glsl import CLike
@@ -15,6 +17,10 @@ def wraps_natively(array: Array) -> bool:
 
 class Godot(CLike):
     suffix = ".gdshaderinc"
+
+    def number(self, text: str) -> str:
+        """Godot rounds a literal to a few decimals, which would make 0 of a guard against dividing by 0."""
+        return f"exp2({math.log2(float(text)):.4f})" if 0 < float(text) < 1e-8 else text
 
     def texture(self, type: str, name: str) -> str:
         array = self.textures[name]

@@ -72,6 +72,9 @@ class Writer(ABC):
     @abstractmethod
     def function(self, type: str, name: str, parameters: list[Field], body: list[str]) -> str: ...
 
+    def number(self, text: str) -> str:
+        return text
+
     def facts(self, texture: str) -> dict[str, object]:
         """What the description says of a texture in this dialect alone."""
         return {}
@@ -96,7 +99,7 @@ class Writer(ABC):
         parts = [self._expression(child) for child in tree.children if isinstance(child, Tree)]
         match tree.data:
             case "number":
-                return Expression(first, "float")
+                return Expression(self.number(first), "float")
             case "name":
                 return Expression(first, self._locals[first]) if first in self._locals else self._globals[first]
             case "call" if first in self._globals:

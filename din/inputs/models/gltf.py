@@ -136,7 +136,7 @@ class GltfReader:
 
     def _used_elsewhere(self, drawn: set[int], surfaces: Surfaces) -> frozenset[int]:
         """The sets that variants, other scenes or morphed uvs read too."""
-        others, shown = set(), set()
+        others, shown = set[int](), set[int]()
         for number, mesh in enumerate(self.document.json.get("meshes", ())):
             for primitive in mesh.get("primitives", ()):
                 own = primitive.get("material")

@@ -1,0 +1,78 @@
+"""Builds small glTF files."""
+
+import base64
+import io
+import json
+import struct
+
+import numpy as np
+from PIL import Image
+
+_TYPES = {1: "SCALAR", 2: "VEC2", 3: "VEC3", 4: "VEC4", 16: "MAT4"}
+
+
+def png(values):
+    Image.fromarray(np.rint(np.squeeze(values).clip(0, 1) * 255).astype(np.uint8)).save(data := io.BytesIO(), "PNG")
+    return data.getvalue()
+
+
+def data_uri(data, kind="application/octet-stream"):
+    return f"data:{kind};base64,{base64.b64encode(data).decode()}"
+
+
+def split_glb(path):
+    data = path.read_bytes()
+    (length,) = struct.unpack_from("<I", data, 12)
+    return json.loads(data[20 : 20 + length]), data[28 + length :]
+
+
+def join_glb(path, document, binary):
+    text = json.dumps(document).encode()
+    text += b" " * (-len(text) % 4)
+    header = struct.pack("<4s3I4s", b"glTF", 2, 28 + len(text) + len(binary), len(text), b"JSON")
+    path.write_bytes(header + text + struct.pack("<I4s", len(binary), b"BIN\0") + binary)
+    return path
+
+
+class Gltf:
+    """A textured square."""
+
+    def __init__(self, color, uv_high=1.0):
+        self.json = {"asset": {"version": "2.0"}, "scene": 0, "scenes": [{"nodes": [0]}], "nodes": [{"mesh": 0}]}
+        self.pbr = {"baseColorTexture": self.texture(color), "metallicFactor": 0}
+        self.material = {"name": "paint", "pbrMetallicRoughness": self.pbr}
+        self.attributes = {
+            "POSITION": self.accessor([[-1, -1, 0], [1, -1, 0], [1, 1, 0], [-1, 1, 0]]),
+            "TEXCOORD_0": self.accessor(np.multiply([[0, 1], [1, 1], [1, 0], [0, 0]], uv_high)),
+        }
+        indices = self.accessor([[0], [1], [2], [0], [2], [3]], "<u2")
+        self.primitives = [{"attributes": self.attributes, "indices": indices, "material": 0}]
+        self.json |= {"materials": [self.material], "meshes": [{"primitives": self.primitives}]}
+
+    def add(self, kind, item):
+        self.json.setdefault(kind, []).append(item)
+        return len(self.json[kind]) - 1
+
+    def texture(self, values, **more):
+        image = self.add("images", {"uri": data_uri(png(values), "image/png")})
+        return {"index": self.add("textures", {"source": image, **more})}
+
+    def view(self, data):
+        buffer = self.add("buffers", {"uri": data_uri(data), "byteLength": len(data)})
+        return self.add("bufferViews", {"buffer": buffer, "byteLength": len(data)})
+
+    def accessor(self, rows, kind="<f4"):
+        rows = np.array(rows, kind)
+        return self.add("accessors", {
+            "bufferView": self.view(rows.tobytes()), "componentType": {"<f4": 5126, "<u2": 5123}[kind],
+            "count": len(rows), "type": _TYPES[rows.shape[1]], "min": rows.min(0).tolist(), "max": rows.max(0).tolist(),
+        })  # fmt: skip
+
+    def use(self, *extensions, required=False):
+        for key in ("extensionsUsed", "extensionsRequired")[: 1 + required]:
+            self.json.setdefault(key, []).extend(extensions)
+
+    def write(self, folder, name="model.gltf"):
+        folder.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text(json.dumps(self.json))
+        return folder / name
