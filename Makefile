@@ -43,5 +43,6 @@ $(VENV)/.base: pyproject.toml | $(BIN)/pip
 	touch $@
 
 $(VENV)/.dev: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet "$(TORCH)" -e ".[dev]"
+	sh scripts/install-torch.sh $(BIN)/pip "$(TORCH)"
+	$(BIN)/pip install --quiet -e ".[dev]"
 	touch $@ $(VENV)/.base

@@ -19,6 +19,7 @@ from din.imaging.color import linear_to_srgb
 
 WEB = Path(__file__).resolve().parents[1] / "web"
 MODULES = WEB / "node_modules"
+_MAC_CHROME = "/Applications/Google Chrome.app/Contents/MacOS/Google Chrome"
 RENDERERS = ("webgl", "webgpu", "webgpu-on-webgl")
 _HIDE = """
 const context = WebGL2RenderingContext.prototype, get = context.getExtension;
@@ -44,7 +45,8 @@ def serving(folder: Path) -> Iterator[str]:
 
 @contextmanager
 def chromium() -> Iterator[Browser]:
-    if not (path := shutil.which("chromium") or shutil.which("chromium-browser") or os.environ.get("CHROMIUM")):
+    names = os.environ.get("CHROMIUM", ""), "chromium", "chromium-browser", "google-chrome", _MAC_CHROME
+    if not (path := next(filter(None, map(shutil.which, names)), None)):
         raise RuntimeError("this needs chromium on the PATH, or its program in the variable CHROMIUM")
     flags = ["--enable-unsafe-swiftshader", "--enable-unsafe-webgpu", "--use-webgpu-adapter=swiftshader"]
     with sync_playwright() as playwright:

@@ -17,7 +17,8 @@ from din.imaging.images import read_image
 from din.imaging.metrics import psnr
 from din.inputs import provenance
 from din.inputs.materials.loading import load_material
-from din.inputs.models.loading import is_model, load_model
+from din.inputs.models.formats import is_model
+from din.inputs.models.loading import load_model
 from din.materials.material import Material
 from din.materials.roles import ROLES
 from din.materials.sampler import Sampler

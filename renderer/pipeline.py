@@ -15,6 +15,7 @@ import numpy as np
 
 from din.format.filtering import MAX_ANISOTROPY
 from din.models.model import Part, Surface
+from din.models.texture_units import UNITS, within_units
 from din.shaders.encoders import encoder_uniforms
 from din.shaders.surface_plan import surface_code
 
@@ -139,6 +140,8 @@ class Renderer:
             described = self.model.surfaces[surface]
             sets = [self.model.texture_sets[layer.texture_set] for layer in described.layers]
             samplers = [self.resources.sampler(texture_set, mode.texture) for texture_set in sets]
+            units = UNITS - len(self._planes(mode)) - 2  # the BRDF and the environment have one each
+            samplers = within_units(samplers, units, self.resources.decoded)
             baked = len(self.model.surfaces) <= _BAKED_SURFACES
             code = surface_code(
                 described, samplers, overrides, surface in self._colored, baked, anisotropy, self._shared

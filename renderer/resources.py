@@ -56,7 +56,11 @@ class Resources:
             return textures.compressed
         if textures.source is not None:
             return self._once("source", textures.source, source_sampler)
-        return self._once("decoded", textures.compressed, decoded_sampler)
+        assert textures.compressed is not None
+        return self.decoded(textures.compressed)
+
+    def decoded(self, sampler: Sampler) -> Sampler:
+        return self._once("decoded", sampler, decoded_sampler)
 
     def gpu_bytes(self, textures: TextureSet, mode: str) -> int:
         """ASTC is drawn from its decoded texels, but counts as the bytes that it was given: ours."""

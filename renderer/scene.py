@@ -115,7 +115,7 @@ class Scene:
 
     @classmethod
     def framing(cls, model: Model) -> "Scene":
-        corners = model.part_bounds().reshape(-1, 3)
+        corners = (model := model.near_origin()).part_bounds().reshape(-1, 3)
         low, high = corners.min(0), corners.max(0)
         centre, radius = glm.vec3(*(low + high) / 2), float(np.linalg.norm(high - low)) / 2 or 1.0
         # A flat model is seen from the front; a solid one from a little to the side and above.

@@ -2,11 +2,23 @@
 # Installs the missing system packages of each named group: gl, tests, node or venv.
 # It installs with apt on Debian and Ubuntu, and elsewhere says what is missing.
 set -eu
-[ "$(uname)" = Linux ] || exit 0
 
 missing=""
 library() { PATH="$PATH:/sbin" ldconfig -p 2>/dev/null | grep -q "$1" || missing="$missing $2"; }
 program() { command -v "$1" >/dev/null || missing="$missing $2"; }
+
+if [ "$(uname)" != Linux ]; then
+    case " $* " in *" tests "* | *" node "*) program npm node ;; esac
+    case " $* " in *" tests "*)
+        program glslangValidator glslang
+        program spirv-opt spirv-tools
+        [ -n "${CHROMIUM:-}" ] || [ -d "/Applications/Google Chrome.app" ] || program chromium google-chrome
+        ;;
+    esac
+    [ -n "$missing" ] || exit 0
+    echo "This needs programs that are missing. With Homebrew: brew install$missing" >&2
+    exit 1
+fi
 
 for group in "$@"; do
     case $group in

@@ -35,7 +35,7 @@ class SurfaceCode:
     overrides: tuple[str, ...]
     vertex_color: bool
     alpha_cutoff: str
-    occlusion_strength: str
+    offsets: dict[str, list[str]]
     unlit: bool
     baked: bool  # whether the factors are constants of the code; else they are uniforms
     controls: dict[str, float]  # those that are the same all over the surface
@@ -93,7 +93,7 @@ def surface_code(
         overrides,
         vertex_color,
         literals(surface.alpha_cutoff)[0],
-        literals(surface.occlusion_strength)[0],
+        {role: literals(values) for role, values in surface.offsets.items()},
         surface.unlit,
         baked,
         controls,

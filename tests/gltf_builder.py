@@ -8,6 +8,8 @@ import struct
 import numpy as np
 from PIL import Image
 
+from helpers import small_maps
+
 _TYPES = {1: "SCALAR", 2: "VEC2", 3: "VEC3", 4: "VEC4", 16: "MAT4"}
 
 
@@ -76,3 +78,47 @@ class Gltf:
         folder.mkdir(parents=True, exist_ok=True)
         (folder / name).write_text(json.dumps(self.json))
         return folder / name
+
+
+def rich_model(side=128):
+    """Skinned, morphed, animated and cut out, with a variant, a camera, extras, and a texture that din cannot take."""
+    maps, (y, x) = small_maps(side, side), np.mgrid[:side, :side] * 128 / side - 64
+    model = Gltf(np.dstack([maps["base_color"], np.hypot(x, y) > 30]))
+    packed = model.texture(np.dstack([maps["occlusion"], maps["roughness"], maps["occlusion"][::-1]]))
+    model.pbr |= {"metallicRoughnessTexture": packed, "metallicFactor": 0.6}
+    moved = {"KHR_texture_transform": {"scale": [2, 1.5], "rotation": 0.3}}
+    sheen = {"sheenColorFactor": [0.2] * 3, "sheenColorTexture": model.texture(maps["normal"][:16, :16])}
+    coat = {"clearcoatFactor": 1, "clearcoatTexture": dict(packed), "clearcoatRoughnessFactor": 0.3}
+    model.material |= {
+        "alphaMode": "MASK", "doubleSided": True, "occlusionTexture": packed | {"strength": 0.6},
+        "normalTexture": model.texture(maps["normal"]) | {"scale": 0.8, "extensions": moved},
+        "emissiveTexture": model.texture(maps["base_color"][::-1] ** 3), "emissiveFactor": [0.1, 0.3, 0.6],
+        "extras": {"bufferView": 2, "index": 0},
+        "extensions": {"KHR_materials_sheen": sheen, "KHR_materials_clearcoat": coat},
+    }  # fmt: skip
+    unlit = {"baseColorTexture": model.texture(maps["normal"])}
+    other = model.add("materials", {"pbrMetallicRoughness": unlit, "extensions": {"KHR_materials_unlit": {}}})
+    model.attributes |= {
+        "NORMAL": model.accessor([[0, 0, 1]] * 4),
+        "JOINTS_0": model.accessor([[0, 0, 0, 0]] * 2 + [[1, 0, 0, 0]] * 2, "<u2"),
+        "WEIGHTS_0": model.accessor([[1, 0, 0, 0]] * 4),
+    }
+    model.primitives[0] |= {
+        "targets": [{"POSITION": model.accessor([[0.5, 0, 0]] + [[0, 0, 0]] * 3)}],
+        "extensions": {"KHR_materials_variants": {"mappings": [{"material": other, "variants": [0]}]}},
+    }
+    times, turns = model.accessor([[0], [1]]), model.accessor([[0, 0, 0, 1], [0, 0, 0.28, 0.96]])
+    samplers = [{"input": times, "output": turns}, {"input": times, "output": model.accessor([[0], [1]])}]
+    targets = [{"node": 2, "path": "rotation"}, {"node": 0, "path": "weights"}]
+    channels = [{"sampler": index, "target": target} for index, target in enumerate(targets)]
+    model.json |= {
+        "nodes": [{"mesh": 0, "skin": 0, "name": "sheet"}, {"children": [2]}, {"name": "arm"}, {"camera": 0}],
+        "scenes": [{"nodes": [0, 1, 3], "extras": {"level": 7}}], "skins": [{"joints": [1, 2]}],
+        "cameras": [{"type": "perspective", "perspective": {"yfov": 1, "znear": 0.1}}],
+        "animations": [{"samplers": samplers, "channels": channels}],
+        "extensions": {"KHR_materials_variants": {"variants": [{"name": "plain"}]}},
+    }  # fmt: skip
+    model.use(
+        "KHR_texture_transform", *(f"KHR_materials_{name}" for name in ("sheen", "clearcoat", "unlit", "variants"))
+    )
+    return model

@@ -89,3 +89,13 @@ def as_shaders_give(role, values):
     if role == "normal":
         return (2 * values - 1) / np.linalg.norm(2 * values - 1, axis=-1, keepdims=True) / 2 + 0.5
     return values
+
+
+def world_triangles(model):
+    return np.concatenate(
+        [
+            model.meshes[p.mesh].attributes["position"][model.meshes[p.mesh].triangles] @ p.matrix[:3, :3].T
+            + p.matrix[:3, 3]
+            for p in model.parts
+        ]
+    )

@@ -16,15 +16,19 @@ from din.evaluation.scores import texture_scores
 from din.format import container
 from din.format.asset import Asset
 from din.inputs import provenance
+from din.inputs.materials.archives import unpacked
+from din.inputs.materials.folders import walk
 from din.inputs.materials.loading import load_material
+from din.inputs.models.formats import is_gltf, is_model, refuse_foreign_model
 from din.inputs.models.gltf import GltfReader
 from din.inputs.models.gltf_extension import is_compressed_gltf
-from din.inputs.models.loading import is_model, load_model, reading, with_alpha_cutoffs
+from din.inputs.models.loading import load_model, reading, with_alpha_cutoffs
 from din.materials.material import Material
-from din.materials.options import CompressOptions, check_fallback
+from din.materials.options import CompressOptions, check_fallback, default_fetches
 from din.materials.sampler import Sampler
 from din.models.bundle import model_to_asset
 from din.models.model import Model, TextureSet
+from din.models.texture_units import share_fetches
 from din.models.uv_masks import with_masks
 from din.system import atomic
 from din.system.errors import InputError
@@ -51,17 +55,29 @@ def train_model(model: Model, chosen: Collection[int], options: CompressOptions,
     sources = {index: textures.source for index, textures in enumerate(sets) if index in chosen and textures.source}
     edges = np.cumsum([0, *(1 + source.texels.size for source in sources.values())])
 
-    def train(source: Material, stage: Run) -> Asset:
-        return train_sampler(source, options, stage, lenient=True).to_asset()
+    usual = {index: default_fetches(len(source.spec.channels)) for index, source in sources.items()}
+    fetches = {} if options.fetches or options.layout == "paper" else share_fetches(model, usual)
+
+    def train(source: Material, most: int | None, stage: Run) -> Asset:
+        most = most and max(most, 2 + (options.cascade_dimensions == 4))
+        return train_sampler(source, replace(options, fetches=most or options.fetches), stage, lenient=True).to_asset()
 
     for turn, (index, source) in enumerate(sources.items()):
         used = 0 if source.used is None else zlib.crc32(source.used.tobytes())
         stage = run.stage(f"set{index}-{used}", *edges[turn : turn + 2] / edges[-1])
-        sets[index] = TextureSet(source, Sampler.from_asset(stage.result(partial(train, source, stage))))
+        sets[index] = TextureSet(
+            source, Sampler.from_asset(stage.result(partial(train, source, fetches.get(index), stage)))
+        )
     return replace(model, texture_sets=sets)
 
 
+def _refuse_compressed(source: Path) -> None:
+    if is_compressed_gltf(source):
+        raise InputError(f"{source}: is already compressed; this needs its source")
+
+
 def _compress_to_din(source: Path, options: CompressOptions, resume: Resume) -> tuple[bytes, list[TextureSet], Run]:
+    _refuse_compressed(source)
     model = load_model(source)
     if not model.texture_sets:
         lacks = "textures" if any(mesh.has_uvs for mesh in model.meshes) else "uvs and no textures"
@@ -74,16 +90,30 @@ def _compress_to_din(source: Path, options: CompressOptions, resume: Resume) -> 
 def _compress_to_glb(
     source: Path, options: CompressOptions, resume: Resume, fallback: int | None
 ) -> tuple[bytes, list[TextureSet], Run]:
+    _refuse_compressed(source)
     with reading(source):
         reader = GltfReader(source, apart=True)
         model, uses = with_alpha_cutoffs(reader.model()), reader.materials.replaceable
-        model.validate()
+    reader.flaws.report()
     if not uses:
         log.warning("%s: has no texture that din can take, so it is only packed into a GLB", source)
     run, layout = resume([s.spec for s in model.texture_sets]), options.layout.replace("default", "portable")
     sets = train_model(model, {use.texture_set for use in uses}, replace(options, layout=layout), run).texture_sets
     with reading(source):
         return glb_bytes(reader.document, uses, sets, fallback), sets, run
+
+
+def _is_zip(path: Path) -> bool:
+    return path.suffix.lower() == ".zip" and path.is_file()
+
+
+def _only_gltf(folder: Path) -> Path:
+    models = [path for below in walk(folder) for path in sorted(below.iterdir()) if is_gltf(path)]
+    if len(models) != 1:
+        raise InputError(
+            f"{folder}: a GLB is made from one glTF model, and it holds {len(models)}: unpack it, and pass one"
+        )
+    return models[0]
 
 
 def check_output(output: PathLike, suffixes: tuple[str, ...] = (".din",)) -> Path:
@@ -153,10 +183,12 @@ def compress(
         device=device, seed=seed, fetches=fetches,
     )  # fmt: skip
     paths, chosen = as_paths(inputs), {"normal_convention": normal_convention, "wrap": wrap, "maps": maps, "skip": skip}
-    is_gltf = any(path.suffix.lower() in (".gltf", ".glb") for path in paths)
-    if Path(output).suffix.lower() == ".glb" and not is_gltf:
+    for path in paths:
+        refuse_foreign_model(path)
+    may_be_gltf = any(is_gltf(path) or _is_zip(path) for path in paths)
+    if Path(output).suffix.lower() == ".glb" and not may_be_gltf:
         raise InputError(f"{output}: a GLB is made from a glTF model; for anything else, the name must end in .din")
-    path = check_output(output, (".din", ".glb") if is_gltf else (".din",))
+    path = check_output(output, (".din", ".glb") if may_be_gltf else (".din",))
     check_fallback(fallback)
     if fallback and path.suffix.lower() != ".glb":
         raise InputError(f"{path}: only a GLB can have fallback textures")
@@ -164,14 +196,15 @@ def compress(
     def resume(specs: object) -> Run:
         return Run.resumable(progress, specs, settings, os.path.abspath(path))
 
-    if not any(map(is_model, paths)):
+    if _is_zip(paths[0] if paths else path) and path.suffix.lower() == ".glb":
+        with unpacked(paths[0]) as folder:
+            data, sets, run = _compress_to_glb(_only_gltf(folder), settings, resume, fallback)
+    elif not any(map(is_model, paths)):
         material = load_material(paths, normal_convention=normal_convention, wrap=wrap, maps=maps, skip=skip)
         sampler = train_sampler(material, settings, run := resume(material.spec))
         data, sets = container.to_bytes(sampler.to_asset()), [TextureSet(material, sampler)]
     elif len(paths) > 1 or any(chosen.values()):
         raise InputError(f"{paths[0]}: a model is compressed alone, and sets its own maps, wraps and normal convention")
-    elif is_compressed_gltf(paths[0]):
-        raise InputError(f"{paths[0]}: is already compressed; this needs its source")
     elif path.exists() and path.samefile(paths[0]):
         raise InputError(f"{path}: the output would replace its own source")
     elif path.suffix.lower() == ".glb":

@@ -1,6 +1,8 @@
 """`din eval`."""
 
+import logging
 from collections.abc import Sequence
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, cast
 
@@ -15,6 +17,7 @@ from din.system.progress import Progress, silent
 from .files import info
 from .results import Evaluation
 
+log = logging.getLogger("din")
 BASELINES = {"material": ("astc", "bc", "etc2", "basis", "mrhe"), "model": ("basis",), "sdf": ("grid", "mrhe")}
 
 
@@ -57,6 +60,8 @@ def evaluate(
         from din.evaluation.materials import evaluate_material, evaluate_model
         from din.evaluation.report import write_page
 
+        if find_spec("flip_evaluator") is None:
+            log.warning("no FLIP scores: they need flip-evaluator, which has no wheel for Python 3.14")
         score = {
             "material": evaluate_material,
             "model": evaluate_model,

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from din.format import container
 from din.format.asset import Asset
-from din.inputs.models.loading import is_model
+from din.inputs.models.formats import is_model
 from din.materials.options import CompressOptions
 from din.materials.sampler import Sampler
 from din.models.bundle import model_to_asset

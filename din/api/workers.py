@@ -37,7 +37,7 @@ def _attempt(inputs: list[Path], output: Path, options: dict[str, Any]) -> Resul
 
 def run_locally(jobs: list[Job], options: dict[str, Any], workers: int | None) -> Iterator[tuple[Job, Result]]:
     """A process for each job, so that even a crash takes no other with it. `options` go by the output's suffix."""
-    workers = min(len(jobs), workers or max(1, min(core_count(), (memory_limit() or sys.maxsize) // _JOB_MEMORY)))
+    workers = min(len(jobs), workers or max(1, min(core_count(), memory_limit() // _JOB_MEMORY)))
     environment = child_environment(DIN_THREADS=str(max(1, core_count() // workers)))
 
     def run(job: Job) -> tuple[Job, Result]:

@@ -10,6 +10,7 @@ import typer
 
 from din import __version__
 from din.system.errors import DinError, InputError
+from din.system.names import printable
 
 from . import compress, files, rendering, train
 
@@ -46,7 +47,9 @@ def _options(
 
 class _Messages(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        print(("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage(), file=sys.stderr)
+        print(
+            ("warning: " if record.levelno >= logging.WARNING else "") + printable(record.getMessage()), file=sys.stderr
+        )
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -69,5 +72,5 @@ def main(arguments: Sequence[str] | None = None) -> None:
         error = DinError("out of memory") if isinstance(error, MemoryError) else error
         known = isinstance(error, DinError)
         message = error if known else f"{type(error).__name__}: {error} (--debug shows the traceback)"
-        print(f"error: {message}", file=sys.stderr)
+        print(f"error: {printable(message)}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from din.system.errors import InputError
+from din.system.names import printable
 
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 Seed = Annotated[int, typer.Option(help="The same seed gives the same file.")]
@@ -34,15 +35,19 @@ def parse_list(text: str) -> list[str]:
     return [item.strip() for item in text.split(",") if item.strip()]
 
 
+def say(text: object) -> None:
+    print(printable(text))
+
+
 def print_json(result: Any) -> None:
     print(json.dumps(result, indent=2))
 
 
 def print_table(title: str, header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
     """The first column is flush left, and the others flush right."""
-    cells = [list(map(str, row)) for row in (header, *rows)]
+    cells = [list(map(printable, row)) for row in (header, *rows)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    print(f"\n{title}")
+    say(f"\n{title}")
     for first, *others in cells:
         print("  " + "  ".join([first.ljust(widths[0]), *map(str.rjust, others, widths[1:])]))
 
@@ -60,4 +65,4 @@ def print_trained(result: Mapping[str, Any], as_json: bool) -> None:
         "seconds": "{:.0f} s",
     }
     facts += [form.format(result[key]) for key, form in formats.items() if result.get(key)]
-    print(f"{result['file']}: {', '.join(facts)}")
+    say(f"{result['file']}: {', '.join(facts)}")

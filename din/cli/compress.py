@@ -10,7 +10,7 @@ from typer import Argument, Option
 import din
 from din.system.errors import InputError
 
-from .common import Json, Seed, Steps, parse_list, parse_pairs, print_json, print_table, print_trained
+from .common import Json, Seed, Steps, parse_list, parse_pairs, print_json, print_table, print_trained, say
 from .progress import progress_bar
 
 app = typer.Typer()
@@ -29,7 +29,7 @@ def _print_summary(summary: Mapping[str, Any]) -> None:
     )
     for material in summary["materials"]:
         if "error" in material:
-            print(f"{material['name']}: {material['error']}")
+            say(f"{material['name']}: {material['error']}")
 
 
 @app.command()

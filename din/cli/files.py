@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 import din
 
-from .common import DinFile, Json, parse_list, print_json, print_table
+from .common import DinFile, Json, parse_list, print_json, print_table, say
 from .progress import progress_bar
 
 app = typer.Typer()
@@ -23,7 +23,7 @@ def decompress(
 ) -> None:
     """Write a .din file's content as ordinary files."""
     for path in din.decompress(file, output, lod=lod, bits=bits):
-        print(path)
+        say(path)
 
 
 @app.command()
@@ -36,7 +36,7 @@ def info(file: DinFile, json: Json = False) -> None:
         if key != "arrays" and value:
             if isinstance(value, list):
                 value = ("x" if key == "size" else ", ").join(map(str, value))
-            print(f"{key:<14}{round(value, 2) if isinstance(value, float) else value}")
+            say(f"{key:<14}{round(value, 2) if isinstance(value, float) else value}")
     rows = [
         (a["name"], a["format"], "x".join(map(str, a["size"])), a["levels"], a["gpu_bytes"]) for a in result["arrays"]
     ]
@@ -66,9 +66,9 @@ def evaluate(
         return print_json(result)
     print_table(result["file"], *score_table(result))
     for name, baseline in result["baselines"].items():
-        print(f"{name}: {baseline['packing'] if baseline else 'cannot fit'}")
+        say(f"{name}: {baseline['packing'] if baseline else 'cannot fit'}")
     if report:
-        print(result["report"])
+        say(result["report"])
 
 
 @app.command()
@@ -93,4 +93,4 @@ def export(
         decode_blocks=decode_blocks,
         anisotropy=anisotropy,
     ):
-        print(path)
+        say(path)

@@ -11,7 +11,7 @@ import din
 from din.renderer.modes import AOVS, OURS, SHADINGS, Mode
 from din.system.errors import InputError
 
-from .common import Json, parse_list, parse_size, print_json, print_table
+from .common import Json, parse_list, parse_size, print_json, print_table, say
 from .progress import progress_bar
 
 app = typer.Typer()
@@ -123,7 +123,7 @@ def render(
             scene, output, material=material, source=source, size=parse_size(size), texture=texture, shading=shading,
             environment=environment, spp=spp, lights=lights, aov=aov, anisotropy=anisotropy, progress=progress,
         )  # fmt: skip
-    print(output)
+    say(output)
 
 
 @app.command()

@@ -12,7 +12,8 @@ import numpy as np
 from din.format import container
 from din.imaging.grid import mip_sizes
 from din.imaging.pictures import to_pillow
-from din.inputs.models.gltf_data import Document
+from din.inputs.models.flaws import Flaw
+from din.inputs.models.gltf_data import Document, meshopt_spans
 from din.inputs.models.gltf_extension import NAME
 from din.inputs.models.gltf_materials import Replaceable
 from din.materials.material import Material
@@ -116,17 +117,14 @@ class _Writer:
                 try:
                     image |= self.embedded(self.document.image_bytes(index))
                     del image["uri"]
-                except InputError as error:
+                except (Flaw, InputError) as error:
                     log.warning("%s, so the GLB still refers to it by name", error)
 
     def merge_buffers(self) -> bytes:
         """Buffers without data, which stand for what meshopt will decode, follow the one that is written."""
         binary, empty, buffers = bytearray(), dict[int, int](), self.json.get("buffers", [])
         for view in self.json.get("bufferViews", ()):
-            for span in (
-                view,
-                *(e for e in view.get("extensions", {}).values() if "byteLength" in e and "buffer" in e),
-            ):
+            for span in (view, *meshopt_spans(view)):
                 if "data" not in span and not self.document.has_data(span["buffer"]):
                     span["buffer"] = empty.setdefault(span["buffer"], len(empty) + 1)
                     continue
@@ -145,6 +143,9 @@ def _chunk(kind: bytes, data: bytes) -> bytes:
 def glb_bytes(document: Document, uses: list[Replaceable], sets: list[TextureSet], fallback: int | None) -> bytes:
     """With `fallback`, each replaced texture also gets an ordinary image of at most that side."""
     writer, json = _Writer(document), document.json
+    for kind in ("textures", "images", "accessors", "bufferViews"):
+        for item in json.get(kind, ()):
+            document.whole(item)  # a model can be drawn without a broken part, but not copied
     before = {kind: referred(json, kind) for kind in ("textures", "images", "bufferViews")}
     if uses:
         writer.replace_textures(uses, sets, fallback)
@@ -154,6 +155,9 @@ def glb_bytes(document: Document, uses: list[Replaceable], sets: list[TextureSet
     writer.embed_images()
     binary = writer.merge_buffers()
     filled: dict[str, Any] = {key: value for key, value in json.items() if value != [] or key == "extras"}
-    text = dumps(filled, separators=(",", ":"), allow_nan=False).encode()
+    try:
+        text = dumps(filled, separators=(",", ":"), allow_nan=False).encode()
+    except ValueError as error:
+        raise Flaw("its JSON holds a NaN or an infinity, which a GLB may not") from error
     body = _chunk(b"JSON", text + b" " * (-len(text) % 4)) + _chunk(b"BIN\0", binary)
     return struct.pack("<4sII", b"glTF", 2, 12 + len(body)) + body

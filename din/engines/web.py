@@ -11,8 +11,9 @@ import numpy as np
 
 from din.assets.shading import shipped_arrays
 from din.format.array import Array
-from din.materials.sampler import Sampler, source_sampler
+from din.materials.sampler import Sampler, decoded_sampler, source_sampler
 from din.models.model import ATTRIBUTES, Model, Part
+from din.models.texture_units import UNITS, within_units
 from din.shaders import compose
 from din.shaders.atlas import pack_arrays
 from din.shaders.surface_plan import surface_code
@@ -57,8 +58,14 @@ def material_page(sampler: Sampler, anisotropy: int) -> bytes:
 
 def model_page(model: Model, anisotropy: int) -> bytes:
     """The model is moved into the unit sphere."""
+    model = model.near_origin()
     samplers = [without_blocks(s.compressed or source_sampler(s.source)) for s in model.texture_sets]  # type: ignore[arg-type]
     atlas, textures, numbers = pack_arrays(shipped_arrays("brdf")), list[dict[str, Any]](), dict[int, int]()
+
+    plain: dict[int, Sampler] = {}
+
+    def decoded(sampler: Sampler) -> Sampler:
+        return plain.setdefault(id(sampler), decoded_sampler(sampler))
 
     def texture_number(array: Array, taps: int) -> int:
         if id(array) not in numbers:
@@ -68,7 +75,7 @@ def model_page(model: Model, anisotropy: int) -> bytes:
 
     def program(number: int, attributes: tuple[str, ...]) -> dict[str, Any]:
         surface = model.surfaces[number]
-        own = [samplers[layer.texture_set] for layer in surface.layers]
+        own = within_units([samplers[layer.texture_set] for layer in surface.layers], UNITS - 1, decoded)
         code = replace(surface_code(surface, own, (), "color" in attributes, True, anisotropy), encoded=set())
         fragment = compose(
             "export/model.frag", surface=code, alpha=surface.alpha, attributes=attributes, brdf_arrays=atlas, lights=1,

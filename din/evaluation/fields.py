@@ -90,7 +90,7 @@ def evaluate_radiance(request: Request, result: dict[str, Any]) -> list[Any]:
     """The held-out views, through the real shader."""
     folder = as_paths(request.source)[0]
     if (split := held_out_split(folder)) is None:
-        raise InputError(f"{folder}: has no transforms_test.json or transforms_val.json to be scored on")
+        raise InputError(f"{folder}: has no held-out views to be scored on, such as those of a transforms_test.json")
     views, scene, frames = load_views(folder, split, _WIDTH), load_scene(request.path), []
     with headless_renderer(scene, views.size) as renderer:
         for view, pose in enumerate(views.poses):
@@ -98,10 +98,9 @@ def evaluate_radiance(request: Request, result: dict[str, Any]) -> list[Any]:
             ours, truth = renderer.image(Mode()), views.on_white(view)
             frames.append((ours, truth, flip_map(ours, truth)))
             request.progress((view + 1) / len(views.poses), None)
-    result |= {
-        "psnr": float(np.mean([psnr(a, b) for a, b, _ in frames])),
-        "flip": float(np.mean([f for *_, f in frames])),
-    }
+    result["psnr"] = float(np.mean([psnr(a, b) for a, b, _ in frames]))
+    if flips := [flip for *_, flip in frames if flip is not None]:
+        result["flip"] = float(np.mean(flips))
     return [frames_section(frames[:: -(-len(frames) // 4)])] if request.report else []
 
 

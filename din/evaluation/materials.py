@@ -19,7 +19,7 @@ from din.renderer.headless import FULL_HD, headless_renderer
 from din.renderer.loading import load_matching_source, load_scene
 from din.renderer.modes import GROUND_TRUTH, OURS, SOURCE, Mode
 from din.renderer.scene import Scene
-from din.system.errors import InputError, needs_extra
+from din.system.errors import InputError, needs_basis, needs_extra
 from din.system.paths import as_paths
 from din.system.progress import Progress, part
 
@@ -38,10 +38,12 @@ def draw_material(textures: TextureSet, modes: Sequence[Mode]) -> list[np.ndarra
         return [renderer.image(mode) for mode in modes]
 
 
-def frame_scores(frame: np.ndarray, reference: np.ndarray, prefix: str) -> tuple[dict[str, float], np.ndarray]:
+def frame_scores(frame: np.ndarray, reference: np.ndarray, prefix: str) -> tuple[dict[str, float], np.ndarray | None]:
     """And the FLIP map."""
     flip = flip_map(frame, reference)
-    return {f"{prefix}_psnr": psnr(frame, reference), f"{prefix}_flip": float(flip.mean())}, flip
+    return {f"{prefix}_psnr": psnr(frame, reference)} | (
+        {} if flip is None else {f"{prefix}_flip": float(flip.mean())}
+    ), flip
 
 
 def _mrhe(material: Material, budget: int, seconds: float) -> Packed | None:
@@ -57,7 +59,7 @@ def _mrhe(material: Material, budget: int, seconds: float) -> Packed | None:
 
 def _add_basis(result: dict[str, Any], sets: list[TextureSet], progress: Progress) -> None:
     """And our own bytes in its terms. A model's are those of its textures alone."""
-    with needs_extra("eval"):
+    with needs_basis():
         from .basis import basis_scores
 
     assets = [(s.source, s.compressed.to_asset()) for s in sets if s.source and s.compressed]

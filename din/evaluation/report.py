@@ -102,6 +102,10 @@ def _plots(result: dict[str, Any], evidence: dict[str, Evidence]) -> list[tuple[
     return plots
 
 
+def _flip_picture(label: str, flip: np.ndarray | None) -> list[tuple[str, str]]:
+    return [] if flip is None else [(label, heat(flip, 640))]
+
+
 def material_sections(
     result: dict[str, Any], mips: list[np.ndarray], evidence: dict[str, Evidence], reference: list[np.ndarray]
 ) -> list[Any]:
@@ -121,9 +125,9 @@ def material_sections(
     if reference:
         frames = [[("source", picture(reference[0], 640))]]
         frames += [
-            [(LABELS[name], picture(shown.frame, 640)), (f"{LABELS[name]}: FLIP", heat(shown.flip, 640))]
+            [(LABELS[name], picture(shown.frame, 640)), *_flip_picture(f"{LABELS[name]}: FLIP", shown.flip)]
             for name, shown in evidence.items()
-            if shown.frame is not None and shown.flip is not None
+            if shown.frame is not None
         ]
         sections.append(("Shaded frames", "Against the source's frame, filtered and shaded alike.", frames))
     arrays = [
@@ -136,9 +140,11 @@ def material_sections(
     ]
 
 
-def frames_section(frames: list[tuple[np.ndarray, np.ndarray, np.ndarray]]) -> Any:
+def frames_section(frames: list[tuple[np.ndarray, np.ndarray, np.ndarray | None]]) -> Any:
     """From (ours, the reference, their FLIP map) for each view."""
-    rows = [[("din", picture(a, 640)), ("source", picture(b, 640)), ("FLIP", heat(flip, 640))] for a, b, flip in frames]
+    rows = [
+        [("din", picture(a, 640)), ("source", picture(b, 640)), *_flip_picture("FLIP", flip)] for a, b, flip in frames
+    ]
     return ("Frames", "", rows)
 
 

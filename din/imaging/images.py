@@ -3,27 +3,60 @@
 A large image of integers is read as half floats.
 """
 
+import io
+import struct
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import OpenImageIO as oiio
+from PIL import Image as Picture
 
 from din.system import atomic
-from din.system.errors import InputError
-from din.system.limits import LARGE_TEXELS, MAX_SIDE, check_memory
+from din.system.errors import InputError, needs_basis
+from din.system.limits import LARGE_TEXELS, MAX_SIDE, check_memory, working_bytes
 
+from .metadata import exif_orientation, without_metadata
+
+_KTX2 = b"\xabKTX 20"
+_MOST_VALUE = 1e12  # beyond, squares overflow in training
+# For each EXIF orientation: whether to transpose, and then the steps down and across.
+_ORIENTATIONS = {
+    2: (0, 1, -1),
+    3: (0, -1, -1),
+    4: (0, -1, 1),
+    5: (1, 1, 1),
+    6: (1, 1, -1),
+    7: (1, -1, -1),
+    8: (1, -1, 1),
+}
 _PNG_END = b"IEND\xae\x42\x60\x82"
 
 
 @dataclass(frozen=True)
 class Image:
     color: np.ndarray  # [height, width, 1 to 3]
-    alpha: np.ndarray | None  # [height, width], straight
+    alpha: np.ndarray | None  # [height, width]
     is_float: bool  # whether the file stores floats, which by custom are linear light
+    premultiplied: bool = False  # whether the file says that its colours are multiplied by alpha
+
+    @property
+    def has_cutout(self) -> bool:
+        """Whether it has an alpha that varies."""
+        return self.alpha is not None and bool(self.alpha.min() < self.alpha.max())
+
+    def straight(self) -> "Image":
+        """With alpha as opacity. Many files claim to be premultiplied and are not: their colours pass their alpha."""
+        if self.alpha is None or not self.premultiplied:
+            return self
+        alpha = self.alpha[..., None]
+        beyond = (self.color > alpha + 0.02) & ((alpha == 0) | (self.color.max() <= 1))
+        if beyond.any(-1).mean() > 0.02:
+            return self
+        return Image(self.color / np.where(alpha > 1e-3, alpha, 1), self.alpha, self.is_float)
 
     def pick(self, channels: str) -> np.ndarray:
         """Some of "rgba". Grey serves as any colour channel, and a missing alpha is 1."""
@@ -37,61 +70,114 @@ def _cause(message: str) -> str:
     return "it is not in a known image format" if "could not find a format" in message else lines[0]
 
 
+def _check_size(width: int, height: int, channels: int, label: str) -> None:
+    if max(width, height) > MAX_SIDE:
+        raise InputError(f"{label}: is {width}x{height}; the limit is {MAX_SIDE} a side")
+    check_memory(working_bytes(width * height, min(4, channels)), f"{label}: its {width}x{height} image")
+
+
+def _transcoded(data: bytes, label: str) -> bytes:
+    """Basis Universal as a PNG."""
+    with needs_basis():
+        import alktx2
+    width, height = struct.unpack_from("<2I", data.ljust(28), 20)
+    _check_size(width, height, 3, label)
+    try:
+        padded = Picture.open(io.BytesIO(alktx2.decode_ktx2_to_bytes(data)[0]))
+    except (RuntimeError, ValueError) as error:
+        raise InputError(
+            f"{label}: cannot read the image: it is damaged, or a KTX2 file without Basis Universal"
+        ) from error
+    padded.crop((0, 0, width, height)).save(png := io.BytesIO(), "PNG", compress_level=0)
+    return png.getvalue()
+
+
 @contextmanager
-def _opened(path: Path, label: str) -> Iterator[oiio.ImageInput]:
-    """An image whose header is within the limits."""
+def _as_file(data: bytes) -> Iterator[Path]:
+    suffix = ".jpg" if data.startswith(b"\xff\xd8") else ".webp" if data.startswith(b"RIFF") else ".png"
+    with tempfile.TemporaryDirectory(prefix="din-") as folder:
+        (path := Path(folder) / f"image{suffix}").write_bytes(data)
+        yield path
+
+
+@contextmanager
+def _opened(path: Path, label: str) -> Iterator[tuple[oiio.ImageInput, int]]:
+    """An image whose header is within the limits, and its EXIF orientation."""
     if not path.is_file() or path.stat().st_size == 0:
         raise InputError(f"{label}: {'the file is empty' if path.is_file() else 'no such file'}")
     oiio.attribute("imageinput:strict", 1)  # else a truncated JPEG is quietly filled with grey
     config = oiio.ImageSpec()
     config.attribute("oiio:UnassociatedAlpha", 1)
-    file = oiio.ImageInput.open(str(path), config)
-    if file is None:
-        raise InputError(f"{label}: cannot read the image: {_cause(oiio.geterror())}")
-    try:
-        spec = file.spec()
-        if max(spec.width, spec.height) > MAX_SIDE or spec.depth > 1 or spec.deep:
-            raise InputError(f"{label}: is {spec.width}x{spec.height}; the limit is a flat image of {MAX_SIDE} a side")
-        check_memory(
-            8 * spec.width * spec.height * min(4, spec.nchannels), f"{label}: its {spec.width}x{spec.height} image"
+    with ExitStack() as stack:
+        try:
+            with path.open("rb") as stream:
+                data = stream.read() if stream.peek(8).startswith((b"\xff\xd8", b"\x89PNG", _KTX2)) else b""
+        except OSError as error:
+            raise InputError(f"{label}: cannot read: {error.strerror}") from error
+        bare = _transcoded(data, label) if data.startswith(_KTX2) else without_metadata(data)
+        is_plain = len(bare) == len(data) and str(path).isprintable()
+        file = oiio.ImageInput.open(
+            str(path if is_plain else stack.enter_context(_as_file(bare or path.read_bytes()))), config
         )
-        yield file
-    finally:
-        file.close()
-        file.geterror()
+        if file is None:
+            raise InputError(f"{label}: cannot read the image: {_cause(oiio.geterror())}")
+        stack.callback(lambda: (file.close(), file.geterror()))
+        spec = file.spec()
+        if spec.depth > 1 or spec.deep:
+            raise InputError(f"{label}: is a volume or a deep image, and a texture is flat")
+        _check_size(spec.width, spec.height, spec.nchannels, label)
+        has_exif = data.startswith(b"\xff\xd8") or b"eXIf" in data[:4096]
+        yield file, exif_orientation(data) if has_exif else spec.get_int_attribute("Orientation", 1)
 
 
 def image_size(path: Path) -> tuple[int, int]:
-    with _opened(path, str(path)) as file:
-        return file.spec().width, file.spec().height
+    """As `read_image` would give it."""
+    with _opened(path, str(path)) as (file, orientation):
+        width, height = file.spec().width, file.spec().height
+    return (height, width) if 5 <= orientation <= 8 else (width, height)
 
 
-def read_image(path: Path, label: str | None = None) -> Image:
-    """The file's own values at their full depth: no colour conversion, and alpha left straight."""
+def _refuse_pixels(bad: np.ndarray, what: str, label: str) -> None:
+    if bad.any():
+        y, x = np.argwhere(bad)[0]
+        raise InputError(f"{label}: {bad.sum()} pixels are {what}, the first at x={x}, y={y}")
+
+
+def read_image(path: Path, label: str | None = None, *, upright: bool = True, any_value: bool = False) -> Image:
+    """The file's own values at their full depth, with no colour conversion.
+
+    If `upright`, it is turned as viewers show it; a model's uvs are for the pixels as they are stored. Without
+    `any_value`, floats that are not finite, or are huge, are an error.
+    """
     label = label or str(path)
-    with _opened(path, label) as file:
-        spec = file.spec()
+    with _opened(path, label) as (file, orientation):
+        spec, kind = file.spec(), file.format_name()
         is_float = spec.format.basetype in (oiio.HALF, oiio.FLOAT, oiio.DOUBLE)
         halves = spec.width * spec.height > LARGE_TEXELS and not is_float
         pixels = file.read_image(0, 0, 0, min(4, spec.nchannels), oiio.HALF if halves else oiio.FLOAT)
         if pixels is None or file.has_error:
             raise InputError(f"{label}: cannot read the image: {_cause(file.geterror())}")
     pixels = np.atleast_3d(pixels)
-    if is_float and not (finite := np.isfinite(pixels).all(-1)).all():
-        y, x = np.argwhere(~finite)[0]
-        raise InputError(f"{label}: {(~finite).sum()} pixels are NaN or infinite, the first at x={x}, y={y}")
+    if upright and orientation in _ORIENTATIONS:
+        transposed, down, across = _ORIENTATIONS[orientation]
+        pixels = np.ascontiguousarray((pixels.swapaxes(0, 1) if transposed else pixels)[::down, ::across])
+    if is_float and not any_value:
+        _refuse_pixels(~np.isfinite(pixels).all(-1), "NaN or infinite", label)
+        _refuse_pixels((np.abs(pixels) > _MOST_VALUE).any(-1), f"beyond ±{_MOST_VALUE:g}", label)
     count = pixels.shape[2]
-    colors = 3 if count > 2 else 2 if spec.channelnames[:2] == ("R", "G") and is_float else 1
+    colors = 3 if count > 2 else 2 if spec.channelnames[:2] == ("R", "G") and (is_float or kind == "dds") else 1
     # A fourth channel that is not alpha, such as depth, is passed over.
-    has_alpha = count > colors and (not is_float or spec.alpha_channel == colors)
-    return Image(pixels[..., :colors], pixels[..., colors] if has_alpha else None, is_float)
+    has_alpha = count > colors and (not is_float or spec.alpha_channel == colors or count == 2)
+    associated = kind == "tiff" and spec.alpha_channel >= 0 and not spec.get_int_attribute("oiio:UnassociatedAlpha")
+    return Image(
+        pixels[..., :colors], pixels[..., colors] if has_alpha else None, is_float, kind == "openexr" or associated
+    )
 
 
 def decode_image(data: bytes, label: str) -> Image:
-    suffix = ".jpg" if data.startswith(b"\xff\xd8") else ".webp" if data.startswith(b"RIFF") else ".png"
-    with tempfile.TemporaryDirectory(prefix="din-") as folder:
-        (path := Path(folder) / f"image{suffix}").write_bytes(data)
-        return read_image(path, label)
+    """Of a model, so it is not turned."""
+    with _as_file(data) as path:
+        return read_image(path, label, upright=False)
 
 
 def check_image_output(path: Path) -> None:

@@ -28,9 +28,14 @@ def psnr(a: np.ndarray, b: np.ndarray) -> float:
     return math.nan if math.isnan(mse) else mse_to_psnr(mse)
 
 
-def flip_map(frame: np.ndarray, reference: np.ndarray) -> np.ndarray:
-    """The FLIP error of each pixel of an sRGB frame (Andersson et al. 2020): 0 is identical, and 1 the worst."""
-    import flip_evaluator
+def flip_map(frame: np.ndarray, reference: np.ndarray) -> np.ndarray | None:
+    """The FLIP error of each pixel of an sRGB frame (Andersson et al. 2020): 0 is identical, and 1 the worst.
 
+    None without flip-evaluator, which has no wheel for the newest Python.
+    """
+    try:
+        import flip_evaluator
+    except ImportError:
+        return None
     images = (np.ascontiguousarray(image, np.float32) for image in (reference, frame))
     return np.asarray(flip_evaluator.evaluate(*images, "LDR", applyMagma=False)[0]).reshape(frame.shape[:2])

@@ -9,15 +9,12 @@ from pathlib import Path
 
 from din.system.errors import InputError
 
-from .materials.folders import group_materials, image_files, walk
+from .materials.folders import group_materials, image_files, is_material_folder, walk, with_strays
 from .materials.manifests import is_manifest, read_manifest
+from .models.formats import is_gltf, is_model
 from .models.gltf_data import Document
 from .models.gltf_extension import is_compressed_gltf
-from .models.loading import is_model, reading
-
-
-def _is_gltf(path: Path) -> bool:
-    return is_model(path) and path.suffix.lower() in (".gltf", ".glb")
+from .models.loading import reading
 
 
 def _is_output(path: Path) -> bool:
@@ -33,7 +30,7 @@ class Entry:
 
     @property
     def suffix(self) -> str:
-        return ".glb" if _is_gltf(self.inputs[0]) else ".din"
+        return ".glb" if is_gltf(self.inputs[0]) else ".din"
 
     def files(self) -> list[Path]:
         """Everything that loading it reads."""
@@ -41,7 +38,7 @@ class Entry:
         if files[0].suffix.lower() == ".json":
             with suppress(InputError):
                 files += [source.path for source in read_manifest(files[0]).sources]
-        elif _is_gltf(files[0]):
+        elif is_gltf(files[0]):
             with suppress(InputError), reading(files[0]):
                 files += Document(files[0]).linked_files()
         return sorted({Path(os.path.abspath(file)) for file in files if file.is_file()})
@@ -58,15 +55,17 @@ def _below(root: Path) -> Iterator[tuple[Path, list[Path]]]:
     """(where it belongs, its inputs) for each material."""
     for folder in walk(root):
         manifests = [path for path in sorted(folder.glob("*.json")) if is_manifest(path)]
-        groups = {} if manifests else group_materials(image_files(folder))
-        models = [path for path in sorted(folder.iterdir()) if _is_gltf(path) and not _is_output(path)]
+        files = image_files(folder)
+        groups = {} if manifests or not is_material_folder(folder) else group_materials(files)
+        models = [path for path in sorted(folder.iterdir()) if is_gltf(path) and not _is_output(path)]
         yield from ((path.with_suffix(""), [path]) for path in models)
         if len(manifests) + len(groups) == 1:
             yield folder, manifests or [folder]
         else:
             yield from ((path.with_suffix(""), [path]) for path in manifests)
             yield from (
-                (folder / (name.replace(" ", "_") or "material"), list(files)) for name, files in groups.items()
+                (folder / (name.replace(" ", "_") or "material"), with_strays(members, name, files))
+                for name, members in groups.items()
             )
         yield from (
             (path.with_suffix(""), [path]) for path in sorted(folder.iterdir()) if path.suffix.lower() == ".zip"
@@ -77,7 +76,7 @@ def find_materials(roots: list[Path]) -> list[Entry]:
     """The outputs mirror the folders. A file among the roots is a material by itself."""
     entries: dict[str, Entry] = {}
     for root in dict.fromkeys(Path(os.path.abspath(root)) for root in roots):
-        if is_model(root) and not _is_gltf(root):
+        if is_model(root) and not is_gltf(root):
             raise InputError(f"{root}: a model that is not glTF is compressed alone, with -o NAME.din")
         found = list(_below(root)) if root.is_dir() else [(root.with_suffix(""), [root])]
         if not found:
@@ -86,10 +85,10 @@ def find_materials(roots: list[Path]) -> list[Entry]:
         claimed = {
             file.parent for _, inputs in found if inputs[0].suffix == ".json" for file in Entry("", inputs).files()
         }
-        linked = {file for _, inputs in found if _is_gltf(inputs[0]) for file in Entry("", inputs).files()}
+        linked = {file for _, inputs in found if is_gltf(inputs[0]) for file in Entry("", inputs).files()}
         for place, inputs in found:
             # Nor are a model's textures.
-            if linked and not _is_gltf(inputs[0]) and not linked.isdisjoint(Entry("", inputs).files()):
+            if linked and not is_gltf(inputs[0]) and not linked.isdisjoint(Entry("", inputs).files()):
                 continue
             if inputs[0] not in claimed and all(inputs != entry.inputs for entry in entries.values()):
                 base = root if len(roots) == 1 and root in place.parents else root.parent

@@ -42,12 +42,12 @@ class MaterialSpec:
             raise ValueError(f"wrap {self.wrap} is not one of clamp, repeat or mirror for each axis")
         if not (isinstance(self.name, str) and re.fullmatch("[0-9a-f]{16}", self.digest)):
             raise ValueError("the name or the digest is invalid")
-        if type(self.source_bytes) is not int or self.source_bytes < 0:
+        if type(self.source_bytes) is not int or not 0 <= self.source_bytes < 1 << 53:
             raise ValueError("the source's byte count is invalid")
         for role, values in self.roles.items():
             if role not in ROLES or len(values) != ROLES[role].channels:
                 raise ValueError(f"there is no role {role!r} with {len(values)} channels")
-            if not all(value is None or math.isfinite(value) for value in values):
+            if not all(value is None or abs(value) < 1e30 for value in values):
                 raise ValueError(f"a constant of {role} is not finite")
 
     @property

@@ -67,3 +67,8 @@ class CompressOptions:
 def check_fallback(side: int | None) -> None:
     if side is not None and not (isinstance(side, int) and side >= 1):
         raise InputError(f"the fallback textures' side must be a whole number of at least 1, not {side}")
+
+
+def default_fetches(channels: int) -> int:
+    """Five for up to nine channels, and one more for each further three."""
+    return min(8, 5 + max(0, channels - 7) // 3)

@@ -76,9 +76,9 @@ class Sampler:
             array = self.arrays[fetch.array]
             if (len(array.size), array.align) not in ((2, "texel"), (1, "corner")):
                 raise ValueError(f"primary {fetch.array} is neither texel-aligned 2D nor corner-aligned 1D")
-            start, end = fetch.fade or (0, 1)
-            numbers = (*fetch.offset, start, end, 2.0 ** (fetch.level_bias or 0))
-            if len(fetch.offset) != 2 or not all(map(math.isfinite, numbers)) or end <= start:
+            start, end = (0, 1) if fetch.fade is None else fetch.fade
+            numbers = (*fetch.offset, start, end, 0 if fetch.level_bias is None else fetch.level_bias)
+            if len(fetch.offset) != 2 or not all(abs(number) < 1e6 for number in numbers) or end < start + 1e-6:
                 raise ValueError(f"primary {fetch.array} has an invalid offset, fade or level bias")
         features = sum(self.arrays[fetch.array].channels for fetch in self.primary_fetches)
         matrices = []
@@ -134,6 +134,10 @@ class Sampler:
             start, end = fetch.fade
             value = 0.5 + (value - 0.5) * np.clip((end - lod) / (end - start), 0, 1)[:, None]
         return value
+
+    def mean(self) -> np.ndarray:
+        """Of each varying channel."""
+        return self.sample(texel_centres((16, 16)), math.log2(self.spec.side / 16)).mean(0)
 
     def _decode_features(self, features: list[np.ndarray], count: int) -> np.ndarray:
         one = np.ones((count, 1), np.float32)
@@ -249,6 +253,14 @@ class Sampler:
             return cls.from_asset(asset)
 
 
+def plain_depth(texels: np.ndarray, *, exact: bool = False) -> str:
+    """The least that holds their range. If `exact`, 8 bits must also lose nothing."""
+    low, high, steps = texels.min(initial=0), texels.max(initial=0), texels[::3, ::3] * 255 if exact else np.zeros(1)
+    if 0 <= low <= high <= 1 and np.abs(steps - np.rint(steps)).max(initial=0) < 1e-3:
+        return "8"
+    return "16f" if max(-low, high) <= np.finfo(np.float16).max else "32f"
+
+
 def plain_sampler(spec: MaterialSpec, mips: Sequence[np.ndarray], depth: str) -> Sampler:
     """Ordinary mip-mapped textures, four channels to each, as a program with no cascade."""
     channels = len(spec.channels)
@@ -263,15 +275,11 @@ def plain_sampler(spec: MaterialSpec, mips: Sequence[np.ndarray], depth: str) ->
 
 
 def source_sampler(material: Material) -> Sampler:
-    """The source as a GPU would hold it: in 8 bits if that loses nothing, and else in half floats."""
-    steps = material.texels[::3, ::3] * 255
-    fits = not steps.size or (np.abs(steps - np.rint(steps)).max() < 1e-3 and material.texels.max() <= 1)
-    return plain_sampler(material.spec, drawn_mips(material), "8" if fits else "16f")
+    """The source as a GPU would hold it."""
+    return plain_sampler(material.spec, drawn_mips(material), plain_depth(material.texels, exact=True))
 
 
 def decoded_sampler(sampler: Sampler) -> Sampler:
     """Ordinary textures that hold the decoded material: the stand-in for a source that is not at hand."""
     texels = sampler.decode()
-    return plain_sampler(
-        sampler.spec, drawn_mips(Material(sampler.spec, texels)), "8" if texels.max(initial=0) <= 1 else "16f"
-    )
+    return plain_sampler(sampler.spec, drawn_mips(Material(sampler.spec, texels)), plain_depth(texels))

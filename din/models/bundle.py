@@ -23,7 +23,9 @@ def model_to_asset(model: Model) -> Asset:
     sets = []
     tensors = {
         "parts": np.array([(part.mesh, part.surface) for part in model.parts], np.uint32),
-        "matrices": np.array([part.matrix for part in model.parts], np.float32),
+        "matrices": np.array(
+            [part.matrix for part in model.parts], np.float32 if model.far_centre() is None else np.float64
+        ),
     }
     for index, mesh in enumerate(model.meshes):
         tensors |= {
@@ -51,8 +53,10 @@ def model_from_asset(asset: Asset) -> Model:
     surfaces = []
     for surface in asset.meta["surfaces"]:
         layers = tuple(Layer(l["texture_set"], l["uv_set"], tuple(l["transform"])) for l in surface["layers"])
-        factors = {role: tuple(values) for role, values in surface["factors"].items()}
-        surfaces.append(Surface(**surface | {"layers": layers, "factors": factors}))
+        factors, offsets = (
+            {role: tuple(x) for role, x in surface.get(key, {}).items()} for key in ("factors", "offsets")
+        )
+        surfaces.append(Surface(**surface | {"layers": layers, "factors": factors, "offsets": offsets}))
     sets = [
         TextureSet(
             None,

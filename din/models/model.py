@@ -12,6 +12,7 @@ from din.materials.sampler import Sampler
 
 # A mesh's vertex attributes, and the width of each.
 ATTRIBUTES = {"position": 3, "normal": 3, "tangent": 4, "uv": 2, "uv1": 2, "color": 4}
+FAR = 1000  # in its own sizes: a model so far from the origin needs 64-bit transforms
 
 
 @dataclass(frozen=True)
@@ -56,14 +57,14 @@ class Surface:
     alpha_cutoff: float = 0.5
     double_sided: bool = False
     unlit: bool = False
-    occlusion_strength: float = 1.0
+    offsets: dict[str, tuple[float, ...]] = field(default_factory=dict)  # linear, and added last
 
 
 @dataclass(frozen=True)
 class Part:
     mesh: int
     surface: int
-    matrix: np.ndarray = field(default_factory=lambda: np.eye(4, dtype=np.float32))  # model to world
+    matrix: np.ndarray = field(default_factory=lambda: np.eye(4, dtype=np.float32))  # model to world; 32 or 64 bits
 
 
 @dataclass(frozen=True)
@@ -97,10 +98,10 @@ class Model:
             if not known or part.matrix.shape != (4, 4) or not np.isfinite(part.matrix).all():
                 raise ValueError("a part's mesh, surface or transform is invalid")
         for surface in self.surfaces:
-            sizes = [(values, ROLES[role].channels) for role, values in surface.factors.items()]
-            sizes += [(layer.transform, 6) for layer in surface.layers] + [
-                ((surface.alpha_cutoff, surface.occlusion_strength), 2)
+            sizes = [
+                (values, ROLES[role].channels) for role, values in (*surface.factors.items(), *surface.offsets.items())
             ]
+            sizes += [(layer.transform, 6) for layer in surface.layers] + [((surface.alpha_cutoff,), 1)]
             numbers = all(len(values) == size and all(abs(value) < 1e30 for value in values) for values, size in sizes)
             layers = all(
                 type(l.texture_set) is int and 0 <= l.texture_set < len(self.texture_sets) for l in surface.layers
@@ -115,6 +116,20 @@ class Model:
         placed = [(boxes[part.mesh], part.matrix) for part in self.parts]
         placed += [(corner_points((2, 2, 2)), np.linalg.inv(self.volume.to_cube))] if self.volume else []
         return np.array([box @ matrix[:3, :3].T + matrix[:3, 3] for box, matrix in placed])
+
+    def far_centre(self) -> np.ndarray | None:
+        """Its centre, if that is `FAR` from the origin."""
+        corners = self.part_bounds().reshape(-1, 3)
+        low, high = corners.min(0), corners.max(0)
+        return (low + high) / 2 if self.parts and np.abs(low + high).max() > FAR * (high - low).max() else None
+
+    def near_origin(self) -> "Model":
+        """Moved there if it must be, for a GPU's 32-bit floats."""
+        if (centre := self.far_centre()) is None:
+            return self
+        shift = np.eye(4)
+        shift[:3, 3] = -centre
+        return replace(self, parts=[replace(part, matrix=shift @ part.matrix) for part in self.parts])
 
     def only_compressed(self) -> "Model":
         """Without the sets that have no compressed form."""

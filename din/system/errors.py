@@ -24,6 +24,14 @@ def needs_extra(extra: str) -> Iterator[None]:
         ) from error
 
 
+@contextmanager
+def needs_basis() -> Iterator[None]:
+    try:
+        yield
+    except ModuleNotFoundError as error:
+        raise DinError("Basis Universal needs alktx2, which has wheels only for Linux and Windows on x86-64") from error
+
+
 def check_choice(option: str, value: object, choices: tuple[object, ...]) -> None:
     if value not in choices:
         raise InputError(f"{option} must be one of {', '.join(map(str, choices))}, not {value!r}")

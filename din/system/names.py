@@ -14,3 +14,9 @@ def safe_name(name: str) -> str:
     whole = unicodedata.normalize("NFKD", name)
     lost = any(character.isalnum() and not character.isascii() for character in whole)
     return f"{safe}_{zlib.crc32(whole.encode(errors='replace')):08x}" if lost else safe
+
+
+def printable(text: object) -> str:
+    """For a terminal: control codes, and those that turn the text's direction, are spelled out."""
+    hidden = "[\0-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]"
+    return re.sub(hidden, lambda match: match[0].encode("unicode_escape").decode(), str(text))

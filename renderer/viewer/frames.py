@@ -59,8 +59,7 @@ class Frames:
     def _score(self, with_flip: bool) -> None:
         left, right = self._pixels(0), self._pixels(1)
         self.scores = f"{psnr(left, right):.1f} dB between the sides"
-        if with_flip:
-            error = flip_map(left, right)
+        if with_flip and (error := flip_map(left, right)) is not None:
             self.scores += f", FLIP {error.mean():.4f}"
             heat = np.stack([np.interp(error, np.linspace(0, 1, len(_HEAT)), ramp) for ramp in _HEAT.T], -1)
             self._flip = self.context.texture(error.shape[::-1], 3, heat.astype(np.uint8).tobytes())

@@ -3,10 +3,12 @@
 import itertools
 import time
 from dataclasses import replace
+from importlib import import_module
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
-import moderngl_window
 import numpy as np
 from imgui_bundle import imgui
 
@@ -29,18 +31,26 @@ def _unused_name(stem: str, suffix: str) -> Path:
     return next(name for name in names if not name.exists())
 
 
+def _open_window(size: tuple[int, int]) -> Any:
+    if not (pyglet := version("pyglet")).startswith("2."):
+        raise DinError(f'the viewer needs pyglet 2, and {pyglet} is installed: run pip install "pyglet<3"')
+    try:
+        backend = import_module("moderngl_window.context.pyglet.window")
+        wrapper = backend.PygletWrapper
+        # moderngl-window turns file drops off on macOS, though pyglet has them there.
+        with patch.object(backend, "PygletWrapper", lambda **settings: wrapper(**settings | {"file_drops": True})):
+            return backend.Window(title="din", size=size, gl_version=(3, 3))
+    except Exception as error:  # each windowing system fails in its own way
+        raise DinError(f"cannot open a window ({error}); `din render` needs none. {INSTALL_HINT}") from error
+
+
 class Viewer:
     def __init__(
         self, session: Session, size: tuple[int, int], fullscreen: bool = False, anisotropy: int | None = None
     ) -> None:
         if min(size) < 1:
             raise InputError(f"a window cannot be {size[0]}x{size[1]}")
-        try:
-            self.window = window = moderngl_window.get_local_window_cls("pyglet")(
-                title="din", size=size, gl_version=(3, 3)
-            )
-        except Exception as error:  # each windowing system fails in its own way
-            raise DinError(f"cannot open a window ({error}); `din render` needs none. {INSTALL_HINT}") from error
+        self.window = window = _open_window(size)
         window.ctx.gc_mode = "context_gc"
         self.native: Any = vars(window)["_window"]  # pyglet's own, for what moderngl-window does not pass on
         # Asked for at creation, fullscreen would go through a module that pyglet 2.1 dropped.

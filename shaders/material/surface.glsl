@@ -41,9 +41,9 @@ DinMaterial surface_material(Fragment f) {
     sample_layer{{ loop.index0 }}({{ at }}.xy, {{ at }}.z, f.derivatives, m);
 {% endif %}
 {% endfor %}
-{% if surface.occlusion_strength != "1.0" %}
-    m.occlusion = mix(1.0, m.occlusion, {{ surface.occlusion_strength }});
-{% endif %}
+{% for role, values in surface.offsets.items() %}
+    m.{{ role }} += {{ sampler.vector(values) }};
+{% endfor %}
 {% if surface.vertex_color %}
     m.base_color *= f.color.rgb;
     m.opacity *= f.color.a;

@@ -139,6 +139,7 @@ def test_the_shader_and_its_description_agree_on_anisotropy(file, tmp_path, anis
         din.export(file, tmp_path, anisotropy=17)
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="needs Mesa's RADV")
 def test_the_gallerys_samplers_keep_to_their_instructions_on_rdna2():
     """In a process of its own, since the driver is chosen once."""
     command = [sys.executable, "-c", "from benchmarks.instructions import samplers; samplers()"]

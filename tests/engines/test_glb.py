@@ -6,13 +6,13 @@ from pathlib import Path
 import jsonschema
 import numpy as np
 import pytest
-from gltf_builder import Gltf, join_glb, split_glb
 
 import din
 from benchmarks.browsers import RENDERERS, WEB
 from din.imaging.metrics import psnr
 from din.inputs.models.gltf_data import Document
 from din.inputs.models.gltf_extension import NAME
+from gltf_builder import Gltf, join_glb, rich_model, split_glb
 from helpers import read_png, small_maps
 
 SCHEMA = json.loads((Path(__file__).parents[2] / f"docs/{NAME}.schema.json").read_text())
@@ -25,50 +25,6 @@ SIZE = (320, 240)
 def check_valid(path):
     assert json.loads(subprocess.check_output(["node", "-e", VALIDATOR, path], cwd=WEB)) == []
     jsonschema.validate(split_glb(path)[0], SCHEMA)
-
-
-def rich_model():
-    """Skinned, morphed, animated and cut out, with a variant, a camera, extras, and a texture that din cannot take."""
-    maps, (y, x) = small_maps(128, 128), np.mgrid[:128, :128] - 64
-    model = Gltf(np.dstack([maps["base_color"], np.hypot(x, y) > 30]))
-    packed = model.texture(np.dstack([maps["occlusion"], maps["roughness"], maps["occlusion"][::-1]]))
-    model.pbr |= {"metallicRoughnessTexture": packed, "metallicFactor": 0.6}
-    moved = {"KHR_texture_transform": {"scale": [2, 1.5], "rotation": 0.3}}
-    sheen = {"sheenColorFactor": [0.2] * 3, "sheenColorTexture": model.texture(maps["normal"][:16, :16])}
-    coat = {"clearcoatFactor": 1, "clearcoatTexture": dict(packed), "clearcoatRoughnessFactor": 0.3}
-    model.material |= {
-        "alphaMode": "MASK", "doubleSided": True, "occlusionTexture": packed | {"strength": 0.6},
-        "normalTexture": model.texture(maps["normal"]) | {"scale": 0.8, "extensions": moved},
-        "emissiveTexture": model.texture(maps["base_color"][::-1] ** 3), "emissiveFactor": [0.1, 0.3, 0.6],
-        "extras": {"bufferView": 2, "index": 0},
-        "extensions": {"KHR_materials_sheen": sheen, "KHR_materials_clearcoat": coat},
-    }  # fmt: skip
-    unlit = {"baseColorTexture": model.texture(maps["normal"])}
-    other = model.add("materials", {"pbrMetallicRoughness": unlit, "extensions": {"KHR_materials_unlit": {}}})
-    model.attributes |= {
-        "NORMAL": model.accessor([[0, 0, 1]] * 4),
-        "JOINTS_0": model.accessor([[0, 0, 0, 0]] * 2 + [[1, 0, 0, 0]] * 2, "<u2"),
-        "WEIGHTS_0": model.accessor([[1, 0, 0, 0]] * 4),
-    }
-    model.primitives[0] |= {
-        "targets": [{"POSITION": model.accessor([[0.5, 0, 0]] + [[0, 0, 0]] * 3)}],
-        "extensions": {"KHR_materials_variants": {"mappings": [{"material": other, "variants": [0]}]}},
-    }
-    times, turns = model.accessor([[0], [1]]), model.accessor([[0, 0, 0, 1], [0, 0, 0.28, 0.96]])
-    samplers = [{"input": times, "output": turns}, {"input": times, "output": model.accessor([[0], [1]])}]
-    targets = [{"node": 2, "path": "rotation"}, {"node": 0, "path": "weights"}]
-    channels = [{"sampler": index, "target": target} for index, target in enumerate(targets)]
-    model.json |= {
-        "nodes": [{"mesh": 0, "skin": 0, "name": "sheet"}, {"children": [2]}, {"name": "arm"}, {"camera": 0}],
-        "scenes": [{"nodes": [0, 1, 3], "extras": {"level": 7}}], "skins": [{"joints": [1, 2]}],
-        "cameras": [{"type": "perspective", "perspective": {"yfov": 1, "znear": 0.1}}],
-        "animations": [{"samplers": samplers, "channels": channels}],
-        "extensions": {"KHR_materials_variants": {"variants": [{"name": "plain"}]}},
-    }  # fmt: skip
-    model.use(
-        "KHR_texture_transform", *(f"KHR_materials_{name}" for name in ("sheen", "clearcoat", "unlit", "variants"))
-    )
-    return model
 
 
 @pytest.fixture(scope="module")
@@ -120,6 +76,7 @@ def test_the_other_commands_open_it(rich, tmp_path):
 
 
 def test_eval_scores_it_against_basis(rich, monkeypatch):
+    pytest.importorskip("alktx2")
     monkeypatch.setattr("din.evaluation.materials.FULL_HD", SIZE)
     result = din.evaluate(rich[1], rich[0], against=["basis"])
     etc1s, uastc = (result["baselines"][f"basis-{name}"] for name in ("etc1s", "uastc"))

@@ -1,5 +1,6 @@
 import json
 import shutil
+import sys
 
 import numpy as np
 import pytest
@@ -56,7 +57,7 @@ def test_eval_scores_everything_and_its_report_keeps_names_as_text(wall, tmp_pat
         > result["baselines"]["astc"]["filtered_psnr"]
         > result["baselines"]["etc2"]["filtered_psnr"]
     )
-    assert 0 < result["shaded_flip"] < 0.2
+    assert 0 < result["shaded_flip"] < 0.2 if sys.version_info < (3, 14) else "shaded_flip" not in result
     assert list(result["baselines"]) == ["astc", "bc", "etc2", "mrhe"]
     assert all(0.7 * result["bytes"] < b["bytes"] <= result["bytes"] for b in result["baselines"].values())
     page = (tmp_path / "report" / "index.html").read_text()

@@ -9,17 +9,7 @@ from PIL import Image
 import din
 from din.imaging.metrics import psnr
 from din.inputs.models.loading import load_model
-from helpers import save_png, small_maps
-
-
-def world_triangles(model):
-    return np.concatenate(
-        [
-            model.meshes[p.mesh].attributes["position"][model.meshes[p.mesh].triangles] @ p.matrix[:3, :3].T
-            + p.matrix[:3, 3]
-            for p in model.parts
-        ]
-    )
+from helpers import save_png, small_maps, world_triangles
 
 
 def test_every_real_model_has_the_geometry_that_trimesh_finds(data):
@@ -142,20 +132,15 @@ def test_orientation_mirroring_transforms_and_alpha(tmp_path):
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
-        ({"images": [{"uri": "http://127.0.0.1:9/a.png"}]}, "only local files"),
         ({"buffers": [{"uri": "//server/share/a.bin"}]}, "only local files"),
-        ({"images": [{"uri": "gone.png"}]}, "gone.png: no such file"),
         ({"buffers": [{"uri": "data:;base64,AAAA"}]}, "truncated"),
-        ({"nodes": [{"mesh": 0, "children": [0]}]}, "own ancestor"),
         ({"nodes": [{"mesh": 3}]}, r"meshes\[3\]"),
         ({"nodes": [{}]}, "no triangles"),
         ({"accessors": [{"componentType": 5126, "count": 10**10, "type": "VEC3"}] * 2}, "limit"),
-        ({"meshes": [{"primitives": [{"attributes": {"POSITION": 0}, "material": 0}]}]}, "no uvs"),
-        ({"extensionsRequired": ["EXT_meshopt_compression"]}, "EXT_meshopt_compression"),
         ({"asset": {"version": "1.0"}}, "version 1.0"),
     ],
 )
-def test_a_bad_gltf(tmp_path, changes, cause):
+def test_a_gltf_with_nothing_left_to_draw(tmp_path, changes, cause):
     with pytest.raises(din.InputError, match=cause):
         load_model(write_quad(tmp_path, **changes))
 

@@ -12,7 +12,7 @@ from din.system.limits import core_count
 from din.system.processes import child_environment
 from din.system.progress import announce
 
-_NOTE = "compiling, on a first run only"
+_NOTE = "compiling the kernels, which are then cached"
 
 
 class _Listener(event.Listener):

@@ -25,9 +25,15 @@ _FAST = ("contract", "reassoc", "nsz", "arcp")
 # Kernels allocate nothing, so they need no reference counting, which would cost an atomic per call.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": set(_FAST), "_nrt": False, "no_cfunc_wrapper": True}
 # Python calls only kernels, and compiling a wrapper for anything else would double the wait of a first run.
-kernel: Any = njit(nogil=True, cache=True, **_OPTIONS)
 _INLINED: dict[str, Any] = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
 inlined: Any = njit(**_INLINED)
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    try:
+        return njit(nogil=True, cache=True, **_OPTIONS)(function)
+    except RuntimeError:  # no folder can be written, so every run compiles
+        return njit(nogil=True, **_OPTIONS)(function)
 
 
 class Vector(types.Type):

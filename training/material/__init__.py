@@ -3,16 +3,15 @@
 import logging
 import math
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
 from din.format import container
 from din.materials.material import Material
 from din.materials.mips import drawn_mips
 from din.materials.options import DEFAULT_RATIO, CompressOptions
-from din.materials.sampler import Sampler, plain_sampler
+from din.materials.sampler import Sampler, plain_depth, plain_sampler
 from din.system.errors import InputError
-from din.system.limits import check_memory
+from din.system.limits import check_memory, working_bytes
 from din.training.checkpoint import Run
 from din.training.sizes import BudgetError
 
@@ -24,8 +23,7 @@ log = logging.getLogger("din")
 
 
 def _store_plainly(material: Material) -> Sampler:
-    depth = "8" if material.texels.max(initial=0) <= 1 else "16f"
-    return plain_sampler(material.spec, drawn_mips(material), depth)
+    return plain_sampler(material.spec, drawn_mips(material), plain_depth(material.texels))
 
 
 # NumPy's own threads would fight the kernels', and their count could change a sum's last bit.
@@ -40,9 +38,8 @@ def compress_material(
         log.warning("%s: every map is constant, so there is nothing to train", spec.name)
         return _store_plainly(material)
     width, height = spec.size
-    large = material.texels.dtype == np.float16 and train is train_default
-    texel_bytes = (15 + 4 * len(spec.channels)) if large else (60 + 12 * len(spec.channels))
-    check_memory(width * height * texel_bytes, f"{spec.name}: training at {width}x{height}")
+    needed = working_bytes(width * height, len(spec.channels), halves=train is train_default)
+    check_memory(needed, f"{spec.name}: training at {width}x{height}")
     if options.target_psnr is not None and spec.source_bytes > 16384:
         return reach_psnr(train, material, options, run)
     if options.target_psnr is not None:

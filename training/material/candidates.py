@@ -21,7 +21,8 @@ _DRAWS = (0, 0, 0, 1, 1, 1, 2, 3)  # as often as each of those is drawn
 _PLAIN_FORMATS = ("r8", "r8", "rg8", "rgba8")
 _LEAST_SCALE, _MOST_STRETCH = 1 / 64, 16
 _CASCADE_SHARE, _MOST_CASCADE_CELLS = 0.008, 16**3
-_CHANGES = {"size": 3, "format": 3, "both": 1, "add": 2, "remove": 0.5, "split": 1, "shift": 2}  # and how often
+# The kinds of change, and how often each is drawn.
+_CHANGES = {"size": 3, "format": 3, "both": 1, "add": 2, "remove": 0.5, "split": 1, "shift": 2, "base": 3}
 _PATIENCE = 2000  # draws in a row that do not fit, after which none will
 
 
@@ -53,10 +54,13 @@ class Space:
         cascade = (max(3, round(cells ** (1 / axes))),) * axes if axes else ()
         return Layout(tuple(sorted(primaries, key=_start_order)), cascade, self.mips)
 
+    def _suits(self, format: str) -> bool:
+        return FORMATS[format].channels <= len(self.spec.channels) + 2
+
     def _format(self, rng: Random) -> str:
         plain = rng.random() < min(0.9, max(0.05, self._texel_bits / 40 - 0.2))
         choices = _PLAIN_FORMATS if plain else [_BLOCK_FORMATS[self.name][index] for index in _DRAWS]
-        return rng.choice([name for name in choices if FORMATS[name].channels <= len(self.spec.channels) + 2])
+        return rng.choice(list(filter(self._suits, choices)))
 
     def _filled(
         self, primaries: list[PrimaryPlan], elastic: Sequence[int], rng: Random, *, both: bool = False
@@ -126,6 +130,8 @@ class Space:
         ]  # fmt: skip
         wide = four if channels > 3 else two
         coarse = [[PrimaryPlan(quarter, wide)] * 2, [PrimaryPlan(half, two), PrimaryPlan(quarter, wide)]]
+        if self._texel_bits > 6:
+            coarse[0] = [PrimaryPlan(half, two), PrimaryPlan(half, wide)]
         pairs = itertools.product(fine if self._most_primaries >= 3 and channels > 1 else (), coarse)
         layouts = (self._filled((a + b)[: self._most_primaries], range(len(a)), rng, both=True) for a, b in pairs)
         return list(filter(None, layouts))
@@ -150,6 +156,15 @@ class Space:
         changed = [replace(primaries[0], format=format), PrimaryPlan(twin, self._format(rng)), *primaries[1:]]
         return self._filled(changed, [0], rng) if len(changed) <= self._most_primaries else None
 
+    def _rebased(self, layout: Layout, rng: Random) -> Layout | None:
+        """The coarse square primaries make way for others, all at once: they only work well together."""
+        top = 2.0 ** math.ceil(max(primary.level_bias for primary in layout.primaries))
+        fine = [p for p in layout.primaries if p.stretched or max(p.scales) > top / 2][-2:]
+        scales = [top / rng.choice([2, 2, 4]), top / rng.choice([2, 4, 4])][: max(0, self._most_primaries - len(fine))]
+        formats = [name for name in dict.fromkeys(_BLOCK_FORMATS[self.name]) if self._suits(name)]
+        coarse = [PrimaryPlan((scale, scale), rng.choice(formats)) for scale in scales]
+        return self._filled(fine + coarse, range(len(fine)), rng)
+
     def _changed(self, layout: Layout, rng: Random) -> Layout | None:
         primaries = list(layout.primaries)
         rng.shuffle(primaries)
@@ -159,6 +174,8 @@ class Space:
             (x, y), factor = primaries[odd[0]].scales, rng.choice([0.6, 0.8])
             primaries[odd[0]] = replace(primaries[odd[0]], scales=(x * factor, y) if x < y else (x, y * factor))
             return self._filled(primaries, odd[1:], rng)
+        if kind == "base":
+            return self._rebased(layout, rng)
         if kind == "split":
             return self._split(primaries, rng)
         if kind == "add" and len(primaries) < self._most_primaries:

@@ -54,7 +54,7 @@ class Decoder:
         strongest = principal_axes((results - results.mean(0)) @ others, 4).T
         gram = latents.T @ (latents * weights) + 1e-9 * np.eye(network.latents)
         wanted = np.array([*views, *strongest][:axes]) @ linear
-        self._pointer_kept[:] = sparse_pattern(gram, wanted @ gram, self._pointer_kept, POINTER_ENTRIES * axes)
+        self._pointer_kept[:] = sparse_pattern(gram, wanted @ gram, self._pointer_kept, POINTER_ENTRIES[axes])
         pointer = sparse_solution(gram, wanted @ gram, self._pointer_kept)
         low, high = np.percentile(latents @ pointer.T, [0.05, 99.95], axis=0) + [[-1e-4], [1e-4]]
         pointer[:, 0] -= low

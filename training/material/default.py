@@ -10,7 +10,7 @@ from din.format.asset import Asset
 from din.imaging.metrics import mse_to_psnr
 from din.materials.material import Material
 from din.materials.mips import drawn_mips
-from din.materials.options import CompressOptions
+from din.materials.options import CompressOptions, default_fetches
 from din.materials.sampler import Sampler
 from din.materials.usage import without_unused
 from din.system.errors import needs_extra
@@ -31,11 +31,6 @@ _STEPS = {"fast": 20, "default": 140, "best": 1000}
 _SMALL_TEXELS = 512**2  # the search takes nearly all of the time on so few, so more steps cost little
 _LINEAR_SHARE = 0.72  # of the steps
 _STAGES = (0.45, 0.65)  # of the time: where the search ends, and the linear fit
-
-
-def default_fetches(channels: int) -> int:
-    """Five for up to nine channels, and one more for each further three."""
-    return min(8, 5 + max(0, channels - 7) // 3)
 
 
 def make_goal(material: Material, options: CompressOptions, *, cascade: bool = True) -> Goal:

@@ -1,5 +1,6 @@
 """Differentiable volume rendering of any pair of fields: the voxel grid, or its compressed form."""
 
+import logging
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -10,6 +11,7 @@ from din.inputs.views import Views
 from din.system.threads import parallel_map
 from din.training.fused import rays
 
+log = logging.getLogger("din")
 F = np.float32
 Function = Callable[[np.ndarray], np.ndarray]
 _FAINT = 1e-4  # a sample with less weight gets no colour
@@ -98,6 +100,11 @@ class Pixels:
         self.views = views
         self.rgba = np.array(parallel_map(lambda view: views.pixels(view).astype(np.float16), range(len(views.files))))
         self.has_alpha = bool((self.rgba[..., 3] < 0.5).any())
+        if not self.has_alpha and np.median(self.rgba[:, [0, -1], :, :3]) < 0.9:
+            log.warning(
+                "%s: the background is neither clear nor white, so it will become fog: mask the object",
+                views.files[0].parent,
+            )
         self.useful = np.zeros(0, np.int64)  # set by `cull`
 
     def _rays(self, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

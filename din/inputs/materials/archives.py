@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 
+from din.inputs.models.formats import MODEL_SUFFIXES
 from din.system.errors import DinError, InputError
 from din.system.limits import MAX_ZIP_BYTES, MAX_ZIP_MEMBERS
 
@@ -26,13 +27,19 @@ def _extract(path: Path, folder: Path) -> None:
             name = PurePosixPath(member.filename)
             if name.is_absolute() or ".." in name.parts:
                 raise InputError(f"{path}: holds {member.filename!r}, which points outside the archive")
-            if is_image(Path(name.name)) or name.suffix.lower() == ".json":
+            if is_image(Path(name.name)) or name.suffix.lower() in (".json", ".bin", ".mtl", *MODEL_SUFFIXES):
                 archive.extract(member, folder)
+            elif not member.is_dir() and ":" not in member.filename:
+                (folder / name).parent.mkdir(parents=True, exist_ok=True)
+                (folder / name).touch()
 
 
 @contextmanager
 def unpacked(path: Path) -> Iterator[Path]:
-    """A temporary folder with the archive's images and manifests. Errors name the archive, not the folder."""
+    """A temporary folder with the archive's files, of which those that din cannot read are empty.
+
+    Errors name the archive, not the folder.
+    """
     with tempfile.TemporaryDirectory(prefix="din-") as folder:
         try:
             _extract(path, Path(folder))

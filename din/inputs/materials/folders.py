@@ -1,33 +1,37 @@
 """Finds a material's maps among the files of a folder."""
 
-import logging
+import math
 import os
+import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 
-from din.materials.roles import ROLES
+from din.imaging.images import image_size
 from din.system.errors import InputError
 
-from .maps import MapSource
 from .naming import MapName, match_names, words
 
-log = logging.getLogger("din")
+Groups = dict[str, dict[Path, MapName]]
 
 # In order of preference, where one map comes in several formats.
-IMAGE_SUFFIXES = (".exr", ".png", ".tif", ".tiff", ".tga", ".bmp", ".hdr", ".webp", ".jpg", ".jpeg")
+IMAGE_SUFFIXES = (
+    ".exr",
+    ".png",
+    ".tif",
+    ".tiff",
+    ".tga",
+    ".bmp",
+    ".hdr",
+    ".webp",
+    ".jpg",
+    ".jpeg",
+    ".dds",
+    ".ktx2",
+    ".psd",
+)
 _PASSED_FOLDERS = {"macosx", "preview", "previews", "thumbs", "thumbnails", "screenshot", "renders"}
-# The kinds of map that are not simply a role: (role, channel, inverted).
-_KINDS = {
-    "gloss": [("roughness", "", True)],
-    "clearcoat_roughness": [("clearcoat_gloss", "", True)],
-    "orm": [("occlusion", "r", False), ("roughness", "g", False), ("metallic", "b", False)],
-    "rma": [("roughness", "r", False), ("metallic", "g", False), ("occlusion", "b", False)],
-    "mra": [("metallic", "r", False), ("roughness", "g", False), ("occlusion", "b", False)],
-    "metallic_roughness": [("roughness", "g", False), ("metallic", "b", False)],
-    "metallic_smoothness": [("metallic", "r", False), ("roughness", "a", True)],
-    "mask_map": [("metallic", "r", False), ("occlusion", "g", False), ("roughness", "a", True)],
-}
 
 
 def is_image(path: Path) -> bool:
@@ -50,61 +54,57 @@ def walk(root: Path) -> Iterator[Path]:
         yield Path(folder)
 
 
-def material_folders(root: Path) -> list[Path]:
-    return [folder for folder in walk(root) if group_materials(image_files(folder))]
+def _grouped(named: dict[Path, MapName]) -> Groups:
+    groups: Groups = defaultdict(dict)
+    for path, name in named.items():
+        groups[name.material][path] = name
+    # A lone map under another prefix is more likely a misnamed part of the material than a second one.
+    whole = [material for material, members in groups.items() if _kinds(members) > 1]
+    return {(whole or list(groups))[0]: named} if len(whole) <= 1 else groups
 
 
-def group_materials(files: Sequence[Path]) -> dict[str, dict[Path, MapName]]:
-    """The recognised files, by the material that their names give."""
-    groups: dict[str, dict[Path, MapName]] = defaultdict(dict)
+def _kinds(members: dict[Path, MapName]) -> int:
+    return len({name.kind for name in members.values()})
+
+
+def group_materials(files: Sequence[Path]) -> Groups:
+    """The recognised files, by the material that their names give. Each UDIM tile is a material."""
+    tiles: Groups = defaultdict(dict)
     for path, name in zip(files, match_names([path.stem for path in files]), strict=True):
         if name is not None:
-            groups[name.material][path] = name
-    # A lone map under another prefix is more likely a misnamed part of the material than a second one.
-    whole = [material for material, members in groups.items() if len({name.kind for name in members.values()}) > 1]
-    if len(whole) <= 1 and groups:
-        return {(whole or list(groups))[0]: {path: name for group in groups.values() for path, name in group.items()}}
-    return groups
+            tiles[name.tile][path] = name
+    return {
+        material if tile.lower().replace("_", " ") in material else f"{material} {tile}".strip(): members
+        for tile, named in tiles.items()
+        for material, members in _grouped(named).items()
+    }
 
 
-def alpha_of(source: MapSource) -> MapSource:
-    return MapSource("opacity", source.path, "a", optional=True)
+def with_strays(members: Collection[Path], material: str, files: Sequence[Path]) -> list[Path]:
+    """One of a folder's several materials, with the file that has just its name: that may be its base colour."""
+    return [path for path in files if path in members or " ".join(words(path.stem)) == material]
 
 
-def choose_maps(named: dict[Path, MapName], chosen: frozenset[str] = frozenset()) -> list[MapSource]:
-    """The best file for each role but those already `chosen`. Files that compete for one are reported."""
-    rivals = defaultdict(list)
-    materials = [name.material for name in named.values()]
-    for path, name in named.items():
-        for role, channel, invert in _KINDS.get(name.kind, [(name.kind, "", False)]):
-            rank = (
-                -materials.count(name.material), name.kind != role, name.weak, name.convention == "directx",
-                IMAGE_SUFFIXES.index(path.suffix.lower()), "16" not in words(path.stem), -path.stat().st_size,
-            )  # fmt: skip
-            rivals[role].append((rank, MapSource(role, path, channel, invert, name.convention)))
-    sources = {}
-    for role in [role for role in ROLES if role in rivals and role not in chosen]:
-        sources[role], *others = (source for _, source in sorted(rivals[role], key=lambda rival: rival[0]))
-        if others:
-            log.warning(
-                "%s: took %s over %s; to choose, pass --map %s=FILE",
-                role, sources[role].path.name, " and ".join(other.path.name for other in others), role,
-            )  # fmt: skip
-    if "base_color" in sources and "opacity" not in chosen:
-        sources.setdefault("opacity", alpha_of(sources["base_color"]))
-    return list(sources.values())
+def _most_kinds(folder: Path) -> int:
+    return max(map(_kinds, group_materials(image_files(folder)).values()), default=0)
 
 
-def find_maps(files: Sequence[Path], label: Path, chosen: frozenset[str] = frozenset()) -> list[MapSource]:
-    groups = group_materials(files)
-    if len(groups) > 1:
-        raise InputError(f"{label}: holds several materials ({', '.join(sorted(groups))}): list the files of one")
-    named = next(iter(groups.values()), {})
-    if not named and len(files) == 1 and not chosen:
-        named = {files[0]: MapName("base_color", "")}
-    if not named and not chosen:
-        found = f"none of its {len(files)} images is named for a role" if files else "it holds no images"
-        raise InputError(f"{label}: no material here: {found}. Name maps like rock_normal.png, or pass --map ROLE=FILE")
-    if passed := [path.name for path in files if path not in named]:
-        log.info("  passed over: %s", ", ".join(passed))
-    return choose_maps(named, chosen)
+def is_material_folder(folder: Path) -> bool:
+    """One picture above a folder of several maps is their preview, whatever its name seems to say."""
+    kinds = _most_kinds(folder)
+    return kinds > 1 or (kinds == 1 and all(_most_kinds(below) <= 1 for below in walk(folder)))
+
+
+def largest_resolution(folders: Sequence[Path]) -> Path | None:
+    """None unless they hold one material at several sizes."""
+    texts = (" ".join(words(str(folder)) + sorted(group_materials(image_files(folder)))) for folder in folders)
+    names = [re.sub(r"\b(\d+ k|\d{3,5}( px| x \d+)?|hires)\b", "", text) for text in texts]
+    sizes = {folder: max(map(texel_count, image_files(folder))) for folder in folders}
+    same = len({" ".join(name.split()) for name in names}) == 1 and len(set(sizes.values())) == len(sizes)
+    return max(sizes, key=sizes.__getitem__) if same else None
+
+
+def texel_count(path: Path) -> int:
+    with suppress(InputError):
+        return math.prod(image_size(path))
+    return 0

@@ -9,13 +9,16 @@ from pathlib import Path
 from typing import cast, get_args
 
 from din.imaging.grid import Wrap
+from din.inputs.models.formats import is_model, refuse_foreign_model
 from din.materials.material import Material
 from din.materials.roles import ROLES
 from din.system.errors import InputError, check_choice
+from din.system.limits import check_memory, working_bytes
 from din.system.paths import PathLike, as_paths
 
 from .archives import unpacked
-from .folders import alpha_of, find_maps, group_materials, image_files, is_image, material_folders
+from .choosing import alpha_of, find_maps
+from .folders import image_files, is_image, is_material_folder, largest_resolution, texel_count, walk
 from .manifests import Manifest, is_manifest, read_manifest
 from .maps import MapSource, read_maps
 from .naming import NormalConvention
@@ -47,35 +50,81 @@ def _explicit(role: str, file: PathLike) -> MapSource:
     return MapSource(role, as_paths(path)[0], channels or "")
 
 
+def _files_below(folder: Path) -> list[Path]:
+    """Hidden ones are left out."""
+    return [
+        Path(parent, name)
+        for parent, _, names in sorted(os.walk(folder))
+        for name in sorted(names)
+        if not any(part.startswith((".", "__MACOSX")) for part in Path(parent, name).relative_to(folder).parts)
+    ]
+
+
 def _in_folder(folder: Path, chosen: frozenset[str]) -> Manifest:
-    """Its manifest, or its maps, or those of the one folder below it that has any."""
-    files = image_files(folder)
+    """Its manifest, or its maps, or those of the one material below it."""
     if len(manifests := [path for path in sorted(folder.glob("*.json")) if is_manifest(path)]) > 1:
         raise InputError(f"{folder}: holds several manifests ({', '.join(path.name for path in manifests)}): pass one")
     if manifests:
         log.info("  following %s", manifests[0].name)
         return read_manifest(manifests[0])
-    if not group_materials(files) and (below := material_folders(folder)):
-        if len(below) > 1:
+    if not is_material_folder(folder) and (below := list(filter(is_material_folder, walk(folder)))):
+        if (only := below[0] if len(below) == 1 else largest_resolution(below)) is None:
             names = ", ".join(str(path.relative_to(folder)) for path in below[:5])
             raise InputError(f"{folder}: holds {len(below)} materials ({names}): pass one, or give -o a folder for all")
-        return _in_folder(below[0], chosen)
+        return _in_folder(only, chosen)
+    if not (files := image_files(folder)) and not chosen:
+        for path in _files_below(folder):
+            refuse_foreign_model(path)
+            if is_model(path):
+                raise InputError(
+                    f"{folder}: holds the model {path.name}, and no maps: pass the model, or its zip with -o X.glb"
+                )
     return Manifest(find_maps(files, folder, chosen))
 
 
-def _describe(paths: list[Path], chosen: frozenset[str], stack: ExitStack) -> Manifest:
-    if len(paths) != 1:
-        files = [file for path in paths for file in (image_files(path) if path.is_dir() else filter(is_image, [path]))]
-        return Manifest(find_maps(files, paths[0], chosen) if paths else [])
+def _list_passed(files: list[Path], sources: list[MapSource], root: Path) -> None:
+    taken = {os.path.abspath(source.path) for source in sources}
+    passed = [
+        path
+        for path in files
+        if os.path.abspath(path) not in taken and not (path.suffix == ".json" and is_manifest(path))
+    ]
+    names = {path: os.path.relpath(path, root) for path in passed}
+    if passed:
+        log.info("  passed over: %s", ", ".join(names.values()))
+    for model in filter(is_model, passed):
+        log.warning(
+            "%s is a model, and only its maps are taken: pass the model, or its zip with -o X.glb", names[model]
+        )
+
+
+def _check_memory(sources: list[MapSource], name: str) -> None:
+    """From the headers, since decoding a large image takes many seconds."""
+    texels = max(map(texel_count, {source.path for source in sources}), default=0)
+    channels = sum(ROLES[source.role].channels for source in sources if source.role in ROLES and not source.optional)
+    check_memory(working_bytes(texels, channels), f"{name}, with {channels} channels of {texels:,} texels,")
+
+
+def _describe(paths: list[Path], explicit: list[MapSource], stack: ExitStack) -> Manifest:
+    chosen = frozenset(source.role for source in explicit)
+    if not paths:
+        return Manifest()
     path, suffix = paths[0], paths[0].suffix.lower()
-    if path.is_dir() or suffix == ".zip":
-        return _in_folder(path if path.is_dir() else stack.enter_context(unpacked(path)), chosen)
-    if suffix == ".json":
-        return read_manifest(path)
-    if suffix == ".din":
+    if len(paths) > 1:
+        files = [file for path in paths for file in (image_files(path) if path.is_dir() else [path])]
+        found = Manifest(find_maps(list(filter(is_image, files)), path, chosen))
+        _list_passed(files, explicit + found.sources, path.parent)
+    elif path.is_dir() or suffix == ".zip":
+        found = _in_folder(folder := path if path.is_dir() else stack.enter_context(unpacked(path)), chosen)
+        _list_passed(_files_below(folder), explicit + found.sources, folder)
+    elif suffix == ".json":
+        found = read_manifest(path)
+    elif suffix == ".din":
         raise InputError(f"{path}: is already compressed; this needs its source")
-    color = MapSource("base_color", path)
-    return Manifest([color, alpha_of(color)], wrap="clamp")
+    else:
+        refuse_foreign_model(path)
+        found = Manifest([color := MapSource("base_color", path), alpha_of(color)], wrap="clamp")
+    return found
 
 
 def load_material(
@@ -104,14 +153,18 @@ def load_material(
     name = first.name if first.is_dir() else first.stem if len(paths) == 1 else first.parent.name
     log.info("%s:", name)
     with ExitStack() as stack:
-        found = _describe(paths, chosen, stack)
+        found = _describe(paths, explicit, stack)
         try:
             wraps = parse_wrap(wrap or found.wrap or "repeat")
         except InputError as error:
             raise InputError(f"{paths[0]}: {error}") from error
         sources = explicit + [source for source in found.sources if source.role not in chosen]
-        images = read_maps([s for s in sources if s.role not in skip], cast(NormalConvention | None, normal_convention))
+        sources = [source for source in sources if source.role not in skip]
+        _check_memory(sources, str(first))
+        images = read_maps(sources, cast(NormalConvention | None, normal_convention))
     constants = {role: values for role, values in found.constants.items() if role not in skip}
     if not images and not constants:
         raise InputError(f"{first}: no map is left to load")
+    if paths and "base_color" not in {*images, *constants, *skip}:
+        log.warning("%s: has no base colour, so it is drawn grey; --map base_color=FILE gives it one", name)
     return Material.from_maps(found.name or name, {**constants, **images}, wraps)

@@ -7,11 +7,11 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, get_args
 
-from din.inputs.text import parse_json, read_bytes, resolve
+from din.inputs.text import decode, parse_json, read_bytes, resolve
 from din.materials.roles import ROLES
 from din.system.errors import InputError
 
-from .folders import choose_maps
+from .choosing import choose_maps
 from .maps import MapSource
 from .naming import NormalConvention, match_names
 
@@ -127,15 +127,29 @@ class _Reader:
 def read_manifest(path: Path) -> Manifest:
     document, reader = parse_json(read_bytes(path), path), _Reader(path)
     if "maps" not in document and "textures" not in document:
-        raise reader.error('is not a material manifest: it has neither "maps" nor "textures"')
+        raise reader.error(
+            f'is not a material manifest: it has neither "maps" nor "textures", but {list(document)!r:.80}'
+        )
     return reader.ours(document) if "maps" in document else reader.ntc(document)
 
 
 def is_manifest(path: Path) -> bool:
-    """Folders also hold JSON of other kinds, which is passed over."""
+    """Or is meant to be one, but has a typo. Folders also hold JSON of other kinds, which is passed over."""
     try:
-        document = parse_json(read_bytes(path), path)
+        text = decode(read_bytes(path), path, legacy=True)
     except InputError:
         return False
+    keys = re.findall(r"""["“”']?(\w{3,5})["“”']?\s*[:=]?\s*\{\s*["“”']?(\w+)""", text[:100_000])
+    ours = any(
+        sorted(key.lower().rstrip("s")) in (sorted("map"), sorted("maps")) and role in ROLES for key, role in keys
+    )
+    try:
+        document = parse_json(text.encode(errors="replace"), path)
+    except InputError:
+        return ours or bool(re.search(r'"textures".*"fileName"', text[:100_000], re.DOTALL))
     textures = document.get("textures")
-    return isinstance(document.get("maps"), dict) or (isinstance(textures, list) and "fileName" in str(textures[:1]))
+    return (
+        ours
+        or isinstance(document.get("maps"), dict)
+        or (isinstance(textures, list) and "fileName" in str(textures[:1]))
+    )

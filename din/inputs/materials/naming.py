@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 NormalConvention = Literal["opengl", "directx"]
@@ -11,15 +11,15 @@ NormalConvention = Literal["opengl", "directx"]
 # A map's kind is a role, a role's inverse ("gloss"), a packing, or "ignore". Spellings have no separators.
 _SPELLINGS = {
     "base_color": "basecolor basecolour albedo diffuse diffusecolor color colour col diff dif alb bc base "
-    "albedotransparency basemap",
-    "normal": "normal normals nor nrm norm nml nrml normalbump",
+    "albedotransparency basemap alphamasked bcolor basecol diffcolor maintex",
+    "normal": "normal normals nor nrm norm nml nrml normalbump ddn nm nmap tangentnormal",
     "roughness": "roughness rough rgh specularroughness",
     "gloss": "gloss glossiness glossy smoothness",
     "metallic": "metallic metalness metal metalic metallness mtl met",
     "occlusion": "ambientocclusion occlusion ao occ mixedao ambocc ambient",
     "emissive": "emissive emission emit emissivecolor emissioncolor glow",
-    "opacity": "opacity alpha opacitymask",
-    "height": "height displacement disp displace bump depth",
+    "opacity": "opacity alpha opacitymask alphamask transparency cutout",
+    "height": "height displacement disp displace bump depth dp hgt parallax",
     "subsurface": "subsurface sss",
     "specular": "specular spec specularlevel specularity specior",
     "specular_tint": "speculartint",
@@ -29,21 +29,26 @@ _SPELLINGS = {
     "clearcoat": "clearcoat coat coatopacity",
     "clearcoat_gloss": "clearcoatgloss clearcoatglossiness coatgloss",
     "clearcoat_roughness": "clearcoatroughness coatroughness coatrough",
-    "orm": "orm arm occlusionroughnessmetallic occlusionroughnessmetalness aoroughnessmetallic aoroughmetal "
+    "orm": "orm arm aorm occlusionroughnessmetallic occlusionroughnessmetalness aoroughnessmetallic aoroughmetal "
     "ambientocclusionroughnessmetallic",
-    "rma": "rma roughnessmetallicao roughnessmetallicocclusion",
+    "rma": "rma rmao roughnessmetallicao roughnessmetallicocclusion",
     "mra": "mra mrao metallicroughnessao metallicroughnessocclusion",
     "metallic_roughness": "metallicroughness roughnessmetallic metalrough metalroughness roughmetal",
     "metallic_smoothness": "metallicsmoothness metallicgloss",
     "mask_map": "maskmap",
-    "ignore": "preview thumb thumbnail render sphere cube screenshot cavity curvature id mask fuzz "
+    "ord": "ord ordp orh",
+    "normal_gloss": "ddna",
+    "mask": "mask",
+    "ignore": "preview thumb thumbnail render sphere cube screenshot cavity curvature id fuzz "
     "translucency transmission transmissive thickness bentnormal coatnormal clearcoatnormal sheencolor "
     "sheenroughness anisotropyangle anisotropyrotation anisorotation specularcolor subsurfacecolor refl "
-    "reflection scattering scatteringcolor worldnormal",
+    "reflection scattering scatteringcolor worldnormal worldnormals worldspacenormal worldspacenormals objectnormal "
+    "objectspacenormal objectspacenormals bentnormals position wireframe",
 }
 _KINDS = {spelling: kind for kind, spellings in _SPELLINGS.items() for spelling in spellings.split()}
 # Single letters mean something only as the last word, as in Unreal's T_Rock_N.
 _LETTERS = {"d": "base_color", "n": "normal", "r": "roughness", "m": "metallic", "e": "emissive", "h": "height"}
+_LETTERS |= {"o": "occlusion", "b": "base_color", "c": "base_color", "a": "base_color"}
 _CONVENTIONS: dict[str, NormalConvention] = {
     "gl": "opengl", "ogl": "opengl", "opengl": "opengl", "dx": "directx", "directx": "directx",
 }  # fmt: skip
@@ -55,7 +60,22 @@ _TRAILING = re.compile(
     r"\d+|k|px|x|v|bit|bits|map|tex|texture|png|jpg|jpeg|exr|tif|tiff|tga|webp|srgb|raw|linear|var|hires|lod"
 )
 # Spellings that yield to a more exact one when a material has both.
-_WEAK = {"diffuse", "diff", "dif", "bump", "depth", "base", "ambient", "alpha", "specular", "spec"}
+_WEAK = {
+    "diffuse",
+    "diff",
+    "dif",
+    "bump",
+    "depth",
+    "base",
+    "ambient",
+    "alpha",
+    "specular",
+    "spec",
+    "alphamasked",
+    "b",
+    "c",
+    "a",
+}
 
 
 @dataclass(frozen=True)
@@ -64,12 +84,24 @@ class MapName:
     material: str  # the words before the kind, which tell the materials of one folder apart
     convention: NormalConvention | None = None
     weak: bool = False
+    before: tuple[str, ...] = ()  # the kinds that are spelled just before it, as in Cliff_AlbedoRoughness
+    shorter: str = ""  # the words before those
+    tile: str = ""  # its UDIM, in a folder with several
 
 
 def words(name: str) -> list[str]:
     """Splits at separators, at camelCase humps and around numbers, and lowers the case."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])|(?<=\d)(?=\D)|(?<=\D)(?=\d)", " ", name)
     return re.findall(r"[^\W_]+", spaced.lower())
+
+
+def _kinds_before(tokens: list[str], shared: int, end: int) -> tuple[tuple[str, ...], int]:
+    """The run of kinds that stops at the word `end`, and the word where it starts."""
+    for start in range(max(shared, end - 2), end):
+        if (kind := _KINDS.get("".join(tokens[start:end]), "ignore")) != "ignore":
+            kinds, first = _kinds_before(tokens, shared, start)
+            return (*kinds, kind), first
+    return (), end
 
 
 def _match(tokens: list[str], shared: int) -> MapName | None:
@@ -86,13 +118,17 @@ def _match(tokens: list[str], shared: int) -> MapName | None:
                 return earlier
             if spelling in _KINDS:
                 convention = convention or next((c for s, c in _CONVENTIONS.items() if spelling.endswith(s)), None)
+                kinds, first = _kinds_before(tokens, shared, start)
+                if spelling == "base" and kinds:  # Substance's normal_base
+                    return _match(tokens[:start], shared)
                 kind = _KINDS[spelling]
+                convention = convention if "normal" in (kind, *kinds) else None
                 return MapName(
-                    kind, " ".join(tokens[:start]), convention if kind == "normal" else None, spelling in _WEAK
+                    kind, " ".join(tokens[:start]), convention, spelling in _WEAK, kinds, " ".join(tokens[:first])
                 )
     last = max((i for i, token in enumerate(tokens) if not _TRAILING.fullmatch(token)), default=0)
     if last > 0 and last >= shared and tokens[last] in _LETTERS:
-        return MapName(_LETTERS[tokens[last]], " ".join(tokens[:last]), convention)
+        return MapName(_LETTERS[tokens[last]], " ".join(tokens[:last]), convention, tokens[last] in _WEAK)
     return None
 
 
@@ -122,6 +158,12 @@ def _tells_apart(names: Sequence[list[str]], prefix: list[str]) -> bool:
     return sum(name is not None and name.kind != "ignore" for name in found) * 2 >= len(found)
 
 
+def _tiles(stems: Sequence[str]) -> list[str]:
+    """Each file's UDIM number, or ZBrush's u1_v1. All are empty unless there are several."""
+    tiles = [(re.findall(r"(?i)(?<![a-z0-9])(1\d{3}|u\d+_v\d+)(?![a-z0-9])", stem) or [""])[-1] for stem in stems]
+    return tiles if len(set(tiles) - {"", "1000", "1024"}) + ({"1001", "1024"} <= set(tiles)) > 1 else [""] * len(stems)
+
+
 def match_names(stems: Sequence[str]) -> list[MapName | None]:
     """For the files of one folder, without their extensions: what each holds, or None for a stray file.
 
@@ -138,7 +180,24 @@ def match_names(stems: Sequence[str]) -> list[MapName | None]:
             name = _match_unseparated(tokens)
         preview = _PREVIEWS & set(tokens[shared:]) or (prefix and tokens == prefix[: len(tokens)])
         result.append(None if name is None or name.kind == "ignore" or preview else name)
+    # Kinds that other files have at the end of their material's name are part of that name.
+    materials, tiles = [name.material for name in result if name], _tiles(stems)
+    for index, name in enumerate(result):
+        if name and name.before and materials.count(name.material) == 1:
+            result[index] = replace(name, material=name.shorter, tile=tiles[index])
+        elif name:
+            result[index] = replace(name, before=(), tile=tiles[index])
     return result
+
+
+def is_other_picture(stem: str) -> bool:
+    """Whether its name says that it is a preview, or a map that din has no role for."""
+    name = _match(tokens := words(stem), 0)
+    return bool(_PREVIEWS & set(tokens)) or (name is not None and name.kind == "ignore")
+
+
+def level_of_detail(stem: str) -> int:
+    return int(match[1]) if (match := re.search(r"\blod (\d{1,3})\b", " ".join(words(stem)))) else 0
 
 
 def named_convention(stem: str) -> NormalConvention | None:

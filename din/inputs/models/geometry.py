@@ -1,8 +1,15 @@
 """Completes a mesh: whatever of normals, tangents and uvs its file lacks."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from din.models.model import Layer, Mesh
+from din.models.model import FAR, Layer, Mesh
+
+from .flaws import Flaw
+
+Note = Callable[[str], None]
+_MOST = 1e18  # whose square a 32-bit float still holds
 
 _CREASE = np.cos(np.radians(35))
 
@@ -50,20 +57,49 @@ def _tangents(corners: np.ndarray, normals: np.ndarray, uv: np.ndarray) -> np.nd
     return np.hstack([unit(_sum_by(keys, right * _corner_angles(corners)), any_across), handedness])
 
 
-def complete_mesh(
-    attributes: dict[str, np.ndarray], triangles: np.ndarray, normal_layer: Layer | None, smooth: bool
-) -> Mesh:
-    """Raises ValueError for broken data. Tangents follow the uvs that the normal map is read at."""
-    count = len(attributes["position"])
-    if triangles.min() < 0 or triangles.max() >= count:
-        raise ValueError(
-            f"a triangle uses vertex {triangles.max() if triangles.min() >= 0 else triangles.min()} of {count}"
-        )
+def far_origin(positions: np.ndarray) -> np.ndarray:
+    """The centre of points that lie so far out that 32-bit floats would blur them, or else zeros."""
+    finite = positions[(np.abs(positions) < _MOST).all(1)]
+    if not len(finite):
+        return np.zeros(3)
+    low, high = finite.min(0).astype(np.float64), finite.max(0).astype(np.float64)
+    return (low + high) / 2 * (np.abs(low + high).max() > FAR * (high - low).max())
+
+
+def _mended(
+    attributes: dict[str, np.ndarray], triangles: np.ndarray, note: Note
+) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    count, triangles = len(attributes["position"]), triangles.reshape(-1, 3)
+    sound = np.append((np.abs(attributes["position"]) < _MOST).all(1), False)
+    kept = sound[np.where((triangles < 0) | (triangles > count), count, triangles)].all(1)
+    if not kept.any():
+        raise Flaw(f"no triangle has three of its {count} vertices, at finite positions")
+    if not kept.all():
+        note(f"{np.sum(~kept)} triangles are left out, whose vertices are missing or not finite")
+    mended = {}
     for name, values in attributes.items():
+        wild = ~(np.abs(values) < _MOST)
         if len(values) != count:
-            raise ValueError(f"there are {len(values)} {name} values for {count} positions")
-        if name not in ("normal", "tangent") and not np.isfinite(values.astype(np.float32)).all():
-            raise ValueError(f"a {name} is not a finite number")
+            note(f"its {name} values are passed over, since there are {len(values)} for {count} positions")
+            continue
+        if wild.any() and name not in ("position", "normal", "tangent"):
+            note(f"some of its {name} values are not finite, and become 0")
+        mended[name] = np.where(wild, 0, values) if wild.any() else values
+    if not sound[:-1].all():  # they must not stretch the mesh's box
+        mended["position"] = np.where(sound[:-1, None], mended["position"], mended["position"][triangles[kept][0, 0]])
+    return mended, triangles[kept]
+
+
+def complete_mesh(
+    attributes: dict[str, np.ndarray],
+    triangles: np.ndarray,
+    normal_layer: Layer | None,
+    smooth: bool,
+    note: Note = lambda flaw: None,
+) -> Mesh:
+    """Tangents follow the uvs that the normal map is read at. `note` is told what was mended."""
+    attributes, triangles = _mended(attributes, triangles, note)
+    count = len(attributes["position"])
     has_uvs = "uv" in attributes
     attributes = {"uv": np.zeros((count, 2))} | attributes
     for name in ("normal", "tangent"):
@@ -82,3 +118,9 @@ def complete_mesh(
         attributes = {name: values[first] for name, values in attributes.items()}
     floats = {name: np.nan_to_num(np.ascontiguousarray(values, np.float32)) for name, values in attributes.items()}
     return Mesh(floats, triangles.reshape(-1, 3).astype(np.uint32), has_uvs)
+
+
+def translation(offset: np.ndarray) -> np.ndarray:
+    matrix = np.eye(4)
+    matrix[:3, 3] = offset
+    return matrix

@@ -1,183 +1,137 @@
-"""glTF 2.0 and GLB: the default scene's nodes and meshes."""
+"""glTF 2.0 and GLB: the default scene, as a model."""
 
-from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pyglm import glm
 
 from din.models.model import Mesh, Model, Part, Surface
 from din.system.errors import InputError
 from din.system.limits import MAX_PARTS
 
-from .geometry import complete_mesh
-from .gltf_data import Document, normalized
+from .geometry import translation
+from .gltf_data import MESHOPT, Document
 from .gltf_extension import extension_of
 from .gltf_materials import EXTENSIONS, MaterialReader
+from .gltf_meshes import DRACO, TRIANGLES, read_primitive
+from .gltf_nodes import INSTANCING, instances, joint_matrices, top_nodes, world_matrices
 from .surfaces import TextureSets
 
-_DRACO = "KHR_draco_mesh_compression"
-_KNOWN = EXTENSIONS | {_DRACO, "KHR_mesh_quantization"}
-_TRIANGLES, _STRIP, _FAN = 4, 5, 6
-Surfaces = dict[int | None, tuple[Surface, list[int]]]  # by material: what `GltfReader.surface` gives
-
-
-def _local_matrix(node: dict[str, Any]) -> np.ndarray:
-    if "matrix" in node:
-        return np.array(node["matrix"], float).reshape(4, 4).T
-    x, y, z, w = node.get("rotation", (0, 0, 0, 1))
-    matrix = np.eye(4)
-    matrix[:3, :3] = np.array(glm.mat3_cast(glm.normalize(glm.quat(w, x, y, z)))) * node.get("scale", (1, 1, 1))
-    matrix[:3, 3] = node.get("translation", (0, 0, 0))
-    return matrix
-
-
-def _triangles(indices: np.ndarray, mode: int) -> np.ndarray:
-    if mode == _TRIANGLES:
-        return indices[: len(indices) // 3 * 3].reshape(-1, 3)
-    i = np.arange(max(0, len(indices) - 2))
-    return indices[np.stack([i, i + 1 + i % 2, i + 2 - i % 2] if mode == _STRIP else [i + 1, i + 2, 0 * i], -1)]
+_KNOWN = EXTENSIONS | {DRACO, INSTANCING, "KHR_mesh_quantization", *MESHOPT}
 
 
 class GltfReader:
     def __init__(self, path: Path, *, apart: bool = False) -> None:
         """With `apart`, as for a file that has our extension, every material is read, as `MaterialReader` says."""
         self.document, self.sets = Document(path), TextureSets()
-        json = self.document.json
+        json, self.flaws = self.document.json, self.document.flaws
         self.undrawn = set(json.get("extensionsUsed", ())) - _KNOWN
         self.undrawn |= {"animation"} if json.get("animations") else set()
-        # Without these the geometry or the images cannot be read at all; other extensions only change the look.
-        for name in set(json.get("extensionsRequired", ())) - _KNOWN:
+        for name in sorted(set(json.get("extensionsRequired", ())) - _KNOWN):
             if not name.startswith(("KHR_materials_", "KHR_lights_")):
-                raise InputError(f"{path}: requires {name}, which din cannot read: export it without")
+                self.flaws.note(f"it requires {name}, which din cannot read, so parts may be missing")
         self.apart = apart or extension_of(json) is not None
         self.materials = MaterialReader(self.document, self.sets, self.undrawn, self.apart)
+        # By material: its surface, whose layers' uv sets are renumbered as 0 and 1, and the glTF sets behind those.
+        self._surfaces: dict[int | None, tuple[Surface, list[int]]] = {}
+        self._meshes: list[Mesh] = []
+        self._read: dict[tuple[object, ...], tuple[int, int | None, np.ndarray] | None] = {}  # (mesh, material, origin)
 
-    def nodes(self) -> Iterator[tuple[dict[str, Any], np.ndarray]]:
+    def _nodes(self) -> list[tuple[dict[str, Any], np.ndarray]]:
+        """Those with a mesh."""
         json = self.document.json
-        if json.get("scenes"):
-            roots = self.document.item("scenes", json.get("scene", 0)).get("nodes", [])
-        elif not json.get("nodes"):
-            yield from (({"mesh": index}, np.eye(4)) for index in range(len(json.get("meshes", ()))))
-            return
-        else:
-            children = {child for node in json["nodes"] for child in node.get("children", ())}
-            roots = [index for index in range(len(json["nodes"])) if index not in children]
-        stack, seen = [(index, np.eye(4)) for index in reversed(roots)], set()
-        while stack:
-            index, parent = stack.pop()
-            if index in seen:
-                raise ValueError(f"node {index} is its own ancestor or has two parents")
-            seen.add(index)
-            node = self.document.item("nodes", index)
-            matrix = parent @ _local_matrix(node)
-            stack += [(child, matrix) for child in reversed(node.get("children", ()))]
-            if "mesh" in node:
-                yield node, matrix
+        if not json.get("nodes") and not json.get("scenes"):
+            return [({"mesh": index}, np.eye(4)) for index in range(len(json.get("meshes", ())))]
+        roots = json["scenes"][json.get("scene", 0)].get("nodes") if json.get("scenes") else None
+        matrices = world_matrices(self.document, roots or top_nodes(self.document))
+        return [(json["nodes"][index], matrix) for index, matrix in matrices.items() if "mesh" in json["nodes"][index]]
 
-    def _vertex_data(self, primitive: dict[str, Any], wanted: set[str]) -> tuple[dict[str, np.ndarray], np.ndarray]:
-        names, data, indices = wanted & primitive["attributes"].keys(), {}, None
-        if draco := primitive.get("extensions", {}).get(_DRACO):
-            import DracoPy
+    @cached_property
+    def _every_matrix(self) -> dict[int, np.ndarray]:
+        """Joints may lie outside of the scene."""
+        return world_matrices(self.document, top_nodes(self.document))
 
-            try:
-                mesh = DracoPy.decode(bytes(self.document.view(draco["bufferView"])))
-            except DracoPy.FileTypeException as error:
-                raise ValueError(f"its Draco data is corrupt: {error}") from error
-            for name in names & draco["attributes"].keys():
-                values = np.asarray(mesh.get_attribute_by_unique_id(draco["attributes"][name])["data"])
-                data[name] = normalized(values, self.document.item("accessors", primitive["attributes"][name]))
-            indices = np.asarray(mesh.faces)
-        elif "indices" in primitive:
-            indices = self.document.accessor(primitive["indices"])
-        data |= {name: self.document.accessor(primitive["attributes"][name]) for name in names - data.keys()}
-        return data, np.arange(len(data["POSITION"])) if indices is None else indices.ravel().astype(np.int64)
+    def _surface(self, index: int | None) -> tuple[Surface, list[int]]:
+        if index not in self._surfaces:
+            surface = self.materials.surface(index)
+            used = sorted({layer.uv_set for layer in surface.layers})
+            if len(used) > 2:
+                self.undrawn.add("a third uv set in one material")
+            layers = tuple(replace(layer, uv_set=min(1, used.index(layer.uv_set))) for layer in surface.layers)
+            self._surfaces[index] = replace(surface, layers=layers), used
+        return self._surfaces[index]
 
-    def mesh(
-        self, primitive: dict[str, Any], weights: list[float], surface: Surface, uv_sets: list[int]
-    ) -> Mesh | None:
-        if primitive.get("mode", _TRIANGLES) not in (_TRIANGLES, _STRIP, _FAN):
-            self.undrawn.add("points and lines")
-            return None
-        if "POSITION" not in primitive["attributes"]:
-            return None
-        names = {"POSITION": "position", "NORMAL": "normal", "TANGENT": "tangent", "COLOR_0": "color"}
-        names |= {f"TEXCOORD_{number}": name for number, name in zip(uv_sets or [0], ("uv", "uv1"), strict=False)}
-        data, indices = self._vertex_data(primitive, set(names))
-        for number in uv_sets[:2]:
-            if f"TEXCOORD_{number}" not in data:
-                raise InputError(
-                    f"{self.document.path}: {surface.name} has textures, but its mesh has no uvs (TEXCOORD_{number})"
-                )
-        for weight, target in zip(weights, primitive.get("targets", ()), strict=False):
-            for name in {"POSITION", "NORMAL"} & target.keys() & data.keys() if weight else ():
-                data[name] = data[name] + weight * self.document.accessor(target[name])
-        attributes = {name: data[key].astype(np.float32) for key, name in names.items() if key in data}
-        if "color" in attributes:
-            attributes["color"] = np.hstack([attributes["color"], np.ones_like(attributes["color"])])[:, :4]
-        triangles = _triangles(indices, primitive.get("mode", _TRIANGLES))
-        return (
-            complete_mesh(attributes, triangles, self.sets.normal_layer(surface.layers), smooth=False)
-            if len(triangles)
-            else None
-        )
+    def _primitive(self, node: dict[str, Any], position: int) -> tuple[int, int | None, np.ndarray] | None:
+        described, where = self.document.item("meshes", node["mesh"]), f"meshes[{node['mesh']}].primitives[{position}]"
+        weights, joints = node.get("weights", described.get("weights", [])), None
+        if (key := (where, node.get("skin"), *weights)) in self._read:
+            return self._read[key]
+        self._read[key] = None
+        if "skin" in node:
+            with self.flaws.dropping(f"skins[{node['skin']}]"):
+                joints = joint_matrices(self.document, node["skin"], self._every_matrix)
+        with self.flaws.dropping(where):
+            primitive = self.document.whole(described["primitives"][position])
+            if primitive.get("mode", TRIANGLES) < TRIANGLES:
+                self.undrawn.add("points and lines")
+                return None
+            surface, uv_sets = self._surface(material := primitive.get("material"))
+            normal_layer = self.sets.normal_layer(surface.layers)
+            mesh, origin = read_primitive(self.document, primitive, where, weights, joints, uv_sets, normal_layer)
+            self._read[key] = len(self._meshes), material, origin
+            self._meshes.append(mesh)
+        return self._read[key]
 
-    def surface(self, index: int | None) -> tuple[Surface, list[int]]:
-        """With its layers' uv sets renumbered as 0 and 1, and the glTF sets that those stand for."""
-        surface = self.materials.surface(index)
-        used = sorted({layer.uv_set for layer in surface.layers})
-        if len(used) > 2:
-            self.undrawn.add("a third uv set in one material")
-        return replace(
-            surface, layers=tuple(replace(l, uv_set=min(1, used.index(l.uv_set))) for l in surface.layers)
-        ), used
+    def _parts(self, node: dict[str, Any], matrix: np.ndarray) -> list[Part]:
+        """A skinned mesh is placed by its joints alone."""
+        matrices, parts = np.eye(4)[None] if "skin" in node else matrix[None], []
+        with self.flaws.dropping(INSTANCING):
+            matrices = matrices @ instances(self.document, node)
+        sound = (np.abs(matrices) < 1e18).all((1, 2))
+        if not sound.all():
+            self.flaws.note(f"meshes[{node['mesh']}] is left out where its transform is not finite")
+        matrices = matrices[sound][np.linalg.det(matrices[sound]) != 0]
+        for position in range(len(self.document.item("meshes", node["mesh"])["primitives"])):
+            if read := self._primitive(node, position):
+                surface = list(self._surfaces).index(read[1])
+                parts += [Part(read[0], surface, each) for each in matrices @ translation(read[2])]
+            self._check_count(parts)
+        return parts
 
-    def _used_elsewhere(self, drawn: set[int], surfaces: Surfaces) -> frozenset[int]:
+    def _check_count(self, parts: list[Part]) -> None:
+        if len(parts) > MAX_PARTS:
+            raise InputError(f"{self.document.path}: draws more than the limit of {MAX_PARTS:,} meshes")
+
+    def _used_elsewhere(self, drawn: set[int]) -> frozenset[int]:
         """The sets that variants, other scenes or morphed uvs read too."""
         others, shown = set[int](), set[int]()
         for number, mesh in enumerate(self.document.json.get("meshes", ())):
             for primitive in mesh.get("primitives", ()):
                 own = primitive.get("material")
                 mappings = primitive.get("extensions", {}).get("KHR_materials_variants", {}).get("mappings", ())
-                others |= {mapping["material"] for mapping in mappings} - {own}
+                others |= {mapping.get("material") for mapping in mappings} - {own}
                 morphs = any(name.startswith("TEXCOORD") for target in primitive.get("targets", ()) for name in target)
                 (shown if number in drawn and not morphs else others).add(own)
         hidden = [
-            s for index, (s, uv_sets) in surfaces.items() if index in others or index not in shown or len(uv_sets) > 2
+            s
+            for index, (s, uv_sets) in self._surfaces.items()
+            if index in others or index not in shown or len(uv_sets) > 2
         ]
         return frozenset(layer.texture_set for surface in hidden for layer in surface.layers)
 
     def model(self) -> Model:
-        path, meshes, parts, drawn = self.document.path, list[Mesh](), [], set()
-        every = range(len(self.document.json.get("materials", ()))) if self.apart else ()
-        surfaces: Surfaces = {index: self.surface(index) for index in every}
-        numbers: dict[tuple[object, ...], int | None] = {}
-        for node, matrix in self.nodes():
-            described = self.document.item("meshes", node["mesh"])
-            if "skin" in node:
-                self.undrawn.add("skinning (the bind pose is shown)")
-                matrix = np.eye(4)
-            weights = node.get("weights", described.get("weights", []))
-            for position, primitive in enumerate(described["primitives"]):
-                if (material := primitive.get("material")) not in surfaces:
-                    surfaces[material] = self.surface(material)
-                if (key := (node["mesh"], position, *weights)) not in numbers:
-                    mesh = self.mesh(primitive, weights, *surfaces[material])
-                    numbers[key] = len(meshes) if mesh else None
-                    meshes += [mesh] if mesh else []
-                if (number := numbers[key]) is not None and np.linalg.det(matrix) != 0:
-                    parts.append(Part(number, list(surfaces).index(material), matrix.astype(np.float32)))
-                    drawn.add(node["mesh"])
-            if len(parts) > MAX_PARTS:
-                raise InputError(f"{path}: draws more than the limit of {MAX_PARTS:,} meshes")
-        elsewhere = self._used_elsewhere(drawn, surfaces) if self.apart else frozenset[int]()
-        return Model(
-            path.stem,
-            meshes,
-            parts,
-            [surface for surface, _ in surfaces.values()],
-            self.sets.sets,
-            used_elsewhere=elsewhere,
+        for index in range(len(self.document.json.get("materials", ()))) if self.apart else ():
+            self._surface(index)
+        parts, drawn = list[Part](), set[int]()
+        for node, matrix in self._nodes():
+            with self.flaws.dropping(f"meshes[{node['mesh']}]"):
+                parts += (own := self._parts(node, matrix))
+                drawn |= {node["mesh"]} if own else set()
+            self._check_count(parts)
+        surfaces, elsewhere = (
+            [surface for surface, _ in self._surfaces.values()],
+            self._used_elsewhere(drawn) if self.apart else frozenset[int](),
         )
+        return Model(self.document.path.stem, self._meshes, parts, surfaces, self.sets.sets, used_elsewhere=elsewhere)

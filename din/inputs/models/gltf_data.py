@@ -5,17 +5,22 @@ import struct
 from functools import cache
 from pathlib import Path
 from typing import Any
-from urllib.parse import unquote
+from urllib.parse import unquote, unquote_to_bytes
 
 import numpy as np
 
 from din.imaging.images import Image, decode_image, read_image
 from din.inputs.text import parse_json, read_bytes, resolve
 from din.system.errors import InputError
-from din.system.limits import MAX_ELEMENTS, check_memory
+from din.system.limits import MAX_ELEMENTS, MAX_EMPTY_ELEMENTS, check_memory
+
+from . import meshopt
+from .flaws import Flaw, Flaws
+from .gltf_schema import mend
 
 _TYPES = {5120: "i1", 5121: "u1", 5122: "<i2", 5123: "<u2", 5125: "<u4", 5126: "<f4"}
-_WIDTHS = {"SCALAR": 1, "VEC2": 2, "VEC3": 3, "VEC4": 4}
+MESHOPT = ("EXT_meshopt_compression", "KHR_meshopt_compression")
+_WIDTHS = {"SCALAR": 1, "VEC2": 2, "VEC3": 3, "VEC4": 4, "MAT2": 4, "MAT3": 9, "MAT4": 16}
 
 
 def _split_glb(data: bytes, path: Path) -> tuple[bytes, bytes]:
@@ -37,26 +42,46 @@ def read_json(path: Path) -> dict[str, Any]:
     return parse_json(_split_glb(data, path)[0] if data.startswith(b"glTF") else data, path)
 
 
+def meshopt_spans(view: dict[str, Any]) -> list[dict[str, Any]]:
+    return [span for name, span in view.get("extensions", {}).items() if name in MESHOPT]
+
+
 def normalized(values: np.ndarray, accessor: dict[str, Any]) -> np.ndarray:
-    if accessor.get("normalized") and values.dtype.kind in "iu":
+    if accessor.get("normalized") and values.dtype.kind in "iu" and accessor["componentType"] != 5126:
         return np.maximum(values / np.float32(np.iinfo(_TYPES[accessor["componentType"]]).max), -1)
     return values
 
 
+def _from_data_uri(uri: str, where: str) -> bytes:
+    head, _, body = uri.partition(",")
+    try:
+        return base64.urlsafe_b64decode(unquote(body) + "===") if "base64" in head else unquote_to_bytes(body)
+    except ValueError as error:
+        raise Flaw(f"{where}.uri is not valid base64") from error
+
+
 class Document:
+    """Its methods raise a `Flaw` for a part that cannot be read."""
+
     def __init__(self, path: Path) -> None:
-        self.path, data = path, read_bytes(path)
+        self.path, data, self.flaws = path, read_bytes(path), Flaws(path)
         text, self._binary = _split_glb(data, path) if data.startswith(b"glTF") else (data, b"")
         self.json = parse_json(text, path)
-        if not (version := str(self.json["asset"]["version"])).startswith("2"):
-            raise InputError(f"{path}: is glTF version {version}, and din reads version 2")
-        self.buffer = cache(self._read_buffer)
+        if not isinstance(asset := self.json.get("asset"), dict) or "version" not in asset:
+            self.flaws.note("asset.version is missing: it is read as glTF 2.0")
+            self.json["asset"] = asset = {"version": "2.0"}
+        if not (version := str(asset["version"])).startswith("2"):
+            raise InputError(f"{path}: is glTF version {version:.20}, and din reads version 2")
+        self._broken = mend(self.json, self.flaws)
+        self.buffer, self.view = cache(self._read_buffer), cache(self._read_view)
 
-    def item(self, kind: str, index: Any) -> dict[str, Any]:
-        items = self.json.get(kind, [])
-        if type(index) is not int or not 0 <= index < len(items):
-            raise ValueError(f"it refers to {kind}[{index!r}], and there are {len(items)}")
-        return items[index]
+    def whole(self, item: dict[str, Any]) -> dict[str, Any]:
+        if id(item) in self._broken:
+            raise Flaw(self._broken[id(item)])
+        return item
+
+    def item(self, kind: str, index: int) -> dict[str, Any]:
+        return self.whole(self.json[kind][index])
 
     def file(self, uri: str) -> Path:
         path = resolve(unquote(uri), self.path)
@@ -66,11 +91,12 @@ class Document:
         uris = (item.get("uri") for kind in ("buffers", "images") for item in self.json.get(kind, ()))
         return [self.file(uri) for uri in uris if uri and not uri.startswith("data:")]
 
+    def _read_uri(self, uri: str, where: str) -> bytes:
+        return _from_data_uri(uri, where) if uri.startswith("data:") else read_bytes(self.file(uri))
+
     def _read_buffer(self, index: int) -> bytes:
         uri = self.item("buffers", index).get("uri")
-        if uri is None:
-            return self._binary
-        return base64.b64decode(uri.partition(",")[2]) if uri.startswith("data:") else read_bytes(self.file(uri))
+        return self._binary if uri is None else self._read_uri(uri, f"buffers[{index}]")
 
     def has_data(self, buffer: int) -> bool:
         return "uri" in self.item("buffers", buffer) or (buffer == 0 and bool(self._binary))
@@ -78,52 +104,60 @@ class Document:
     def span(self, where: dict[str, Any]) -> memoryview:
         """The bytes that an object names by its buffer, byteOffset and byteLength."""
         data, start, length = self.buffer(where["buffer"]), where.get("byteOffset", 0), where["byteLength"]
-        if not 0 <= start <= start + length <= len(data):
-            raise ValueError(f"buffer {where['buffer']} is truncated: it has {len(data)} of {start + length} bytes")
+        if start + length > len(data):
+            raise Flaw(f"buffers[{where['buffer']}] is truncated: it has {len(data)} of {start + length} bytes")
         return memoryview(data)[start : start + length]
 
-    def view(self, index: int) -> memoryview:
-        return self.span(self.item("bufferViews", index))
-
-    def _elements(self, where: dict[str, Any], kind: int, count: int, width: int) -> np.ndarray:
-        dtype = np.dtype(_TYPES[kind])
-        stride = self.item("bufferViews", where["bufferView"]).get("byteStride") or width * dtype.itemsize
+    def _read_view(self, index: int) -> memoryview:
+        view = self.item("bufferViews", index)
+        if (packed := next(iter(meshopt_spans(view)), None)) is None:
+            return self.span(view)
+        check_memory(4 * packed["count"] * packed["byteStride"], f"{self.path}: bufferViews[{index}]")
         try:
-            return np.ndarray(
-                (count, width),
-                dtype,
-                self.view(where["bufferView"]),
-                where.get("byteOffset", 0),
-                (abs(stride), dtype.itemsize),
-            )
-        except TypeError as error:
-            raise ValueError(f"an accessor of {count} elements does not fit its buffer view") from error
+            settings = packed["mode"], packed["count"], packed["byteStride"], packed.get("filter", "NONE")
+            return memoryview(meshopt.decode(bytes(self.span(packed)), *settings))
+        except Flaw as error:
+            raise Flaw(f"bufferViews[{index}]: {error}") from error
 
-    def accessor(self, index: int) -> np.ndarray:
-        """[count, width], with sparse values applied and normalised integers scaled."""
-        accessor = self.item("accessors", index)
+    def _elements(self, where: dict[str, Any], kind: int, count: int, width: int, label: str) -> np.ndarray:
+        dtype, data, start = np.dtype(_TYPES[kind]), self.view(where["bufferView"]), where.get("byteOffset", 0)
+        stride = self.item("bufferViews", where["bufferView"]).get("byteStride") or width * dtype.itemsize
+        if start + max(0, count - 1) * stride + width * dtype.itemsize > len(data):
+            raise Flaw(f"{label}: its {count:,} elements do not fit bufferViews[{where['bufferView']}]")
+        return np.ndarray((count, width), dtype, data, start, (stride, dtype.itemsize))
+
+    def accessor(self, index: int, backed: int = 0) -> np.ndarray:
+        """[count, width], with sparse values applied and normalised integers scaled.
+
+        One without data is zeros. It may be as long as one that has data and `backed` elements, or else is short.
+        """
+        accessor, label = self.item("accessors", index), f"accessors[{index}]"
         count, width, kind = accessor["count"], _WIDTHS[accessor["type"]], accessor["componentType"]
-        if not 0 <= count <= MAX_ELEMENTS:
-            raise InputError(f"{self.path}: an accessor's {count:,} elements are beyond the limit of {MAX_ELEMENTS:,}")
-        check_memory(40 * count * width, f"{self.path}: an accessor of {count:,} elements")
-        values = (
-            self._elements(accessor, kind, count, width).copy()
-            if "bufferView" in accessor
-            else np.zeros((count, width), _TYPES[kind])
-        )
+        if count > (limit := MAX_ELEMENTS if "bufferView" in accessor else max(backed, MAX_EMPTY_ELEMENTS)):
+            empty = "" if "bufferView" in accessor else " for one without a bufferView"
+            raise Flaw(f"{label}.count is {count:,}, beyond the limit of {limit:,}{empty}")
+        if "bufferView" in accessor:
+            values = self._elements(accessor, kind, count, width, label)
+            check_memory(40 * count * width, f"{self.path}: {label}, of {count:,} elements,")
+        else:
+            values = np.zeros((count, width), _TYPES[kind])
         if sparse := accessor.get("sparse"):
-            places = self._elements(sparse["indices"], sparse["indices"]["componentType"], sparse["count"], 1)
-            values[places[:, 0]] = self._elements(sparse["values"], kind, sparse["count"], width)
+            places = self._elements(sparse["indices"], sparse["indices"]["componentType"], sparse["count"], 1, label)
+            if places.max(initial=0) >= count:
+                raise Flaw(f"{label}.sparse.indices pass its {count} elements")
+            values = values.copy()
+            values[places[:, 0]] = self._elements(sparse["values"], kind, sparse["count"], width, label)
         return normalized(values, accessor)
 
     def image_bytes(self, index: int) -> bytes:
-        image = self.item("images", index)
-        if not (uri := image.get("uri")):
-            return bytes(self.view(image["bufferView"]))
-        return base64.b64decode(uri.partition(",")[2]) if uri.startswith("data:") else read_bytes(self.file(uri))
+        if uri := (image := self.item("images", index)).get("uri"):
+            return self._read_uri(uri, f"images[{index}]")
+        if "bufferView" not in image:
+            raise Flaw(f"images[{index}] has neither a uri nor a bufferView")
+        return bytes(self.view(image["bufferView"]))
 
     def image(self, index: int) -> Image:
         uri = self.item("images", index).get("uri")
         if uri and not uri.startswith("data:"):
-            return read_image(self.file(uri))
-        return decode_image(self.image_bytes(index), f"{self.path}, image {index}")
+            return read_image(self.file(uri), upright=False)
+        return decode_image(self.image_bytes(index), f"images[{index}]")

@@ -25,10 +25,10 @@ def is_compressed_gltf(path: Path) -> bool:
     return isinstance(extensions, dict) and NAME in extensions
 
 
-def read_set(document: Document, index: Any) -> Sampler:
-    sets, label = (extension_of(document.json) or {}).get("sets", []), f"{document.path}, texture set {index!r:.20}"
-    if type(index) is not int or not 0 <= index < len(sets):
+def read_set(document: Document, index: int) -> Sampler:
+    sets, label = (extension_of(document.json) or {}).get("sets", []), f"{document.path}, texture set {index}"
+    if index >= len(sets):
         raise InputError(f"{label}: a texture refers to it, and {NAME} has {len(sets)} sets")
-    asset = container.from_bytes(bytes(document.view(sets[index]["bufferView"])), label, "material")
+    asset = container.from_bytes(bytes(document.view(document.whole(sets[index])["bufferView"])), label, "material")
     with container.validating(label):
         return Sampler.from_asset(asset)

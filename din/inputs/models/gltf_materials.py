@@ -9,11 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from din.imaging.color import srgb_to_linear
+from din.imaging.color import linear_to_srgb, srgb_to_linear
 from din.imaging.grid import Wrap
 from din.imaging.images import Image
+from din.inputs.materials.normals import tangent_normals
+from din.inputs.specular import to_metallic
 from din.models.model import Surface
 
+from .flaws import Flaw
 from .gltf_data import Document
 from .gltf_extension import NAME, ROLES, extension_of, read_set
 from .surfaces import Placement, Texture, TextureSets
@@ -21,6 +24,7 @@ from .surfaces import Placement, Texture, TextureSets
 EXTENSIONS = {
     "KHR_materials_anisotropy", "KHR_materials_clearcoat", "KHR_materials_emissive_strength", "KHR_materials_ior",
     "KHR_materials_sheen", "KHR_materials_specular", "KHR_materials_unlit", "KHR_texture_transform", "EXT_texture_webp",
+    "KHR_texture_basisu",
     "KHR_materials_pbrSpecularGlossiness", "KHR_materials_transmission", NAME,
 }  # fmt: skip
 _WRAPS: dict[int, Wrap] = {33071: "clamp", 33648: "mirror", 10497: "repeat"}
@@ -31,6 +35,7 @@ _UNDRAWN = {
     "specular": ("specularColorTexture",),
     "anisotropy": ("anisotropyRotation",),
 }
+_SHEEN_ALBEDO, _SPECULAR_ALBEDO = 0.15, 0.04  # of a white one
 Convert = Callable[[np.ndarray], np.ndarray]
 
 
@@ -56,7 +61,7 @@ def _frozen_materials(json: dict[str, Any]) -> set[int]:
         c.get("target", {}).get("extensions", {}).get("KHR_animation_pointer", {}).get("pointer") for c in channels
     ]
     primitives = [primitive for mesh in json.get("meshes", ()) for primitive in mesh.get("primitives", ())]
-    animated = {int(match[1]) for pointer in pointers if (match := re.match(r"/materials/(\d+)/", pointer or ""))}
+    animated = {int(match[1]) for pointer in pointers if (match := re.match(r"/materials/(\d{1,9})/", pointer or ""))}
     return animated | {primitive.get("material") for primitive in primitives if primitive.get("mode", 4) < 4}
 
 
@@ -71,9 +76,10 @@ class MaterialReader:
         self._image: Callable[[int], Image] = lru_cache(4)(document.image)
         self._textures: list[Texture] = []
         self._factors: dict[str, tuple[float, ...]] = {}
+        self._offsets: dict[str, tuple[float, ...]] = {}
 
     def _sampler(self, texture: dict[str, Any]) -> dict[str, Any]:
-        return self.document.item("samplers", texture["sampler"]) if "sampler" in texture else {}
+        return self.document.json["samplers"][texture["sampler"]] if "sampler" in texture else {}
 
     def _placement(self, info: dict[str, Any], texture: dict[str, Any]) -> Placement:
         sampler = self._sampler(texture)
@@ -90,6 +96,15 @@ class MaterialReader:
         wrap = _WRAPS[sampler.get("wrapS", 10497)], _WRAPS[sampler.get("wrapT", 10497)]
         return Placement(int(change.get("texCoord", info.get("texCoord", 0))), transform, wrap)
 
+    def _source(self, info: dict[str, Any]) -> int:
+        """Basis Universal comes last, since it is the lossiest and needs an extra."""
+        texture = self.document.item("textures", info["index"])
+        extensions = texture.get("extensions", {})
+        for holder in (extensions.get("EXT_texture_webp", {}), texture, extensions.get("KHR_texture_basisu", {})):
+            if "source" in holder:
+                return holder["source"]
+        raise Flaw(f"textures[{info['index']}] has no source that din can read")
+
     def _set(
         self,
         role: str,
@@ -100,28 +115,58 @@ class MaterialReader:
         by: Any = None,
     ) -> None:
         """A role's factor and texture. `by` is whatever `convert` depends on."""
-        self._factors[role] = tuple(map(float, np.atleast_1d(factor)))
+        self._factors[role] = tuple(np.clip(np.atleast_1d(factor), -1e9, 1e9).astype(float).tolist())
         if info is None or not any(self._factors[role]):
             return
-        texture = self.document.item("textures", info["index"])
-        placement = self._placement(info, texture)
-        if ours := extension_of(texture):
-            if role in ours["rgba"]:
+        with self.document.flaws.dropping(f"a {role} map"):
+            texture = self.document.item("textures", info["index"])
+            placement = self._placement(info, texture)
+            if ours := extension_of(texture):
                 stored = partial(read_set, self.document, ours["set"])
-                self._add(Texture(role, placement, None, stored, ours["set"]), info, channels)
-            return
-        source = texture.get("extensions", {}).get("EXT_texture_webp", texture).get("source")
-        if source is None:
-            self.undrawn.add("a texture in a format that din cannot read")
-            return
+                return (
+                    self._add(Texture(role, placement, None, stored, ours["set"]), info, channels)
+                    if role in ours["rgba"]
+                    else None
+                )
+            source = self._source(info)
 
-        def read() -> np.ndarray:
-            values = self._image(source).pick(channels)
-            return convert(values) if convert else values
+            def read() -> np.ndarray:
+                values = self._image(source).pick(channels)
+                return convert(values) if convert else values
 
-        filtered = self._sampler(texture).get("magFilter") != _NEAREST
-        placement = replace(placement, replaceable=self._replacing and role in ROLES and filtered)
-        self._add(Texture(role, placement, (source, channels, by), read), info, channels)
+            filtered = self._sampler(texture).get("magFilter") != _NEAREST
+            placement = replace(placement, replaceable=self._replacing and role in ROLES and filtered)
+            self._add(Texture(role, placement, (source, channels, by), read), info, channels)
+
+    def _tangent_normals(self, values: np.ndarray) -> np.ndarray:
+        """A GLB that we write keeps the texels that other readers would have seen."""
+        mended, amiss = tangent_normals(values)
+        if amiss:
+            self.document.flaws.note("a normalTexture is not as glTF specifies" + f": {amiss}" * (not self._apart))
+        return values if self._apart else mended
+
+    def _specular_glossiness(self, old: dict[str, Any]) -> None:
+        """In the metallic workflow. Both colours are read at the uv of the first texture."""
+        gloss, packed = old.get("glossinessFactor", 1), old.get("specularGlossinessTexture")
+        self._set("roughness", 1 if packed else 1 - gloss, packed, "a", lambda x: (1 - gloss * x).clip(0, 1), gloss)
+        factors = [
+            np.reshape(old.get(key, (1, 1, 1))[:3], (1, 1, 3)).clip(0, 1) for key in ("diffuseFactor", "specularFactor")
+        ]
+        infos, images = (old.get("diffuseTexture"), packed), list(factors)
+        if infos[0] and not packed and factors[1].max() <= 0.06:  # a plain dielectric
+            return self._set("base_color", factors[0].ravel(), infos[0])
+        found = []
+        for index, info in enumerate(infos):
+            with self.document.flaws.dropping("a map of KHR_materials_pbrSpecularGlossiness"):
+                if info:
+                    images[index] = factors[index] * srgb_to_linear(self._image(self._source(info)).pick("rgb"))
+                    found.append(info)
+        color, metallic = to_metallic(*images)
+        first, identity = next(iter(found), None), repr(old)
+        self._set(
+            "base_color", (1, 1, 1) if found else color.ravel(), first, "rgb", lambda _: linear_to_srgb(color), identity
+        )
+        self._set("metallic", 1 if found else metallic.ravel(), first, "rgb", lambda _: metallic, identity)
 
     def _add(self, texture: Texture, info: dict[str, Any], channels: str) -> None:
         self._textures.append(texture)
@@ -129,32 +174,46 @@ class MaterialReader:
 
     def _core(self, material: dict[str, Any], extensions: dict[str, Any]) -> None:
         pbr = material.get("pbrMetallicRoughness", {})
-        if old := extensions.get("pbrSpecularGlossiness"):
-            self.undrawn.add("the specular colour of KHR_materials_pbrSpecularGlossiness")
-            color, color_texture = old.get("diffuseFactor", (1, 1, 1, 1)), old.get("diffuseTexture")
-            gloss, info = old.get("glossinessFactor", 1), old.get("specularGlossinessTexture")
-            self._set("roughness", 1 if info else 1 - gloss, info, "a", lambda x: 1 - gloss * x, gloss)
+        if (old := extensions.get("pbrSpecularGlossiness")) is not None:
+            color, color_texture = old.get("diffuseFactor", (1, 1, 1)), old.get("diffuseTexture")
+            self._specular_glossiness(old)
         else:
-            color, color_texture = pbr.get("baseColorFactor", (1, 1, 1, 1)), pbr.get("baseColorTexture")
+            color, color_texture = pbr.get("baseColorFactor", (1, 1, 1)), pbr.get("baseColorTexture")
             self._set("roughness", pbr.get("roughnessFactor", 1), pbr.get("metallicRoughnessTexture"), "g")
             self._set("metallic", pbr.get("metallicFactor", 1), pbr.get("metallicRoughnessTexture"), "b")
-        self._set("base_color", color[:3], color_texture)
+            self._set("base_color", color[:3], color_texture)
         if material.get("alphaMode", "OPAQUE") != "OPAQUE":
-            self._set("opacity", color[3], color_texture, "a")
+            self._set("opacity", [*color, 1][3], color_texture, "a")
         if info := material.get("normalTexture"):
-            self._set("normal", (info.get("scale", 1),) * 2 + (1,), info)
-        if info := material.get("occlusionTexture"):
-            strength = 1 if self._apart else info.get("strength", 1)
+            self._set("normal", (info.get("scale", 1),) * 2 + (1,), info, "rgb", self._tangent_normals)
+        if (info := material.get("occlusionTexture")) and self._apart:
+            self._set("occlusion", info.get("strength", 1), info, "r")
+            self._offsets |= {"occlusion": (1.0 - info["strength"],)} if info.get("strength", 1) != 1 else {}
+        elif info:
+            strength = min(1, max(0, info.get("strength", 1)))
             self._set("occlusion", 1, info, "r", None if strength == 1 else lambda x: 1 + strength * (x - 1), strength)
         glow = extensions.get("emissive_strength", {}).get("emissiveStrength", 1)
         self._set(
-            "emissive", np.multiply(material.get("emissiveFactor", (0, 0, 0)), glow), material.get("emissiveTexture")
+            "emissive",
+            np.multiply(material.get("emissiveFactor", (0, 0, 0))[:3], glow),
+            material.get("emissiveTexture"),
         )
 
-    def _tint(self, color: Any) -> float:
-        """How far a colour has gone from white towards the base colour's hue."""
-        ours, base = (np.divide(c, max(*c, 1e-6)) - 1 for c in (color, self._factors["base_color"]))
-        return float(np.clip(ours @ base / (base @ base) if base @ base > 1e-6 else -ours.min(), 0, 1))
+    def _tint_lobes(self, extensions: dict[str, Any], base: np.ndarray) -> None:
+        """Disney's lobes can only take the base colour's hue, so what colour they have is added to the base colour.
+
+        A tint is how far a lobe's colour has then gone from white towards that hue.
+        """
+        lobes = {
+            "sheen_tint": (extensions.get("sheen", {}).get("sheenColorFactor"), _SHEEN_ALBEDO),
+            "specular_tint": (extensions.get("specular", {}).get("specularColorFactor"), _SPECULAR_ALBEDO),
+        }
+        colors = {role: (np.clip(color[:3], 0, 1), albedo) for role, (color, albedo) in lobes.items() if color}
+        if np.any(added := sum(albedo * (color - color.min()) for color, albedo in colors.values())):
+            self._offsets["base_color"] = tuple(np.asarray(added).tolist())
+        for role, (color, _) in colors.items():
+            ours, hue = (c / max(c.max(), 1e-6) - 1 for c in (color, base + added))
+            self._set(role, np.clip(ours @ hue / (hue @ hue), 0, 1) if hue @ hue > 1e-6 else 0)
 
     def _lobes(self, extensions: dict[str, Any]) -> None:
         if coat := extensions.get("clearcoat"):
@@ -169,15 +228,13 @@ class MaterialReader:
                 roughness,
             )
         if sheen := extensions.get("sheen"):
-            color = sheen.get("sheenColorFactor", (0, 0, 0))
+            color = sheen.get("sheenColorFactor", (0, 0, 0))[:3]
             self._set("sheen", max(color), sheen.get("sheenColorTexture"), "rgb", lambda x: srgb_to_linear(x.max(-1)))
-            self._set("sheen_tint", self._tint(color))
         if "specular" in extensions or "ior" in extensions:
             specular, ior = extensions.get("specular", {}), extensions.get("ior", {}).get("ior", 1.5)
             color = specular.get("specularColorFactor", (1, 1, 1))
             level = ((ior - 1) / (ior + 1)) ** 2 / 0.08 * specular.get("specularFactor", 1) * max(color)
             self._set("specular", min(1, level), specular.get("specularTexture"), "a")
-            self._set("specular_tint", self._tint(color))
         if anisotropy := extensions.get("anisotropy"):
             self._set("anisotropic", anisotropy.get("anisotropyStrength", 0), anisotropy.get("anisotropyTexture"), "b")
             if "anisotropyTexture" in anisotropy:
@@ -185,29 +242,36 @@ class MaterialReader:
         self.undrawn |= {key for name, keys in _UNDRAWN.items() for key in keys if extensions.get(name, {}).get(key)}
 
     def surface(self, index: int | None) -> Surface:
-        if index is None:
+        material = None
+        with self.document.flaws.dropping(f"materials[{index}]"):
+            material = None if index is None else self.document.item("materials", index)
+        if material is None:
             return Surface("default")  # grey plastic shows a shape better than glTF's rough white metal
-        material = self.document.item("materials", index)
         extensions = {
-            name.removeprefix("KHR_materials_"): value for name, value in material.get("extensions", {}).items()
+            name.removeprefix("KHR_materials_"): value
+            for name, value in material.get("extensions", {}).items()
+            if name.startswith("KHR_materials_")
         }
-        self._textures, self._infos, self._factors = [], [], {}
+        self._textures, self._infos, self._factors, self._offsets = [], [], {}, {}
         self._replacing = self._apart and index not in self._frozen and "pbrSpecularGlossiness" not in extensions
         self._core(material, extensions)
         self._lobes(extensions)
         alpha = material.get("alphaMode", "OPAQUE").lower()
         if transmission := extensions.get("transmission", {}).get("transmissionFactor"):
             self.undrawn.add("KHR_materials_transmission (alpha blending stands in)")
-            alpha, self._factors["opacity"] = (
-                "blend",
-                (self._factors.get("opacity", (1,))[0] * (1 - 0.7 * transmission),),
-            )
-        name = str(material.get("name", f"material{index}"))
-        layers, cutoff = self.sets.layers(name, self._textures), float(material.get("alphaCutoff", 0.5))
-        holders = {role: l.texture_set for l in layers for role in self.sets.sets[l.texture_set].spec.roles}
+            alpha = "blend"
+            self._factors["opacity"] = (self._factors.get("opacity", (1,))[0] * (1 - 0.7 * min(1, abs(transmission))),)
+        name = material.get("name", f"material{index}")
+        layers = self.sets.layers(name, self._textures, self.document.flaws)
+        holders = self.sets.holders(layers)
         for texture, (info, channels) in zip(self._textures, self._infos, strict=True):
-            if texture.placement.replaceable:
+            if texture.placement.replaceable and texture.role in holders:
                 self.replaceable.append(Replaceable(info, holders[texture.role], texture.role, channels))
-        strength = float(material.get("occlusionTexture", {}).get("strength", 1)) if self._apart else 1.0
-        two_sides, unlit = bool(material.get("doubleSided")), "unlit" in extensions
-        return Surface(name, layers, self._factors, alpha, cutoff, two_sides, unlit, strength)
+        if "normal" not in holders:
+            self._factors.pop("normal", None)
+        for role in ({texture.role for texture in self._textures} - holders.keys()) & {"emissive", "metallic"}:
+            del self._factors[role]  # glowing or metal all over would be further from the truth
+        if "sheen" in extensions or "specular" in extensions:
+            self._tint_lobes(extensions, self.sets.mean_color(layers) * self._factors["base_color"])
+        cutoff, two_sides = float(material.get("alphaCutoff", 0.5)), bool(material.get("doubleSided"))
+        return Surface(name, layers, self._factors, alpha, cutoff, two_sides, "unlit" in extensions, self._offsets)

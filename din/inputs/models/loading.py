@@ -1,8 +1,5 @@
 """Loads a model file of any supported format."""
 
-import binascii
-import logging
-import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -13,30 +10,24 @@ import numpy as np
 from din.models.model import Model
 from din.system.errors import InputError
 
+from .flaws import Flaw, Flaws
+from .formats import MODEL_SUFFIXES, is_model, refuse_foreign_model
 from .gltf import GltfReader
-
-log = logging.getLogger("din")
-MODEL_SUFFIXES = (".gltf", ".glb", ".obj", ".stl", ".ply")
+from .obj import read_obj
 
 
-def is_model(path: Path) -> bool:
-    return path.suffix.lower() in MODEL_SUFFIXES and not path.is_dir()
-
-
-def _read(path: Path, materials: bool, apart: bool, quiet: bool) -> Model:
+def _read(path: Path, materials: bool, apart: bool) -> tuple[Model, Flaws]:
     if path.suffix.lower() == ".obj":
-        from .obj import read_obj
-
-        return read_obj(path, materials=materials)
+        return read_obj(path, flaws := Flaws(path), materials=materials), flaws
     if path.suffix.lower() in (".stl", ".ply"):
-        from .scans import read_scan
+        from .scans import read_scan  # trimesh is slow to import
 
-        return read_scan(path, materials=materials)
+        return read_scan(path, flaws := Flaws(path), materials=materials), flaws
     reader = GltfReader(path, apart=apart)
     model = reader.model()
-    if reader.undrawn and not quiet:
-        log.warning("%s: not drawn: %s", path, ", ".join(sorted(reader.undrawn)))
-    return model
+    if reader.undrawn:
+        reader.flaws.note(f"not drawn: {', '.join(sorted(reader.undrawn))}")
+    return model, reader.flaws
 
 
 def with_alpha_cutoffs(model: Model) -> Model:
@@ -56,28 +47,30 @@ def with_alpha_cutoffs(model: Model) -> Model:
 
 @contextmanager
 def reading(path: Path) -> Iterator[None]:
-    """Around code that interprets a model's file: reports what it trips over as damage."""
+    """Around code that interprets a model's file: a flaw that nothing could go on from is an error."""
     try:
         with np.errstate(all="ignore"):
             yield
-    except InputError:
-        raise
-    except KeyError as error:
-        raise InputError(f"{path}: damaged model: {error} is missing or invalid") from error
-    except (ArithmeticError, AttributeError, IndexError, TypeError, ValueError, binascii.Error, struct.error) as error:
+    except Flaw as error:
         raise InputError(f"{path}: damaged model: {error}") from error
 
 
 def load_model(path: Path, *, materials: bool = True, apart: bool = False, quiet: bool = False) -> Model:
     """Without `materials`, files beside the model may go unread. `apart` is that of `GltfReader`.
 
-    If `quiet`, it does not list what of a glTF file is not drawn.
+    If `quiet`, it does not warn of flaws, or of what is not drawn.
     """
+    refuse_foreign_model(path)
     if not is_model(path):
         raise InputError(f"{path}: is not a model: din reads {', '.join(MODEL_SUFFIXES)}")
     with reading(path):
-        model = _read(path, materials, apart, quiet)
-        if not model.parts:
-            raise InputError(f"{path}: has no triangles to draw")
+        model, flaws = _read(path, materials, apart)
+    if not model.parts:
+        raise flaws.nothing_left()
+    try:
         model.validate()
+    except ValueError as error:
+        raise InputError(f"{path}: damaged model: {error}") from error
+    if not quiet:
+        flaws.report()
     return with_alpha_cutoffs(model)

@@ -2,130 +2,183 @@
 
 import logging
 import re
-from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 
-from din.imaging.images import read_image
 from din.inputs.materials.maps import MapSource, read_maps
 from din.inputs.materials.naming import match_names
-from din.inputs.text import decode, read_bytes, resolve
+from din.inputs.materials.pixels import glance, is_grey, is_two_valued
+from din.inputs.text import readings, resolve
 from din.models.model import Surface
 from din.system.errors import InputError
 
+from .flaws import Flaw, Flaws
+from .statements import numbers, statements, without_comment
 from .surfaces import Placement, Texture, TextureSets
 
 log = logging.getLogger("din")
 
 Statements = dict[str, str]
+Options = dict[str, str]
+Factors = dict[str, tuple[float, ...]]
 _FACTORS = {
-    "kd": "base_color",
-    "ke": "emissive",
-    "pr": "roughness",
-    "pm": "metallic",
-    "ps": "sheen",
-    "pc": "clearcoat",
-    "aniso": "anisotropic",
-    "d": "opacity",
-}
-_MAPS = {f"map_{key}": role for key, role in _FACTORS.items()} | {
-    "norm": "normal",
-    "map_ao": "occlusion",
+    "kd": "base_color", "ke": "emissive", "pr": "roughness", "pm": "metallic", "ps": "sheen", "pc": "clearcoat",
+    "aniso": "anisotropic", "d": "opacity",
+}  # fmt: skip
+# Where two give one role, the later wins. Blender writes its roughness and metallic maps as the first two.
+_MAPS = {
     "map_ns": "roughness",
+    "map_refl": "metallic",
+    "refl": "metallic",
+    "map_tr": "opacity",
+    "map_opacity": "opacity",
 }
-_BUMPS = ("bump", "map_bump")
-_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
-_OPTION = re.compile(rf"-(\w+)((?:\s+{_NUMBER}(?=\s)){{1,3}}|\s+\w+)\s+")
-
-
-def statements(path: Path) -> Iterator[tuple[int, str, str]]:
-    """The (line number, keyword in lower case, rest) of each statement of an OBJ or MTL file."""
-    text = decode(read_bytes(path), path, legacy=True).replace("\\\n", " ")
-    for number, line in enumerate(text.split("\n"), 1):
-        words = line.split(None, 1)
-        if words and not words[0].startswith("#"):
-            yield number, words[0].lower(), words[1].partition(" #")[0].strip() if len(words) > 1 else ""
+_MAPS |= dict.fromkeys(("bump", "map_bump", "map_kn", "map_normal", "norm"), "normal")
+_MAPS |= {"map_ao": "occlusion"} | {f"map_{key}": role for key, role in _FACTORS.items()}
+_NUMBER = r"[-+]?(?:\d+[.,]?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_OPTION = re.compile(
+    rf"(?:^|\s)-(?:(o|s|t|mm)((?:\s+{_NUMBER}(?!\S)){{1,3}})|(bm|boost|texres|blendu|blendv|cc|clamp|imfchan|type|colorspace)\s+(\S+))"
+)
+_CHANNELS = {"r": "r", "g": "g", "b": "b", "m": "a", "a": "a"}
 
 
 def read_mtl(path: Path) -> dict[str, tuple[Path, Statements]]:
+    """A name is known both with and without what may be a comment."""
     materials: dict[str, tuple[Path, Statements]] = {}
     current: Statements = {}
     for _, keyword, rest in statements(path):
         if keyword == "newmtl":
             materials[rest] = (path, current := {})
+            materials.setdefault(without_comment(rest), materials[rest])
         current[keyword] = rest
     return materials
 
 
-def _options(text: str) -> tuple[dict[str, list[str]], str]:
-    options = {}
-    while match := _OPTION.match(text):
-        options[match[1]], text = match[2].split(), text[match.end() :]
-    return options, text.strip('"')
-
-
-def _placement(options: dict[str, list[str]]) -> Placement:
-    (x, y), (width, height) = (
-        [*map(float, options.get(key, ())), fill, fill][:2] for key, fill in (("o", 0.0), ("s", 1.0))
+def find_file(text: str, document: Path) -> Path:
+    whole = resolve(text.strip('"'), document)
+    return (
+        whole if whole.is_file() or " #" not in text else resolve(text.partition(" #")[0].strip().strip('"'), document)
     )
+
+
+def _finite(text: str, default: list[float]) -> list[float]:
+    """At least as many as `default` has."""
+    values = numbers(text)
+    if not all(abs(value) < 1e9 for value in values):
+        raise Flaw(f"{text!r:.40} is not finite")
+    return values + default[len(values) :]
+
+
+def _placement(options: Options) -> Placement:
+    (x, y, *_), (width, height, *_) = _finite(options.get("o", ""), [0, 0]), _finite(options.get("s", ""), [1, 1])
     # OBJ's v points up and ours down, so the offset is taken from the other edge.
-    transform = (width, 0.0, x, 0.0, height, 1 - height - y)
-    return Placement(0, transform, ("clamp", "clamp") if options.get("clamp") == ["on"] else ("repeat", "repeat"))
+    transform = tuple(map(float, (width, 0, x, 0, height, 1 - height - y)))
+    return Placement(0, transform, ("clamp", "clamp") if options.get("clamp") == "on" else ("repeat", "repeat"))
 
 
-def _read_map(role: str, file: Path) -> np.ndarray:
-    if role == "opacity" and (alpha := read_image(file).alpha) is not None and alpha.min() < 1:
-        return alpha
-    name = match_names([file.stem])[0]
-    source = MapSource(role, file, invert=bool(name and name.kind == "gloss"))
-    return read_maps([source], None)[role]
+def _read_map(source: MapSource, base: float, gain: float) -> np.ndarray:
+    values = read_maps([source], None, upright=False)[source.role]
+    return values if (base, gain) == (0, 1) else (base + gain * values).clip(0, 1)
 
 
-def _is_normal_map(file: Path) -> bool:
-    """Blender writes normal maps as bump maps. A true bump map is grey."""
-    color = read_image(file).color
-    return color.shape[2] == 3 and color[..., 2].mean() > color[..., 0].mean() + 0.1
+def _factors(name: str, given: Statements, flaws: Flaws) -> Factors:
+    values = {}
+    for key in sorted({*_FACTORS, "ns", "tr", "ka"} & given.keys()):
+        with flaws.dropping(f"{key} of {name!r}"):
+            if found := _finite(given[key].removeprefix("-halo"), []):
+                values[key] = (found * 3)[:3] if key in ("kd", "ke", "ka") else found[:1]
+    factors: Factors = {}
+    if "ns" in values:  # Blender's mapping from the Phong exponent
+        factors["roughness"] = (1 - min(1, max(0, values["ns"][0] / 1000)) ** 0.5,)
+    if "tr" in values:
+        factors["opacity"] = (1 - values["tr"][0] % 1,)  # some exporters write Tr 1 for opaque
+    ambient = values.get("ka", [0.0])
+    if given.get("illum", "")[:1] in ("3", "6") and "pm" not in values and 0 < min(ambient) == max(ambient) <= 1:
+        log.info("%s: Ka is taken as metallic, as Blender writes it with illum 3; a Pm line changes that", name)
+        factors["metallic"] = (ambient[0],)
+    factors |= {role: tuple(values[key]) for key, role in _FACTORS.items() if key in values}
+    if factors.get("opacity", (1,))[0] <= 0:
+        flaws.note(f"{name!r} has d 0, which some exporters write for opaque, so it is drawn opaque")
+        del factors["opacity"]
+    return factors
 
 
-def _numbers(path: Path, key: str, text: str) -> list[float]:
-    try:
-        return [float(word) for word in text.split()] or [float(text)]
-    except ValueError:
-        raise InputError(f"{path}: {key} must be numbers, not {text!r}") from None
+class _Maps:
+    """One material's textures. As in Blender, a map replaces its role's value."""
 
+    def __init__(self, path: Path, factors: Factors) -> None:
+        self.path, self.factors, self.undrawn = path, factors, list[str]()
+        self.textures: dict[str, Texture] = {}
+        self.sources: dict[str, MapSource] = {}
 
-def mtl_surface(name: str, path: Path, given: Statements, sets: TextureSets) -> Surface:
-    factors: dict[str, tuple[float, ...]] = {}
-    if "ns" in given:  # Blender's mapping from the Phong exponent
-        factors["roughness"] = (1 - min(1, max(0, _numbers(path, "Ns", given["ns"])[0] / 1000)) ** 0.5,)
-    if "tr" in given:
-        factors["opacity"] = (1 - _numbers(path, "Tr", given["tr"])[0] % 1,)  # some exporters write Tr 1 for opaque
-    for key, role in _FACTORS.items():
-        if key in given:
-            factors[role] = tuple((_numbers(path, key, given[key]) * 3)[: 3 if key in ("kd", "ke") else 1])
-    textures, undrawn = {}, []
-    for key, text in given.items():
-        if key in _MAPS or key in _BUMPS:
-            options, file_name = _options(text)
-            role, file = _MAPS.get(key, "normal"), resolve(file_name, path)
-            if not file.is_file():
-                log.warning("%s: %s is missing, so %s has no %s map", path, file, name, role)
-            elif key in _BUMPS and not _is_normal_map(file):
-                undrawn.append(f"{key} (a height map)")
+    def put(self, source: MapSource, placement: Placement, base: float = 0, gain: float = 1) -> None:
+        self.sources[source.role] = source
+        self.textures[source.role] = Texture(
+            source.role, placement, (source, base, gain), partial(_read_map, source, base, gain)
+        )
+        self.factors.pop(source.role, None)
+
+    def add(self, key: str, text: str) -> None:
+        options = {match[1] or match[3]: (match[2] or match[4]).strip() for match in _OPTION.finditer(text)}
+        role, file = _MAPS[key], find_file(_OPTION.sub("", text).strip(), self.path)
+        if not file.is_file():
+            raise InputError(f"{file} is missing")
+        image, named = glance(file), match_names([file.stem])[0]
+        if ("bump" in key and is_grey(image.color)) or "type" in options:  # Blender writes normal maps as bump maps
+            return self.undrawn.append(key + " (a height map)" * ("bump" in key))
+        channel = _CHANNELS.get(options.get("imfchan", ""), "") * (role not in ("base_color", "emissive", "normal"))
+        if role == "opacity" and not channel and (image.has_cutout or file == self._color_file()):
+            if not image.has_cutout:
+                return None
+            channel = "a"
+        base, gain, *_ = _finite(options.get("mm", "") * (role != "normal"), [0, 1])
+        self.put(
+            MapSource(role, file, channel, invert=bool(named and named.kind == "gloss" and role == "roughness")),
+            _placement(options),
+            base,
+            gain,
+        )
+        if role == "normal" and (strength := _finite(options.get("bm", ""), [1])[0]) != 1:
+            self.factors["normal"] = (strength, strength, 1.0)
+
+    def _color_file(self) -> Path | None:
+        return self.sources["base_color"].path if "base_color" in self.sources else None
+
+    def add_cutout(self) -> None:
+        """An alpha that is not mostly 0 or 1 more likely holds some other map."""
+        if (file := self._color_file()) and "opacity" not in self.sources and (image := glance(file)).has_cutout:
+            if image.alpha is not None and is_two_valued(image.alpha) and image.alpha.max() > 0.5 > image.alpha.min():
+                self.put(MapSource("opacity", file, "a"), self.textures["base_color"].placement)
             else:
-                textures[role] = Texture(role, _placement(options), file, partial(_read_map, role, file))
-                factors.pop(role, None)  # as in Blender, a map replaces the value
-        elif key.startswith("map_") or key in ("disp", "decal", "refl"):
-            undrawn.append(key)
-    if undrawn:
-        log.warning("%s: not drawn in %s: %s", path, name, ", ".join(undrawn))
-    layers = sets.layers(name, list(textures.values()))
-    return Surface(
-        name,
-        layers,
-        factors,
-        "blend" if factors.get("opacity", (1,))[0] < 1 else "mask" if "opacity" in textures else "opaque",
-        double_sided=True,
+                self.undrawn.append(f"the alpha of {file.name}, which map_d would make the opacity")
+
+    def is_blended(self) -> bool:
+        if (source := self.sources.get("opacity")) is None:
+            return self.factors.get("opacity", (1,))[0] < 1
+        return not is_two_valued(glance(source.path).pick(source.channels or "g"))
+
+
+def mtl_surface(key: str, path: Path, given: Statements, sets: TextureSets, flaws: Flaws) -> Surface:
+    name = readings(key)[0]
+    maps = _Maps(path, _factors(name, given, flaws))
+    # Opacity comes last, since it may name the colour's own file.
+    for keyword in sorted(
+        (keyword for keyword in _MAPS if keyword in given), key=lambda keyword: _MAPS[keyword] == "opacity"
+    ):
+        with flaws.dropping(f"{keyword} of {name!r}"):
+            maps.add(keyword, given[keyword])
+    maps.add_cutout()
+    maps.undrawn += [
+        word for word in given if word not in _MAPS and (word.startswith("map_") or word in ("disp", "decal"))
+    ]
+    if maps.undrawn:
+        flaws.note(f"not drawn in {name!r}: {', '.join(maps.undrawn)}")
+    layers = sets.layers(name, list(maps.textures.values()), flaws)
+    factors = {role: x for role, x in maps.factors.items() if role != "normal" or "normal" in sets.holders(layers)}
+    alpha: Literal["opaque", "mask", "blend"] = (
+        "blend" if maps.is_blended() else "mask" if "opacity" in maps.sources else "opaque"
     )
+    return Surface(name, layers, factors, alpha, double_sided=True)

@@ -1,34 +1,38 @@
 """Wavefront OBJ."""
 
-import logging
+import math
 from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
 
 from din.imaging.color import srgb_to_linear
-from din.inputs.text import resolve
-from din.models.model import Model, Part, Surface
-from din.system.errors import InputError
+from din.inputs.text import readings, resolve
+from din.models.model import Mesh, Model, Part, Surface
 
-from .geometry import complete_mesh
-from .mtl import Statements, mtl_surface, read_mtl, statements
+from .flaws import Flaw, Flaws
+from .geometry import complete_mesh, far_origin, translation
+from .mtl import Statements, find_file, mtl_surface, read_mtl
+from .statements import numbers, statements, without_comment
 from .surfaces import TextureSets
 
-log = logging.getLogger("din")
+Faces = list[list[list[int]]]  # each a list of corners
 Library = dict[str, tuple[Path, Statements]]
 _LISTS = {"v": 3, "vt": 1, "vn": 3}  # the least numbers in each
+_MOST_CLIPPED = 200  # corners of a concave face; one with more is fanned all the same
 
 
 def _corner(word: str, counts: list[int]) -> list[int]:
-    """Zero-based (v, vt, vn), with −1 for one that is absent."""
+    """Zero-based (v, vt, vn), with −1 for one that is absent. Some exporters write 0 for that."""
     corner = [-1, -1, -1]
-    for slot, text in enumerate(word.split("/")):
-        if text or slot == 0:
-            index = int(text)
-            corner[slot] = index - 1 if index > 0 else counts[slot] + index
-            if index == 0 or corner[slot] < 0:
-                raise ValueError(f"there is no vertex {index}")
+    for slot, text in enumerate(word.split("/")[:3]):
+        try:
+            index = int(text[:12] or "0")
+        except ValueError:
+            raise Flaw(f"{word!r:.40} is not a corner") from None
+        corner[slot] = index - 1 if index >= 0 else max(-1, counts[slot] + index)
+    if corner[0] < 0:
+        raise Flaw(f"there is no vertex {word:.40}")
     return corner
 
 
@@ -49,7 +53,7 @@ def _triangulate(points: np.ndarray) -> list[tuple[int, int, int]]:
     return [*triangles, (left[0], left[1], left[2])]
 
 
-def _corners(faces: list[list[list[int]]], positions: np.ndarray) -> np.ndarray:
+def _corners(faces: Faces, positions: np.ndarray) -> np.ndarray:
     """[triangles · 3, 3]. Faces of one size are fanned together, and only concave ones go one by one."""
     result = []
     for size in sorted({len(face) for face in faces}):
@@ -57,80 +61,111 @@ def _corners(faces: list[list[list[int]]], positions: np.ndarray) -> np.ndarray:
         points = positions[group[..., 0]]
         edges = np.roll(points, -1, 1) - points
         turns = np.cross(edges, np.roll(edges, -1, 1))
-        convex = ((turns * turns.sum(1, keepdims=True)).sum(-1) >= 0).all(1)
+        convex = (
+            ((turns * turns.sum(1, keepdims=True)).sum(-1) >= 0).all(1)
+            | ~np.isfinite(turns).all((1, 2))
+            | (size > _MOST_CLIPPED)
+        )
         result.append(group[convex][:, [(0, i, i + 1) for i in range(1, size - 1)]].reshape(-1, 3))
         result += [face[np.ravel(_triangulate(p))] for face, p in zip(group[~convex], points[~convex], strict=True)]
     return np.concatenate(result)
 
 
-def _libraries(path: Path, text: str) -> Library:
-    whole = resolve(text.strip('"'), path)
-    materials: Library = {}
-    for file in [whole] if whole.is_file() else [resolve(name, path) for name in text.split()]:
-        if not file.is_file() or not file.stat().st_size:
-            log.warning("%s: %s is missing or empty, so its materials are plain grey", path, file)
-        else:
+def _libraries(path: Path, text: str, flaws: Flaws) -> Library:
+    """If it names none that is there, the one with the model's own name stands in."""
+    files, materials = [], Library()
+    with flaws.dropping(f"mtllib {text:.60}"):
+        whole = find_file(text, path)
+        files = [whole] if whole.is_file() else [resolve(name, path) for name in without_comment(text).split()]
+    if not any(file.is_file() for file in files) and path.with_suffix(".mtl").is_file():
+        flaws.note(f"{readings(text)[0]:.60} is missing, so {path.stem}.mtl is read")
+        files = [path.with_suffix(".mtl")]
+    for file in files:
+        with flaws.dropping("a material library"):
             materials |= read_mtl(file)
     return materials
 
 
-def read_obj(path: Path, *, materials: bool = True) -> Model:
+def _tables(rows: dict[str, list[list[float]]]) -> dict[str, tuple[int, np.ndarray]]:
+    """For each attribute, its slot in a corner and its values. The last row is what a missing index gets."""
+    tables = {
+        "position": (0, np.array([row[:3] for row in rows["v"]] + [[np.nan] * 3])),
+        "uv": (1, np.array([[*row, 0][:2] for row in rows["vt"]] + [[0, 0]]) * [1, -1] + [0, 1]),
+        "normal": (2, np.array([row[:3] for row in rows["vn"]] + [[0, 0, 0]])),
+    }
+    if rows["v"] and all(len(row) >= 6 or math.isnan(row[0]) for row in rows["v"]):
+        colors = np.nan_to_num([[*row, 1, 1, 1][3:6] for row in rows["v"]] + [[1, 1, 1]])
+        colors = srgb_to_linear(colors / (255 if colors.max() > 1.5 else 1))
+        tables["color"] = (0, np.column_stack([colors, np.ones(len(colors))]))
+    return tables
+
+
+def _mesh(
+    faces: Faces, tables: dict[str, tuple[int, np.ndarray]], surface: Surface, sets: TextureSets, flaws: Flaws
+) -> Mesh:
+    counts = [len(tables[name][1]) - 1 for name in ("position", "uv", "normal")]
+    largest = np.max([corner for face in faces for corner in face], 0)
+    if (largest >= counts).any():
+        slot = int(np.argmax(largest >= counts))
+        flaws.note(f"a face uses {[*_LISTS][slot]} {largest[slot] + 1}, and there are {counts[slot]}")
+        faces = [
+            [[i if i < n else -1 for i, n in zip(corner, counts, strict=True)] for corner in face] for face in faces
+        ]
+    corners = _corners(faces, tables["position"][1])
+    present = (0, corners[:, 1].max(), corners[:, 2].min())
+    attributes = {key: table[corners[:, slot]] for key, (slot, table) in tables.items() if present[slot] >= 0}
+    if surface.layers and "uv" not in attributes:
+        flaws.note(f"{surface.name!r} has textures, but its faces have no uvs (vt), so it shows one texel")
+    layer = sets.normal_layer(surface.layers)
+    return complete_mesh(
+        attributes, np.arange(len(corners)), layer, True, lambda flaw: flaws.note(f"{surface.name!r}: {flaw}")
+    )
+
+
+def _parse(path: Path, flaws: Flaws) -> tuple[dict[str, list[list[float]]], dict[str, Faces], list[str]]:
+    """The lists of numbers, each material's faces, and the libraries."""
     rows: dict[str, list[list[float]]] = {keyword: [] for keyword in _LISTS}
-    faces: dict[str, list[list[list[int]]]] = defaultdict(list)
-    library: Library = {}
-    current, undrawn = "", set()
+    faces, current, libraries = defaultdict[str, Faces](list), "", []
     for number, keyword, rest in statements(path):
         try:
             if keyword in _LISTS:
-                rows[keyword].append(values := [float(word) for word in rest.split()])
-                if len(values) < _LISTS[keyword]:
-                    raise ValueError("too few numbers")
-            elif keyword == "f":
+                rows[keyword].append([math.nan] * 3)  # a bad line still counts
+                if len(values := numbers(rest)) < _LISTS[keyword]:
+                    raise Flaw("it has too few numbers")
+                rows[keyword][-1] = values
+            elif keyword in ("f", "fo"):
                 counts = [len(values) for values in rows.values()]
-                faces[current].append(face := [_corner(word, counts) for word in rest.split()])
-                if len(face) < 3:
-                    raise ValueError("a face needs three corners")
-        except (ValueError, IndexError) as error:
-            raise InputError(f"{path}: line {number}, `{keyword} {rest[:60]}`: {error}") from error
+                if len(face := [_corner(word, counts) for word in without_comment(rest).split()]) < 3:
+                    raise Flaw("a face needs three corners")
+                faces[current].append(face)
+        except Flaw as error:
+            flaws.note(f"line {number}, `{keyword} {rest[:60]}`, is passed over: {error}")
         if keyword == "usemtl":
             current = rest
-        elif keyword == "mtllib" and materials and rest:
-            library |= _libraries(path, rest)
+        elif keyword == "mtllib" and rest:
+            libraries.append(rest)
         elif keyword in ("l", "p", "curv", "surf"):
-            undrawn.add("points and lines" if len(keyword) == 1 else "curves and free-form surfaces")
-    if undrawn:
-        log.warning("%s: not drawn: %s", path, ", ".join(sorted(undrawn)))
+            flaws.note("not drawn: " + ("points and lines" if len(keyword) == 1 else "curves and free-form surfaces"))
+    return rows, faces, list(dict.fromkeys(libraries))
 
-    positions = np.array([row[:3] for row in rows["v"]]).reshape(-1, 3)
-    tables = {
-        "position": (0, positions),
-        "uv": (1, np.array([[*row, 0][:2] for row in rows["vt"]]).reshape(-1, 2) * [1, -1] + [0, 1]),
-        "normal": (2, np.array([row[:3] for row in rows["vn"]])),
-    }
-    if all(len(row) >= 6 for row in rows["v"]):
-        colors = np.array([row[3:6] for row in rows["v"]]).reshape(-1, 3)
-        colors = srgb_to_linear(colors / (255 if colors.max(initial=0) > 1.5 else 1))
-        tables["color"] = (0, np.column_stack([colors, np.ones(len(colors))]))
-    sets, meshes, surfaces = TextureSets(), [], []
+
+def read_obj(path: Path, flaws: Flaws, *, materials: bool = True) -> Model:
+    (rows, faces, libraries), library = _parse(path, flaws), Library()
+    for text in libraries if materials else ():
+        library |= _libraries(path, text, flaws)
+    tables, sets, meshes, surfaces = _tables(rows), TextureSets(), [], []
+    origin = far_origin(tables["position"][1])
+    tables["position"][1][:] -= origin
     for name, group in faces.items():
-        if name not in library and name and library:
-            log.warning("%s: no material is called %r, so it is plain grey", path, name)
+        known = library.get(name) or library.get(without_comment(name))
+        if name and library and not known:
+            flaws.note(f"no material is called {readings(name)[0]!r}, so it is plain grey")
         surface = (
-            mtl_surface(name, library[name][0], library[name][1], sets)
-            if name in library
-            else Surface(name or "default", double_sided=True)
+            mtl_surface(name, *known, sets, flaws)
+            if known
+            else Surface(readings(name)[0] or "default", double_sided=True)
         )
-        largest = np.max([corner for face in group for corner in face], 0)
-        for keyword, index in zip(_LISTS, largest, strict=True):
-            if index >= len(rows[keyword]):
-                raise InputError(f"{path}: a face uses {keyword} {index + 1}, and there are {len(rows[keyword])}")
-        corners = _corners(group, positions)
-        present = (corners[:, 0].max(), corners[:, 1].max(), corners[:, 2].min())
-        attributes = {key: table[corners[:, slot]] for key, (slot, table) in tables.items() if present[slot] >= 0}
-        if surface.layers and "uv" not in attributes:
-            raise InputError(f"{path}: {name} has textures, but its faces have no uvs (vt)")
-        meshes.append(
-            complete_mesh(attributes, np.arange(len(corners)), sets.normal_layer(surface.layers), smooth=True)
-        )
-        surfaces.append(surface)
-    return Model(path.stem, meshes, [Part(index, index) for index in range(len(meshes))], surfaces, sets.sets)
+        with flaws.dropping(repr(surface.name)):
+            meshes.append(_mesh(group, tables, surface, sets, flaws))
+            surfaces.append(surface)
+    return Model(path.stem, meshes, [Part(n, n, translation(origin)) for n in range(len(meshes))], surfaces, sets.sets)

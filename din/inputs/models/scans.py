@@ -1,7 +1,6 @@
 """STL and PLY, through trimesh."""
 
 import io
-import logging
 import re
 from pathlib import Path
 
@@ -15,10 +14,9 @@ from din.models.model import Model, Part, Surface
 from din.system.errors import InputError
 from din.system.limits import MAX_ELEMENTS
 
-from .geometry import complete_mesh
+from .flaws import Flaws
+from .geometry import complete_mesh, far_origin, translation
 from .surfaces import Placement, Texture, TextureSets
-
-log = logging.getLogger("din")
 
 
 def _checked(path: Path) -> bytes:
@@ -32,7 +30,7 @@ def _checked(path: Path) -> bytes:
             return data[: 84 + 50 * count]
         raise InputError(f"{path}: truncated, or not an STL file: it has {len(data)} bytes for {count} triangles")
     if is_stl or b"format binary" not in data[:200]:
-        data = (decode(data, path, legacy=True).strip() + "\n").encode()
+        data = (decode(data, path, legacy=True).strip() + "\n").encode(errors="replace")
     if is_stl and b"endsolid" not in data[-4096:].lower():
         raise InputError(f"{path}: truncated: it does not end with endsolid")
     if not is_stl:
@@ -43,7 +41,7 @@ def _checked(path: Path) -> bytes:
     return data
 
 
-def read_scan(path: Path, *, materials: bool = True) -> Model:
+def read_scan(path: Path, flaws: Flaws, *, materials: bool = True) -> Model:
     data = _checked(path)
     try:
         mesh = trimesh.load_mesh(io.BytesIO(data), path.suffix.lower()[1:], process=False, skip_materials=True)
@@ -61,13 +59,17 @@ def read_scan(path: Path, *, materials: bool = True) -> Model:
     elif (uv := getattr(visual, "uv", None)) is not None:
         attributes["uv"] = uv * [1, -1] + [0, 1]
     if materials and (match := re.search(rb"comment TextureFile ([^\r\n]+)", data[:4096], re.IGNORECASE)):
-        file = resolve(match[1].decode(errors="replace").strip(), path)
+        file = resolve(decode(match[1], path, legacy=True).strip(), path)
         if file.is_file() and "uv" in attributes:
-            textures.append(Texture("base_color", Placement(), file, lambda: read_image(file).pick("rgb")))
+            textures.append(
+                Texture("base_color", Placement(), file, lambda: read_image(file, upright=False).pick("rgb"))
+            )
         else:
-            log.warning("%s: not drawn: %s, which is missing or has no uvs", path, file)
+            flaws.note(f"not drawn: {file}, which is missing or has no uvs")
     factors: dict[str, tuple[float, ...]] = {"base_color": (1.0, 1.0, 1.0)} if "color" in attributes else {}
-    surface = Surface(path.stem, sets.layers(path.stem, textures), factors, double_sided=True)
-    return Model(
-        path.stem, [complete_mesh(attributes, triangles, None, smooth=True)], [Part(0, 0)], [surface], sets.sets
+    surface = Surface(path.stem, sets.layers(path.stem, textures, flaws), factors, double_sided=True)
+    origin = far_origin(attributes["position"])
+    completed = complete_mesh(
+        attributes | {"position": attributes["position"] - origin}, triangles, None, True, flaws.note
     )
+    return Model(path.stem, [completed], [Part(0, 0, translation(origin))], [surface], sets.sets)

@@ -5,10 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from din.imaging.color import srgb_to_linear
 from din.imaging.grid import Wrap
 from din.materials.material import Material
 from din.materials.sampler import Sampler
 from din.models.model import Layer, TextureSet
+
+from .flaws import Flaws
 
 
 @dataclass(frozen=True)
@@ -28,13 +31,15 @@ class Texture:
     compressed_set: int | None = None
 
 
-def _read_set(name: str, textures: list[Texture]) -> TextureSet:
+def _read_set(name: str, textures: list[Texture], flaws: Flaws) -> TextureSet | None:
+    """Damage to a compressed set is an error, since its source can give a whole one again."""
+    if textures[0].compressed_set is not None and isinstance(sampler := textures[0].read(), Sampler):
+        return TextureSet(None, sampler)
     maps = {}
     for texture in textures:
-        if isinstance(values := texture.read(), Sampler):
-            return TextureSet(None, values)
-        maps[texture.role] = values
-    return TextureSet(Material.from_maps(name, maps, textures[0].placement.wrap))
+        with flaws.dropping(f"the {texture.role} map of {name!r}"):
+            maps[texture.role] = np.asarray(texture.read())
+    return TextureSet(Material.from_maps(name, maps, textures[0].placement.wrap)) if maps else None
 
 
 class TextureSets:
@@ -42,9 +47,10 @@ class TextureSets:
 
     def __init__(self) -> None:
         self.sets: list[TextureSet] = []
-        self._known: dict[Hashable, int] = {}
+        self._known: dict[Hashable, int | None] = {}
 
-    def layers(self, name: str, textures: list[Texture]) -> tuple[Layer, ...]:
+    def layers(self, name: str, textures: list[Texture], flaws: Flaws) -> tuple[Layer, ...]:
+        """A texture that cannot be read is left out."""
         layers = []
         for placement, stored in dict.fromkeys((texture.placement, texture.compressed_set) for texture in textures):
             group = [t for t in textures if (t.placement, t.compressed_set) == (placement, stored)]
@@ -52,10 +58,30 @@ class TextureSets:
             if (
                 key := (placement.wrap, placement.replaceable, *roles) if stored is None else stored
             ) not in self._known:
-                self.sets.append(_read_set(name, group))
-                self._known[key] = len(self.sets) - 1
-            layers.append(Layer(self._known[key], placement.uv_set, placement.transform))
+                read = _read_set(name, group, flaws)
+                self._known[key] = len(self.sets) if read else None
+                self.sets += [read] if read else []
+            if (number := self._known[key]) is not None:
+                layers.append(Layer(number, placement.uv_set, placement.transform))
         return tuple(layers)
+
+    def holders(self, layers: tuple[Layer, ...]) -> dict[str, int]:
+        """The set of each role that has a texture."""
+        return {role: layer.texture_set for layer in layers for role in self.sets[layer.texture_set].spec.roles}
+
+    def mean_color(self, layers: tuple[Layer, ...]) -> np.ndarray:
+        """Of the base colour's texture, in linear light."""
+        if (number := self.holders(layers).get("base_color")) is None:
+            return np.ones(3)
+        source, sampler = self.sets[number].source, self.sets[number].compressed
+        stored = (
+            source.texels[::7, ::7].astype(np.float32)
+            if source
+            else sampler.mean()[None, None]
+            if sampler
+            else np.zeros(0)
+        )
+        return srgb_to_linear(self.sets[number].spec.split(stored)["base_color"]).mean((0, 1))
 
     def normal_layer(self, layers: tuple[Layer, ...]) -> Layer | None:
         return next((layer for layer in layers if "normal" in self.sets[layer.texture_set].spec.roles), None)

@@ -1,0 +1,44 @@
+"""Image files without their metadata, whose defects are no reason to refuse their pixels."""
+
+import io
+import re
+import struct
+import warnings
+from contextlib import suppress
+
+from PIL import Image
+
+_MARKER = re.compile(rb"\xff[\xc0-\xfe]")
+_START_OF_SCAN, _ADOBE, _COMMENT, _ORIENTATION = 0xDA, 0xEE, 0xFE, 274
+
+
+def _bare_jpeg(data: bytes) -> bytes:
+    """Adobe's segment stays, since it says what the channels are."""
+    kept, at = [data[:2]], 2
+    while (marker := _MARKER.search(data, at)) and (kind := marker[0][1]) != _START_OF_SCAN:
+        at = marker.end() + int.from_bytes(data[marker.end() : marker.end() + 2], "big")
+        if kind == _ADOBE or (kind < 0xE0 and kind != _COMMENT):
+            kept.append(data[marker.start() : at])
+    return b"".join(kept) + (data[marker.start() :] if marker else b"")
+
+
+def _bare_png(data: bytes) -> bytes:
+    kept, at = [data[:8]], 8
+    while at + 12 <= len(data):
+        length, kind = struct.unpack_from(">I4s", data, at)
+        if kind in (b"IHDR", b"PLTE", b"tRNS", b"IDAT", b"IEND"):
+            kept.append(data[at : at + 12 + length])
+        at += 12 + length
+    return b"".join(kept)
+
+
+def without_metadata(data: bytes) -> bytes:
+    return (
+        _bare_jpeg(data) if data.startswith(b"\xff\xd8") else _bare_png(data) if data.startswith(b"\x89PNG") else data
+    )
+
+
+def exif_orientation(data: bytes) -> int:
+    with suppress(Exception), warnings.catch_warnings(action="ignore"):  # Pillow raises whatever it meets
+        return int(Image.open(io.BytesIO(data)).getexif().get(_ORIENTATION, 1))
+    return 1
