@@ -33,7 +33,7 @@ class Target:
             overlaps = self._overlaps(chain.grid, tile, self.identity)
             return np.sum(matrix * (overlaps @ chain.weighted(tile).T), 1, dtype=np.float64)
 
-        return np.add.reduce(np.stack(parallel_map(products, self._parts)))
+        return np.asarray(np.sum(parallel_map(products, self._parts), 0))
 
     def _overlaps(self, grid: Grid, tile: slice, mixing: np.ndarray) -> np.ndarray:
         out = np.empty((len(mixing), tile.stop - tile.start), np.float32)

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from din.system.errors import InputError
+from din.system.names import printable
 
 log = logging.getLogger("din")
 _MOST_SHOWN = 10
@@ -20,7 +21,7 @@ class Flaws:
         self.path, self._messages, self._causes = path, dict[str, None](), list[str]()
 
     def note(self, message: str) -> None:
-        self._messages[message] = None
+        self._messages[printable(message)] = None
 
     @contextmanager
     def dropping(self, part: str) -> Iterator[None]:
