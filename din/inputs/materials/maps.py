@@ -153,13 +153,13 @@ def _stored(
     return 1 - values if source.invert else values, note
 
 
-def _read(path: Path, sources: list[MapSource], upright: bool) -> Image:
+def _read(path: Path, sources: list[MapSource], of_model: bool) -> Image:
     is_terrain = all(source.role == "height" for source in sources)
-    image = read_image(path, upright=upright, any_value=is_terrain)
+    image = read_image(path, upright=not of_model, any_value=is_terrain)
     image = _without_no_data(image, path) if is_terrain and image.is_float else image
     roles = {source.role for source in sources if not source.channels}
     in_alpha = {source.role for source in sources if "a" in source.channels}
-    if image.has_cutout and not in_alpha and not roles & {"opacity", "normal"}:
+    if image.has_cutout and not (of_model or in_alpha or roles & {"opacity", "normal"}):
         log.info("  the alpha of %s is not used; --map ROLE=FILE:a gives it a role", path.name)
     return image.straight() if roles & {"base_color", "emissive"} and in_alpha <= {"opacity"} else image
 
@@ -173,12 +173,15 @@ def _in_metallic_workflow(maps: dict[str, np.ndarray]) -> None:
 
 
 def read_maps(
-    sources: Sequence[MapSource], convention: NormalConvention | None, *, upright: bool = True
+    sources: Sequence[MapSource], convention: NormalConvention | None, *, of_model: bool = False
 ) -> dict[str, np.ndarray]:
-    """Stored values for each role. Logs what was taken as what. `upright` is that of `read_image`."""
+    """Stored values for each role. Logs what was taken as what.
+
+    The images of a model are not turned upright, and its reader accounts for their alphas.
+    """
     maps, taken = {}, {}
     for path, group in groupby(sorted(sources, key=lambda source: source.path), lambda source: source.path):
-        image = _read(path, of_file := list(group), upright)
+        image = _read(path, of_file := list(group), of_model)
         flipped = replace(image, color=image.color[::-1], alpha=None if image.alpha is None else image.alpha[::-1])
         free_alpha = not any("a" in source.channels for source in of_file)
         for source in of_file:

@@ -80,7 +80,7 @@ def _placement(options: Options) -> Placement:
 
 
 def _read_map(source: MapSource, base: float, gain: float) -> np.ndarray:
-    values = read_maps([source], None, upright=False)[source.role]
+    values = read_maps([source], None, of_model=True)[source.role]
     return values if (base, gain) == (0, 1) else (base + gain * values).clip(0, 1)
 
 
