@@ -12,7 +12,7 @@ from .entries import POINTER_ENTRIES
 from .goal import Goal, unit_z
 from .sparse import sparse_pattern, sparse_solution
 
-POINTER_RATE, CASCADE_RATE = 0.01, 0.02
+POINTER_RATE, CASCADE_RATE = 0.1, 0.02
 
 
 class Decoder:

@@ -126,7 +126,8 @@ class Fit:
         if not self._frozen:
             self._step_primaries(turn, turns, rng)
         rate = min(1, 1.5 * (1 - turn / turns))
-        self._step_decoder(DECODER_STEPS, rate, rng, entries if turn == turns // 4 else None)
+        steps = DECODER_STEPS * (2 if turns < _FEW_TURNS else 1)
+        self._step_decoder(steps, rate, rng, entries if turn == turns // 4 else None)
         return float(np.mean(self._errors / self._goal.weights))
 
     def export(self) -> Sampler:
