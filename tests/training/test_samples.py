@@ -75,6 +75,21 @@ def test_the_exact_error_is_that_of_random_samples_and_of_the_four_phases(wrap):
     np.testing.assert_allclose(exact, np.mean(phases, 0), rtol=0.06)
 
 
+def test_the_exact_error_of_a_bright_image_without_mips_on_cells_that_straddle_its_texels():
+    image = 0.8 + 0.1 * np.random.default_rng(0).random((64, 90, 3))
+    goal = make_goal(
+        Material.from_maps("noise", {"base_color": image}, ("clamp", "clamp")), CompressOptions(mips=False)
+    )
+    plans = (PrimaryPlan((0.25, 1), "bc1"), PrimaryPlan((1, 0.73), "bc1"))
+    fit = LinearFit(plans, goal.linear_target())
+    for step in range(6):
+        fit.advance(step, 6)
+    exact, network = fit.errors, Fit(fit, Layout(plans, (), mips=False), goal, CompressOptions()).network
+    samples = FilteredSamples(goal)
+    phases = [samples.group_weights @ make_backend(network).gradient(samples.stream(n))[1] for n in range(PHASES)]
+    np.testing.assert_allclose(exact, np.mean(phases, 0), rtol=0.06)
+
+
 def test_pruning_finds_the_entries_that_matter_among_correlated_features():
     rng = np.random.default_rng(0)
     features = np.column_stack([np.ones(500), rng.normal(size=(500, 6)) + rng.normal(size=(500, 1))])

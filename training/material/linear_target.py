@@ -2,6 +2,7 @@
 
 import math
 import threading
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -18,9 +19,18 @@ class Target:
     """It is a sum of chains, each times a matrix, so that none is copied; and their `mean` is taken off."""
 
     def __init__(self, grid: Grid, terms: list[tuple[Pyramid, np.ndarray]]) -> None:
-        self.grid, self._terms, self.dtype = grid, terms, terms[0][0].cells.dtype
+        means = [np.sum([c.weighted(tile).sum(1, dtype=np.float64) for tile in c.grid.tiles], 0) for c, _ in terms]
+        self.mean = self._offset = np.sum([matrix @ mean for (_, matrix), mean in zip(terms, means, strict=True)], 0)
+        self.grid, self.dtype = grid, terms[0][0].cells.dtype
+        if any(grid.centres):
+            # Cells cover unequal numbers of texel centres, so a constant cannot be taken off after filtering.
+            self._offset = np.zeros_like(self.mean)
+            terms = [
+                (replace(chain, cells=chain.cells - mean[:, None].astype(self.dtype)), matrix)
+                for (chain, matrix), mean in zip(terms, means, strict=True)
+            ]
+        self._terms = terms
         self._parts = [(chain, matrix, tile) for chain, matrix in terms for tile in chain.grid.tiles]
-        self.mean = np.sum([m @ chain.weighted(tile).sum(1, dtype=np.float64) for chain, m, tile in self._parts], 0)
         self.identity = np.eye(len(self.mean), dtype=np.float32)
         self._kept: dict[tuple[Grid, int], np.ndarray] = {}  # the last used comes last
         self._room = max(_LEAST_ROOM, _ROOM_PER_VALUE * math.prod(grid.size) * len(self.mean))
@@ -37,7 +47,7 @@ class Target:
 
     def _overlaps(self, grid: Grid, tile: slice, mixing: np.ndarray) -> np.ndarray:
         out = np.empty((len(mixing), tile.stop - tile.start), np.float32)
-        out[:] = -(mixing @ self.mean)[:, None]
+        out[:] = -(mixing @ self._offset)[:, None]
         for chain, matrix in self._terms:
             used = np.flatnonzero((weights := mixing @ matrix).any(1))
             if len(used):
