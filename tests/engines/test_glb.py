@@ -145,6 +145,17 @@ def test_texels_that_no_triangle_uses_count_for_nothing(tmp_path):
     assert result["filtered_psnr"] > 30
 
 
+def test_an_image_that_is_listed_twice_is_stored_and_counted_once(tmp_path):
+    model = Gltf(color := small_maps()["base_color"])
+    fringe = {"alphaMode": "BLEND", "pbrMetallicRoughness": {"baseColorTexture": model.texture(color)}}
+    model.primitives.append(model.primitives[0] | {"material": model.add("materials", fringe)})
+    result = din.compress(model.write(tmp_path), tmp_path / "small.glb", **QUICK)
+    document, _ = split_glb(tmp_path / "small.glb")
+    assert result["source_bytes"] == color.size
+    assert len(document["extensions"]["DIN_texture_indirection"]["sets"]) == 1
+    assert not document.get("images")
+
+
 def test_a_folder_of_models_is_a_library(rich, tmp_path, cli):
     model = Gltf(small_maps()["base_color"])
     model.json["images"][0]["uri"] = "textures/crate_color.png"

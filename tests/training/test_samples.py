@@ -80,7 +80,7 @@ def test_the_exact_error_of_a_bright_image_without_mips_on_cells_that_straddle_i
     goal = make_goal(
         Material.from_maps("noise", {"base_color": image}, ("clamp", "clamp")), CompressOptions(mips=False)
     )
-    plans = (PrimaryPlan((0.25, 1), "bc1"), PrimaryPlan((1, 0.73), "bc1"))
+    plans = (PrimaryPlan((0.25, 1), "bc1"), PrimaryPlan((1, 0.85), "bc1"))
     fit = LinearFit(plans, goal.linear_target())
     for step in range(6):
         fit.advance(step, 6)

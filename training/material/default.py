@@ -72,9 +72,10 @@ def fit_sampler(goal: Goal, layout: Layout, options: CompressOptions, run: Run) 
 def train_default(material: Material, budget: int, options: CompressOptions, run: Run) -> Sampler:
     spec, goal = material.spec, make_goal(material, options)
     fetches = options.fetches or default_fetches(len(spec.channels))
-    # The normal takes two axes. A third doubles the fetch's cost, and pays only where there is a threshold to learn.
+    # The normal takes two axes. A third doubles the fetch's cost, and pays only where there is a threshold to learn,
+    # or where a lone primary has too few channels.
     has_masks = any(role in ("metallic", "opacity") for role, _ in spec.channels)
-    axes = options.cascade_dimensions or (3 if has_masks or not options.mips else 2)
+    axes = options.cascade_dimensions or (3 if has_masks or fetches == 2 or not options.mips else 2)
     space = Space(spec, budget, fetches, options.mips, axes, options.layout)
     search = run.stage("search", 0, _STAGES[0])
     with compiling_ahead():

@@ -1,5 +1,6 @@
 """glTF materials as surfaces with Disney's controls. docs/inputs.md has the mapping."""
 
+import hashlib
 import math
 import re
 from collections.abc import Callable
@@ -74,6 +75,7 @@ class MaterialReader:
         self._replacing = False
         self._infos: list[tuple[dict[str, Any], str]] = []  # of each of `_textures`, with the channels that it gives
         self._image: Callable[[int], Image] = lru_cache(4)(document.image)
+        self._equals, self._by_digest = dict[int, int](), dict[bytes, int]()
         self._textures: list[Texture] = []
         self._factors: dict[str, tuple[float, ...]] = {}
         self._offsets: dict[str, tuple[float, ...]] = {}
@@ -96,13 +98,20 @@ class MaterialReader:
         wrap = _WRAPS[sampler.get("wrapS", 10497)], _WRAPS[sampler.get("wrapT", 10497)]
         return Placement(int(change.get("texCoord", info.get("texCoord", 0))), transform, wrap)
 
+    def _first_equal(self, image: int) -> int:
+        """Exporters often list one image several times."""
+        if image not in self._equals:
+            digest = hashlib.sha256(self.document.image_bytes(image)).digest()
+            self._equals[image] = self._by_digest.setdefault(digest, image)
+        return self._equals[image]
+
     def _source(self, info: dict[str, Any]) -> int:
         """Basis Universal comes last, since it is the lossiest and needs an extra."""
         texture = self.document.item("textures", info["index"])
         extensions = texture.get("extensions", {})
         for holder in (extensions.get("EXT_texture_webp", {}), texture, extensions.get("KHR_texture_basisu", {})):
             if "source" in holder:
-                return holder["source"]
+                return self._first_equal(holder["source"])
         raise Flaw(f"textures[{info['index']}] has no source that din can read")
 
     def _set(
@@ -129,6 +138,8 @@ class MaterialReader:
                     else None
                 )
             source = self._source(info)
+            if role == "opacity" and self._image(source).alpha is None:
+                return  # so that it can share its set with an opaque material
 
             def read() -> np.ndarray:
                 values = self._image(source).pick(channels)
