@@ -59,7 +59,10 @@ def tangent_normals(color: np.ndarray, alpha: np.ndarray | None = None) -> tuple
         return _with_z(color[..., 0], color[..., 1]), "its blue is not z, so z is rebuilt from x and y"
     if error > 0.01 and _length_error(np.column_stack([sample[:, :2], sample[:, 2] / 2 + 0.5])) < error / 4:
         return np.dstack([color[..., :2], color[..., 2] / 2 + 0.5]), "its blue is z from 0 to 1, and is rescaled"
-    return color, "its vectors are far from unit length, so it may be no normal map" * (error > 2 * _OFF)
+    # A rough surface's normals come out short once it is scaled down, but they still point outward.
+    averaged = centred and np.median(sample[:, 2]) > 0.7
+    doubtful = error > 2 * _OFF and not averaged
+    return color, "its vectors are far from unit length, so it may be no normal map" if doubtful else ""
 
 
 def detect_convention(image: np.ndarray) -> NormalConvention | None:
