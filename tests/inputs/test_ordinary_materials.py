@@ -145,7 +145,7 @@ def test_object_space_normals_and_a_missing_colour_are_reported(tmp_path, caplog
         assert words in caplog.text
 
 
-@pytest.mark.parametrize(("image", "doubted"), [(0.5 + 0.6 * (NORMAL - 0.5), False), (0.5 + 0.2 * (COLOR - 0.5), True)])
+@pytest.mark.parametrize(("image", "doubted"), [(0.5 + 0.6 * (NORMAL - 0.5), False), (0.6 + 0.1 * COLOR, True)])
 def test_short_normals_are_doubted_unless_they_point_outward(tmp_path, caplog, image, doubted):
     images(tmp_path, {"grass_normal.png": image})
     load_material(tmp_path)
