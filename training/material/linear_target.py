@@ -41,7 +41,7 @@ class Target:
         def products(part: tuple[Pyramid, np.ndarray, slice]) -> np.ndarray:
             chain, matrix, tile = part
             overlaps = self._overlaps(chain.grid, tile, self.identity)
-            return np.sum(matrix * (overlaps @ chain.weighted(tile).T), 1, dtype=np.float64)
+            return np.asarray(np.sum(matrix * (overlaps @ chain.weighted(tile).T), 1, dtype=np.float64))
 
         return np.asarray(np.sum(parallel_map(products, self._parts), 0))
 
