@@ -8,6 +8,9 @@ import sys
 import pytest
 
 import din
+from din.inputs.materials.loading import load_material
+from din.materials.options import CompressOptions
+from din.training.material import compress_material
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX limits and signals")
 
@@ -66,6 +69,9 @@ def test_a_full_disk(wall, tmp_path, name):
 
 
 def test_too_little_memory_is_found_before_training(wall, tmp_path, monkeypatch):
+    material = load_material(wall[0])
     monkeypatch.setattr("din.system.limits.memory_limit", lambda: 1_200_000)
-    with pytest.raises(din.InputError, match=r"training at 128x96 needs about .* GB"):
+    with pytest.raises(din.InputError, match=r"Wall, with 8 channels of 12,288 texels, needs about .* GB"):
         din.compress(wall[0], tmp_path / "a.din")
+    with pytest.raises(din.InputError, match=r"training at 128x96 needs about .* GB"):
+        compress_material(material, CompressOptions())
