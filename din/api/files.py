@@ -11,6 +11,7 @@ from din.format import container
 from din.format.asset import Asset
 from din.imaging.color import srgb_to_linear
 from din.imaging.grid import mip_sizes
+from din.inputs.models.formats import is_gltf
 from din.materials.roles import ROLES
 from din.materials.sampler import Sampler
 from din.models.bundle import model_from_asset, model_to_asset
@@ -21,12 +22,10 @@ from din.system.paths import PathLike
 
 from .results import ArrayInfo, Info
 
-_GLTF = (".glb", ".gltf")
-
 
 def load_compressed_model(path: Path) -> Model | None:
     """None for a `.din` file of another kind."""
-    if path.suffix.lower() in _GLTF:
+    if is_gltf(path):
         from din.inputs.models.loading import load_model
 
         return load_model(path, quiet=True)
@@ -37,7 +36,7 @@ def load_compressed_model(path: Path) -> Model | None:
 
 def open_file(path: Path) -> Asset:
     """A `.din` file, or a GLB of ours as a model, without the textures that it has left as they were."""
-    model = load_compressed_model(path) if path.suffix.lower() in _GLTF else None
+    model = load_compressed_model(path) if is_gltf(path) else None
     return model_to_asset(model.only_compressed()) if model else container.load(path)
 
 

@@ -14,8 +14,8 @@ from din.imaging.grid import mip_sizes
 from din.imaging.pictures import to_pillow
 from din.inputs.models.flaws import Flaw
 from din.inputs.models.gltf_data import Document, meshopt_spans
-from din.inputs.models.gltf_extension import NAME
 from din.inputs.models.gltf_materials import Replaceable
+from din.inputs.models.gltf_schema import NAME
 from din.materials.material import Material
 from din.materials.mips import drawn_mips
 from din.models.model import TextureSet
@@ -151,7 +151,8 @@ def glb_bytes(document: Document, uses: list[Replaceable], sets: list[TextureSet
         writer.replace_textures(uses, sets, fallback)
         if has_foreign_extensions(json):
             writer.blank_unused(before)
-        writer.drop_unused({} if has_foreign_extensions(json) else before)
+            before = {}  # so that no index moves
+        writer.drop_unused(before)
     writer.embed_images()
     binary = writer.merge_buffers()
     filled: dict[str, Any] = {key: value for key, value in json.items() if value != [] or key == "extras"}

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from din.inputs.models.gltf_extension import NAME
+from din.inputs.models.gltf_schema import NAME
 
 Json = dict[str, Any]
 Reference = tuple[Json, str]  # an object, and the key at which it holds an index

@@ -13,6 +13,7 @@ from din.assets.shading import shipped_arrays
 from din.format.array import Array
 from din.materials.sampler import Sampler, decoded_sampler, source_sampler
 from din.models.model import ATTRIBUTES, Model, Part
+from din.models.placing import translation
 from din.models.texture_units import UNITS, within_units
 from din.shaders import compose
 from din.shaders.atlas import pack_arrays
@@ -65,7 +66,9 @@ def model_page(model: Model, anisotropy: int) -> bytes:
     plain: dict[int, Sampler] = {}
 
     def decoded(sampler: Sampler) -> Sampler:
-        return plain.setdefault(id(sampler), decoded_sampler(sampler))
+        if id(sampler) not in plain:
+            plain[id(sampler)] = decoded_sampler(sampler)
+        return plain[id(sampler)]
 
     def texture_number(array: Array, taps: int) -> int:
         if id(array) not in numbers:
@@ -92,8 +95,7 @@ def model_page(model: Model, anisotropy: int) -> bytes:
         return part.surface, tuple(model.meshes[part.mesh].attributes)
 
     corners, kinds = model.part_bounds().reshape(-1, 3), list(dict.fromkeys(map(kind, model.parts)))
-    framing = np.eye(4)
-    framing[:3, 3] = -(corners.min(0) + corners.max(0)) / 2
+    framing = translation(-(corners.min(0) + corners.max(0)) / 2)
     framing[:3] /= np.linalg.norm(np.ptp(corners, axis=0)) / 2 or 1
     parts = [
         {

@@ -10,9 +10,10 @@ from din.materials.material import Material, MaterialSpec
 from din.materials.roles import ROLES
 from din.materials.sampler import Sampler
 
+from .placing import far_centre, translation
+
 # A mesh's vertex attributes, and the width of each.
 ATTRIBUTES = {"position": 3, "normal": 3, "tangent": 4, "uv": 2, "uv1": 2, "color": 4}
-FAR = 1000  # in its own sizes: a model so far from the origin needs 64-bit transforms
 
 
 @dataclass(frozen=True)
@@ -118,17 +119,15 @@ class Model:
         return np.array([box @ matrix[:3, :3].T + matrix[:3, 3] for box, matrix in placed])
 
     def far_centre(self) -> np.ndarray | None:
-        """Its centre, if that is `FAR` from the origin."""
+        """Its centre, if that is so far from the origin that it needs 64-bit transforms."""
         corners = self.part_bounds().reshape(-1, 3)
-        low, high = corners.min(0), corners.max(0)
-        return (low + high) / 2 if self.parts and np.abs(low + high).max() > FAR * (high - low).max() else None
+        return far_centre(corners.min(0), corners.max(0)) if self.parts else None
 
     def near_origin(self) -> "Model":
         """Moved there if it must be, for a GPU's 32-bit floats."""
         if (centre := self.far_centre()) is None:
             return self
-        shift = np.eye(4)
-        shift[:3, 3] = -centre
+        shift = translation(-centre)
         return replace(self, parts=[replace(part, matrix=shift @ part.matrix) for part in self.parts])
 
     def only_compressed(self) -> "Model":

@@ -14,7 +14,7 @@ class Quotas:
 
 
 def _numbers(*files: Path) -> list[int]:
-    """None, if a file is missing or sets no quota."""
+    """Empty if a file is missing or sets no quota."""
     with suppress(OSError, ValueError):
         numbers = [int(word) for file in files for word in file.read_text().split()]
         return numbers if all(number > 0 for number in numbers) else []

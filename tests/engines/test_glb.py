@@ -11,7 +11,7 @@ import din
 from benchmarks.browsers import RENDERERS, WEB
 from din.imaging.metrics import psnr
 from din.inputs.models.gltf_data import Document
-from din.inputs.models.gltf_extension import NAME
+from din.inputs.models.gltf_schema import NAME
 from gltf_builder import Gltf, join_glb, rich_model, split_glb
 from helpers import read_png, small_maps
 

@@ -4,7 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from din.models.model import FAR, Layer, Mesh
+from din.models.model import Layer, Mesh
+from din.models.placing import far_centre
 
 from .flaws import Flaw
 
@@ -62,8 +63,8 @@ def far_origin(positions: np.ndarray) -> np.ndarray:
     finite = positions[(np.abs(positions) < _MOST).all(1)]
     if not len(finite):
         return np.zeros(3)
-    low, high = finite.min(0).astype(np.float64), finite.max(0).astype(np.float64)
-    return (low + high) / 2 * (np.abs(low + high).max() > FAR * (high - low).max())
+    centre = far_centre(finite.min(0).astype(np.float64), finite.max(0).astype(np.float64))
+    return np.zeros(3) if centre is None else centre
 
 
 def _mended(
@@ -118,9 +119,3 @@ def complete_mesh(
         attributes = {name: values[first] for name, values in attributes.items()}
     floats = {name: np.nan_to_num(np.ascontiguousarray(values, np.float32)) for name, values in attributes.items()}
     return Mesh(floats, triangles.reshape(-1, 3).astype(np.uint32), has_uvs)
-
-
-def translation(offset: np.ndarray) -> np.ndarray:
-    matrix = np.eye(4)
-    matrix[:3, 3] = offset
-    return matrix

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from din.models.model import Mesh, Model, Part, Surface
+from din.models.placing import translation
 from din.system.errors import InputError
 from din.system.limits import MAX_PARTS
 
-from .geometry import translation
 from .gltf_data import MESHOPT, Document
 from .gltf_extension import extension_of
 from .gltf_materials import EXTENSIONS, MaterialReader
@@ -130,8 +130,6 @@ class GltfReader:
                 parts += (own := self._parts(node, matrix))
                 drawn |= {node["mesh"]} if own else set()
             self._check_count(parts)
-        surfaces, elsewhere = (
-            [surface for surface, _ in self._surfaces.values()],
-            self._used_elsewhere(drawn) if self.apart else frozenset[int](),
-        )
+        surfaces = [surface for surface, _ in self._surfaces.values()]
+        elsewhere = self._used_elsewhere(drawn) if self.apart else frozenset[int]()
         return Model(self.document.path.stem, self._meshes, parts, surfaces, self.sets.sets, used_elsewhere=elsewhere)

@@ -7,9 +7,10 @@ from din.format import container
 from din.materials.sampler import Sampler
 from din.system.errors import InputError
 
+from .formats import is_gltf
 from .gltf_data import Document, read_json
+from .gltf_schema import NAME
 
-NAME = "DIN_texture_indirection"
 # The roles whose texels a glTF texture holds just as we do, so that an engine can use ours in its place.
 ROLES = ("base_color", "opacity", "normal", "roughness", "metallic", "occlusion", "emissive", "clearcoat", "specular")
 
@@ -19,7 +20,7 @@ def extension_of(item: dict[str, Any]) -> dict[str, Any] | None:
 
 
 def is_compressed_gltf(path: Path) -> bool:
-    if path.suffix.lower() not in (".glb", ".gltf") or not path.is_file():
+    if not is_gltf(path) or not path.is_file():
         return False
     extensions = read_json(path).get("extensions")
     return isinstance(extensions, dict) and NAME in extensions

@@ -19,7 +19,8 @@ from din.models.model import Surface
 
 from .flaws import Flaw
 from .gltf_data import Document
-from .gltf_extension import NAME, ROLES, extension_of, read_set
+from .gltf_extension import ROLES, extension_of, read_set
+from .gltf_schema import NAME
 from .surfaces import Placement, Texture, TextureSets
 
 EXTENSIONS = {
@@ -106,7 +107,7 @@ class MaterialReader:
         return self._equals[image]
 
     def _source(self, info: dict[str, Any]) -> int:
-        """Basis Universal comes last, since it is the lossiest and needs an extra."""
+        """Basis Universal comes last, since it is the lossiest and not every system can read it."""
         texture = self.document.item("textures", info["index"])
         extensions = texture.get("extensions", {})
         for holder in (extensions.get("EXT_texture_webp", {}), texture, extensions.get("KHR_texture_basisu", {})):
@@ -131,12 +132,10 @@ class MaterialReader:
             texture = self.document.item("textures", info["index"])
             placement = self._placement(info, texture)
             if ours := extension_of(texture):
-                stored = partial(read_set, self.document, ours["set"])
-                return (
+                if role in ours["rgba"]:
+                    stored = partial(read_set, self.document, ours["set"])
                     self._add(Texture(role, placement, None, stored, ours["set"]), info, channels)
-                    if role in ours["rgba"]
-                    else None
-                )
+                return
             source = self._source(info)
             if role == "opacity" and self._image(source).alpha is None:
                 return  # so that it can share its set with an opaque material

@@ -11,6 +11,8 @@ from typing import Any
 
 from .flaws import Flaws
 
+NAME = "DIN_texture_indirection"  # our extension
+
 
 @dataclass(frozen=True)
 class Value:
@@ -101,7 +103,6 @@ _PRIMITIVE = {
         "KHR_materials_variants": {"mappings": [{"material": _needed(Index("materials"))}]},
     },
 }  # fmt: skip
-_NAME = "DIN_texture_indirection"
 _OURS = {"set": _needed(COUNT), "rgba": _needed(Value("four roles", lambda x: isinstance(x, list) and len(x) == 4))}
 _SPARSE = {
     "count": _needed(COUNT), "indices": _needed(_PLACE | {"componentType": _needed(_choice(5121, 5123, 5125))}),
@@ -119,7 +120,7 @@ _LISTS = {
     "materials": _MATERIAL,
     "textures": _SOURCE | {
         "sampler": Index("samplers"),
-        "extensions": {"EXT_texture_webp": _SOURCE, "KHR_texture_basisu": _SOURCE, _NAME: Vital(_OURS)},
+        "extensions": {"EXT_texture_webp": _SOURCE, "KHR_texture_basisu": _SOURCE, NAME: Vital(_OURS)},
     },
     "samplers": {"wrapS": _WRAP, "wrapT": _WRAP},
     "images": {"uri": TEXT, "bufferView": Index("bufferViews")},
@@ -137,7 +138,7 @@ _LISTS = {
 }  # fmt: skip
 _ROOT = {
     "scene": Index("scenes"), "extensionsUsed": [TEXT], "extensionsRequired": [TEXT],
-    "extensions": {_NAME: {"sets": [{"bufferView": _needed(Index("bufferViews"))}]}},
+    "extensions": {NAME: {"sets": [{"bufferView": _needed(Index("bufferViews"))}]}},
 } | {kind: [rules] for kind, rules in _LISTS.items()}  # fmt: skip
 
 

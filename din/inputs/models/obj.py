@@ -9,9 +9,10 @@ import numpy as np
 from din.imaging.color import srgb_to_linear
 from din.inputs.text import readings, resolve
 from din.models.model import Mesh, Model, Part, Surface
+from din.models.placing import translation
 
 from .flaws import Flaw, Flaws
-from .geometry import complete_mesh, far_origin, translation
+from .geometry import complete_mesh, far_origin
 from .mtl import Statements, find_file, mtl_surface, read_mtl
 from .statements import numbers, statements, without_comment
 from .surfaces import TextureSets

@@ -11,11 +11,12 @@ from din.imaging.color import srgb_to_linear
 from din.imaging.images import read_image
 from din.inputs.text import decode, read_bytes, resolve
 from din.models.model import Model, Part, Surface
+from din.models.placing import translation
 from din.system.errors import InputError
 from din.system.limits import MAX_ELEMENTS
 
 from .flaws import Flaws
-from .geometry import complete_mesh, far_origin, translation
+from .geometry import complete_mesh, far_origin
 from .surfaces import Placement, Texture, TextureSets
 
 

@@ -55,9 +55,8 @@ class TextureSets:
         for placement, stored in dict.fromkeys((texture.placement, texture.compressed_set) for texture in textures):
             group = [t for t in textures if (t.placement, t.compressed_set) == (placement, stored)]
             roles = ((texture.role, texture.identity) for texture in group)
-            if (
-                key := (placement.wrap, placement.replaceable, *roles) if stored is None else stored
-            ) not in self._known:
+            key = (placement.wrap, placement.replaceable, *roles) if stored is None else stored
+            if key not in self._known:
                 read = _read_set(name, group, flaws)
                 self._known[key] = len(self.sets) if read else None
                 self.sets += [read] if read else []
@@ -74,13 +73,11 @@ class TextureSets:
         if (number := self.holders(layers).get("base_color")) is None:
             return np.ones(3)
         source, sampler = self.sets[number].source, self.sets[number].compressed
-        stored = (
-            source.texels[::7, ::7].astype(np.float32)
-            if source
-            else sampler.mean()[None, None]
-            if sampler
-            else np.zeros(0)
-        )
+        if source:
+            stored = source.texels[::7, ::7].astype(np.float32)
+        else:
+            assert sampler is not None
+            stored = sampler.mean()[None, None]
         return srgb_to_linear(self.sets[number].spec.split(stored)["base_color"]).mean((0, 1))
 
     def normal_layer(self, layers: tuple[Layer, ...]) -> Layer | None:
