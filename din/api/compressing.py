@@ -186,20 +186,17 @@ def compress(
     for path in paths:
         refuse_foreign_model(path)
     may_be_gltf = any(is_gltf(path) or _is_zip(path) for path in paths)
-    if Path(output).suffix.lower() == ".glb" and not may_be_gltf:
+    if (to_glb := Path(output).suffix.lower() == ".glb") and not may_be_gltf:
         raise InputError(f"{output}: a GLB is made from a glTF model; for anything else, the name must end in .din")
     path = check_output(output, (".din", ".glb") if may_be_gltf else (".din",))
     check_fallback(fallback)
-    if fallback and path.suffix.lower() != ".glb":
+    if fallback and not to_glb:
         raise InputError(f"{path}: only a GLB can have fallback textures")
 
     def resume(specs: object) -> Run:
         return Run.resumable(progress, specs, settings, os.path.abspath(path))
 
-    if _is_zip(paths[0] if paths else path) and path.suffix.lower() == ".glb":
-        with unpacked(paths[0]) as folder:
-            data, sets, run = _compress_to_glb(_only_gltf(folder), settings, resume, fallback)
-    elif not any(map(is_model, paths)):
+    if not to_glb and not any(map(is_model, paths)):
         material = load_material(paths, normal_convention=normal_convention, wrap=wrap, maps=maps, skip=skip)
         sampler = train_sampler(material, settings, run := resume(material.spec))
         data, sets = container.to_bytes(sampler.to_asset()), [TextureSet(material, sampler)]
@@ -207,7 +204,10 @@ def compress(
         raise InputError(f"{paths[0]}: a model is compressed alone, and sets its own maps, wraps and normal convention")
     elif path.exists() and path.samefile(paths[0]):
         raise InputError(f"{path}: the output would replace its own source")
-    elif path.suffix.lower() == ".glb":
+    elif _is_zip(paths[0]):
+        with unpacked(paths[0]) as folder:
+            data, sets, run = _compress_to_glb(_only_gltf(folder), settings, resume, fallback)
+    elif to_glb:
         data, sets, run = _compress_to_glb(paths[0], settings, resume, fallback)
     else:
         data, sets, run = _compress_to_din(paths[0], settings, resume)

@@ -181,6 +181,12 @@ def test_a_zip_with_a_model(tmp_path, caplog):
     check(path, C)
     assert "scene.gltf is a model" in caplog.text
     assert din.compress(path, tmp_path / "a.glb", steps=2)["triangles"] == 2
+    images(tmp_path, {"red.png": COLOR})
+    image = tmp_path / "red.png"
+    for inputs, options in (([path, image], {}), ([image, path], {}), (path, {"skip": ["normal"]})):
+        with pytest.raises(din.InputError, match="a model is compressed alone"):
+            din.compress(inputs, tmp_path / "b.glb", **options)
+    assert not (tmp_path / "b.glb").exists()
 
 
 def test_one_solid_colour(tmp_path):
