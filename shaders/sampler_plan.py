@@ -137,7 +137,7 @@ def _channels(sampler: Sampler, output: np.ndarray, features: list[str], numbers
     channels = []
     for (role, component), row, (low, high) in zip(sampler.spec.channels, rows, bounds.T, strict=True):
         # A plain texture's channel is in range by itself, and a normal's x and y will be normalised.
-        exact = sampler.layout == "plain" or (role == "normal" and component < 2 and (low, high) == (-1, 1))
+        exact = sampler.method == "plain" or (role == "normal" and component < 2 and (low, high) == (-1, 1))
         limits = ", ".join(numbers([max(low, 0) if (role, component) == ("normal", 2) else low, high]))
         channels.append(numbers.row(row, features) if exact else f"clamp({numbers.row(row, features)}, {limits})")
     return channels
@@ -148,7 +148,7 @@ def plan_sampler(sampler: Sampler, prefix: str, *, shared: bool = False) -> Samp
 
     A `shared` plan has its numbers in a uniform.
     """
-    numbers = Numbers(f"{prefix}numbers" if shared and sampler.layout != "plain" else None)
+    numbers = Numbers(f"{prefix}numbers" if shared and sampler.method != "plain" else None)
     names = {name: f"{prefix}{index}" for index, name in enumerate(sorted(sampler.arrays))}
     features: list[str] = []
 

@@ -56,7 +56,7 @@ def train_model(model: Model, chosen: Collection[int], options: CompressOptions,
     edges = np.cumsum([0, *(1 + source.texels.size for source in sources.values())])
 
     usual = {index: default_fetches(len(source.spec.channels)) for index, source in sources.items()}
-    fetches = {} if options.fetches or options.layout == "paper" else share_fetches(model, usual)
+    fetches = {} if options.fetches or options.method == "paper" else share_fetches(model, usual)
 
     def train(source: Material, most: int | None, stage: Run) -> Asset:
         most = most and max(most, 2 + (options.cascade_dimensions == 4))
@@ -97,8 +97,10 @@ def _compress_to_glb(
     reader.flaws.report()
     if not uses:
         log.warning("%s: has no texture that din can take, so it is only packed into a GLB", source)
-    run, layout = resume([s.spec for s in model.texture_sets]), options.layout.replace("default", "portable")
-    sets = train_model(model, {use.texture_set for use in uses}, replace(options, layout=layout), run).texture_sets
+    run = resume([s.spec for s in model.texture_sets])
+    if options.recipe == "default":
+        options = replace(options, formats="portable")
+    sets = train_model(model, {use.texture_set for use in uses}, options, run).texture_sets
     with reading(source):
         return glb_bytes(reader.document, uses, sets, fallback), sets, run
 
@@ -137,6 +139,7 @@ def compress(
     mips: bool = True,
     fetches: int | None = None,
     cascade_dimensions: int | None = None,
+    rho: float | None = None,
     shading_loss: float = 0.0,
     steps: int | None = None,
     backend: str | None = None,
@@ -162,6 +165,7 @@ def compress(
     mips                False for an image that is never minified: it then has no levels of detail
     fetches             the most filtered fetches that a sample may take, 2 to 8; left out, 5 for nine channels
     cascade_dimensions  2, 3 or 4; left out, 2, or 3 with masks or without mips, or the paper's own
+    rho                 for the paper's sampler, the primary's side ÷ the cascade's; left out, the supplement's
     shading_loss        from 0 to below 1: the share of the loss that compares shaded samples
     steps               passes over the material, in place of the preset's
     backend             "fused" for the numba kernel or "torch"; left out, the one that suits `device`
@@ -177,10 +181,10 @@ def compress(
     If the run is stopped, the same call goes on from where it was.
     """
     started = time.perf_counter()
-    settings = CompressOptions(
+    settings = CompressOptions.from_keywords(
         ratio=ratio, target_psnr=target_psnr, preset=preset, layout=layout, weights=weights or {}, mips=mips,
         cascade_dimensions=cascade_dimensions, shading_loss=shading_loss, steps=steps, backend=backend,
-        device=device, seed=seed, fetches=fetches,
+        device=device, seed=seed, fetches=fetches, rho=rho,
     )  # fmt: skip
     paths, chosen = as_paths(inputs), {"normal_convention": normal_convention, "wrap": wrap, "maps": maps, "skip": skip}
     for path in paths:

@@ -60,7 +60,7 @@ def info(file: PathLike) -> Info:
         result |= {
             "name": spec.name, "size": list(spec.size), "wrap": list(spec.wrap), "roles": list(spec.roles),
             "constants": {role: list(values) for role, values in spec.roles.items() if None not in values},
-            "channels": len(spec.channels), "layout": sampler.layout, "fetches": sampler.fetches,
+            "channels": len(spec.channels), "layout": sampler.recipe, "fetches": sampler.fetches,
             "source_bytes": spec.source_bytes, "ratio": spec.source_bytes / max(file_bytes, asset.gpu_bytes),
         }  # fmt: skip
     elif asset.kind == "model":

@@ -4,7 +4,6 @@ import hashlib
 import json
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any, cast
 
@@ -53,6 +52,7 @@ def compress_library(
     mips: bool = True,
     fetches: int | None = None,
     cascade_dimensions: int | None = None,
+    rho: float | None = None,
     shading_loss: float = 0.0,
     steps: int | None = None,
     backend: str | None = None,
@@ -71,14 +71,14 @@ def compress_library(
     """
     check_reading(normal_convention, wrap, skip)
     check_fallback(fallback)
-    options = CompressOptions(
+    options = CompressOptions.from_keywords(
         ratio=ratio, target_psnr=target_psnr, preset=preset, layout=layout, weights=weights or {}, mips=mips,
         cascade_dimensions=cascade_dimensions, shading_loss=shading_loss, steps=steps, backend=backend,
-        device=device, seed=seed, fetches=fetches,
+        device=device, seed=seed, fetches=fetches, rho=rho,
     )  # fmt: skip
     settings = {  # by the output's suffix
-        ".din": asdict(options) | {"normal_convention": normal_convention, "wrap": wrap, "skip": sorted(skip)},
-        ".glb": asdict(options) | {"fallback": fallback},
+        ".din": options.to_keywords() | {"normal_convention": normal_convention, "wrap": wrap, "skip": sorted(skip)},
+        ".glb": options.to_keywords() | {"fallback": fallback},
     }
     if workers is not None and (workers < 1 or scheduler):
         raise InputError("workers must be at least 1, and is for local runs: a cluster's size is its own")

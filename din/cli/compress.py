@@ -67,6 +67,9 @@ def compress(
         int | None, Option(metavar="2..8", help="The most fetches a sample may take; by default, 5 for nine channels.")
     ] = None,
     cascade_dimensions: Annotated[int | None, Option(metavar="2|3|4", help="The axes of each cascade.")] = None,
+    rho: Annotated[
+        float | None, Option(metavar="R", help="For the paper's sampler: the primary's side over the cascade's.")
+    ] = None,
     shading_loss: Annotated[float, Option(metavar="LAMBDA", help="The share of the loss on shaded samples.")] = 0.0,
     steps: Steps = None,
     backend: Annotated[str | None, Option(metavar="fused|torch", help="By default, fused on a CPU.")] = None,
@@ -90,7 +93,7 @@ def compress(
         "ratio": ratio, "target_psnr": target_psnr, "preset": preset, "layout": layout, "wrap": wrap,
         "normal_convention": normal_convention, "skip": parse_list(skip), "weights": numbers, "mips": mips,
         "cascade_dimensions": cascade_dimensions, "shading_loss": shading_loss, "steps": steps, "backend": backend,
-        "device": device, "seed": seed, "fetches": fetches, "fallback": fallback,
+        "device": device, "seed": seed, "fetches": fetches, "fallback": fallback, "rho": rho,
     }  # fmt: skip
     if output.suffix.lower() in _NOT_FOLDERS:
         if scheduler or workers:

@@ -2,39 +2,75 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
+from typing import Any, NamedTuple
 
 from din.system.errors import InputError, check_choice
 
 from .roles import ROLES
 
 PRESETS = ("fast", "default", "best")
-LAYOUTS = ("default", "portable", "mobile", "paper")
 BACKENDS = ("fused", "torch")
 DEFAULT_RATIO = 12.0
 
 
+class Recipe(NamedTuple):
+    """What the `--layout` flag chooses."""
+
+    method: str  # "codec" for ours, or "paper" for the paper's sampler
+    formats: str  # the codec's block formats: "bc", "portable" for those of BC that transcode to EAC, or "etc"
+
+
+# By the name that the flag and the file give them. The paper's arrays have no blocks, so its formats are not used.
+RECIPES = {
+    "default": Recipe("codec", "bc"),
+    "portable": Recipe("codec", "portable"),
+    "mobile": Recipe("codec", "etc"),
+    "paper": Recipe("paper", "bc"),
+}
+
+
 @dataclass(frozen=True, kw_only=True)
 class CompressOptions:
-    """`din.compress` describes each."""
+    """`din.compress` describes each. Its `layout` is split into `method` and `formats`, as in `Recipe`."""
 
     ratio: float | None = None
     target_psnr: float | None = None
     preset: str = "default"
-    layout: str = "default"
+    method: str = "codec"
+    formats: str = "bc"
     weights: Mapping[str, float] = field(default_factory=dict)
     mips: bool = True
     fetches: int | None = None
     cascade_dimensions: int | None = None
+    rho: float | None = None
     shading_loss: float = 0.0
     steps: int | None = None
     backend: str | None = None
     device: str = "cpu"
     seed: int = 0
 
+    @classmethod
+    def from_keywords(cls, *, layout: str = "default", **others: Any) -> "CompressOptions":
+        """Takes the keywords of `din.compress`."""
+        check_choice("layout", layout, tuple(RECIPES))
+        return cls(method=RECIPES[layout].method, formats=RECIPES[layout].formats, **others)
+
+    def to_keywords(self) -> dict[str, Any]:
+        """Gives the keywords of `din.compress`."""
+        keywords = asdict(self)
+        del keywords["method"], keywords["formats"]
+        return keywords | {"layout": self.recipe}
+
+    @property
+    def recipe(self) -> str:
+        """Its name in `RECIPES`."""
+        names = {recipe: name for name, recipe in RECIPES.items()}
+        return names[Recipe(self.method, self.formats)]
+
     def __post_init__(self) -> None:
         check_choice("preset", self.preset, PRESETS)
-        check_choice("layout", self.layout, LAYOUTS)
+        check_choice("the method and formats", (self.method, self.formats), tuple(RECIPES.values()))
         check_choice("backend", self.backend or "fused", BACKENDS)
         if self.ratio is not None and not (math.isfinite(self.ratio) and self.ratio >= 1):
             raise InputError(f"the ratio must be at least 1, not {self.ratio}")
@@ -52,16 +88,24 @@ class CompressOptions:
             check_choice("fetches", self.fetches, tuple(range(3 if self.cascade_dimensions == 4 else 2, 9)))
         if not 0 <= self.shading_loss < 1:
             raise InputError(f"the shading loss must be at least 0 and below 1, not {self.shading_loss}")
-        if self.layout == "paper" and (self.weights or self.shading_loss or self.fetches):
-            raise InputError("weights, a limit on fetches and the shading loss need the default layout")
-        if self.layout == "paper" and self.mips and self.cascade_dimensions not in (None, 4):
-            raise InputError("the paper's sampler has a 4D cascade; its image task, without mips, can have fewer")
         if self.steps is not None and self.steps < 1:
             raise InputError(f"steps must be at least 1, not {self.steps}")
         if self.seed < 0:
             raise InputError(f"the seed must not be negative, and it is {self.seed}")
         if self.backend == "fused" and self.device != "cpu":
             raise InputError(f"the fused back end runs only on the CPU: use the torch back end for {self.device!r}")
+        if self.method == "paper":
+            self._check_paper()
+        elif self.rho is not None:
+            raise InputError("rho sizes the paper's sampler, so it needs the layout 'paper'")
+
+    def _check_paper(self) -> None:
+        if self.fetches:
+            raise InputError("the paper's sampler has a fixed number of fetches, so it takes no limit on them")
+        if self.mips and self.cascade_dimensions not in (None, 4):
+            raise InputError("the paper's sampler has a 4D cascade; its image task, without mips, can have fewer")
+        if self.rho is not None and not 1 <= self.rho <= 4096:
+            raise InputError(f"rho must be from 1 to 4096, not {self.rho}")
 
 
 def check_fallback(side: int | None) -> None:

@@ -1,6 +1,7 @@
 """The learned texture sampler: (uv, footprint) → a material's channels. This is its reference decoder.
 
-Every layout is the same short program. Each fetch appends its array's channels to a feature vector f:
+The paper's sampler and our codec's are the same short program.
+Each fetch appends its array's channels to a feature vector f:
 
     primaries   are fetched at the uv (2D arrays) or at the footprint (1D arrays)
     cascades    are fetched at pointer · [primary features, 1]
@@ -64,7 +65,7 @@ class Sampler:
     """A compressed material."""
 
     spec: MaterialSpec
-    layout: str  # the name of the recipe that made it; decoding does not depend on it
+    recipe: str  # the name in `options.RECIPES` that made it, or "plain"; decoding does not depend on it
     arrays: dict[str, Array]
     primary_fetches: tuple[Fetch, ...]
     cascades: tuple[Cascade, ...]
@@ -92,6 +93,11 @@ class Sampler:
         for matrix, shape in (*matrices, (self.output, (channels, features + 1)), (self.bounds, (2, channels))):
             if matrix.shape != shape or matrix.dtype != np.float32 or not np.isfinite(matrix).all():
                 raise ValueError(f"a matrix of shape {matrix.shape} should be finite float32 of shape {shape}")
+
+    @property
+    def method(self) -> str:
+        """What made it: "paper", "codec", or "plain" for ordinary textures."""
+        return self.recipe if self.recipe in ("paper", "plain") else "codec"
 
     @property
     def fetches(self) -> int:
@@ -220,7 +226,7 @@ class Sampler:
 
     def to_asset(self) -> Asset:
         meta = asdict(self.spec) | {
-            "layout": self.layout,
+            "layout": self.recipe,
             "primaries": [asdict(fetch) for fetch in self.primary_fetches],
             "cascades": [cascade.array for cascade in self.cascades],
         }

@@ -36,7 +36,7 @@ def share_fetches(model: Model, wanted: Mapping[int, int]) -> dict[int, int]:
 def _mean_only(sampler: Sampler) -> Sampler:
     return replace(
         sampler,
-        layout="plain",
+        recipe="plain",
         arrays={},
         primary_fetches=(),
         cascades=(),

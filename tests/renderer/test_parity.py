@@ -39,7 +39,7 @@ def trained(layout, wrap):
     material = small_material(150, 100, wrap)
     if layout == "source":
         return source_sampler(material)
-    return compress_material(material, CompressOptions(ratio=4, layout=layout, preset="fast"))
+    return compress_material(material, CompressOptions.from_keywords(ratio=4, layout=layout, preset="fast"))
 
 
 def drawn_channels(renderer, sampler):

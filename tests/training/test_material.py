@@ -30,7 +30,7 @@ from helpers import filtered_psnr, small_maps, small_material, write_material
 
 
 def compress(material, **options):
-    return compress_material(material, CompressOptions(**{"preset": "fast"} | options))
+    return compress_material(material, CompressOptions.from_keywords(**{"preset": "fast"} | options))
 
 
 @pytest.mark.parametrize("layout", ["default", "paper"])
@@ -127,7 +127,7 @@ def test_constant_channels_cost_nothing_and_come_back_exactly():
     st.integers(1, 14),
     st.floats(1.5, 48),
     st.booleans(),
-    st.sampled_from(["default", "portable", "mobile"]),
+    st.sampled_from(["bc", "portable", "etc"]),
 )
 def test_some_layout_fits_any_ordinary_material_and_ratio(width, height, channels, ratio, mips, name):
     owners = [role for role, about in ROLES.items() for _ in about.default][:channels]
@@ -137,7 +137,7 @@ def test_some_layout_fits_any_ordinary_material_and_ratio(width, height, channel
     spec = MaterialSpec("m", (width, height), ("repeat", "repeat"), roles, width * height * channels, "0" * 16)
     budget = int(spec.source_bytes / ratio)
     assume(budget > 10_000)
-    layouts = Space(spec, budget, default_fetches(channels), mips, name=name).layouts(Random(0))
+    layouts = Space(spec, budget, default_fetches(channels), mips, formats=name).layouts(Random(0))
     assert any(fit_layout(layout, spec, budget, "default") for layout in itertools.islice(layouts, 24))
 
 

@@ -14,7 +14,7 @@ from helpers import small_maps, small_material
 
 
 def compress(material, **options):
-    return compress_material(material, CompressOptions(**{"preset": "fast"} | options))
+    return compress_material(material, CompressOptions.from_keywords(**{"preset": "fast"} | options))
 
 
 def role_psnr(sampler, material, role):

@@ -33,7 +33,7 @@ def compress_material(
 ) -> Sampler:
     """If `lenient`, or with no ratio given, a material too small for its ratio is stored larger, with a warning."""
     run, lenient = run or Run(), lenient or options.ratio is None
-    spec, train = material.spec, train_paper if options.layout == "paper" else train_default
+    spec, train = material.spec, train_paper if options.method == "paper" else train_default
     if not spec.channels:
         log.warning("%s: every map is constant, so there is nothing to train", spec.name)
         return _store_plainly(material)

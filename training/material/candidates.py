@@ -11,11 +11,11 @@ from din.materials.material import MaterialSpec
 
 from .layout import Layout, PrimaryPlan, is_aligned
 
-# For each layout, the formats that play the parts of BC1, BC3, BC4 and BC5.
+# For each family, the formats that play the parts of BC1, BC3, BC4 and BC5.
 _BLOCK_FORMATS = {
-    "default": ("bc1", "bc3", "bc4", "bc5"),
+    "bc": ("bc1", "bc3", "bc4", "bc5"),
     "portable": ("bc4", "bc5", "bc4", "bc5"),
-    "mobile": ("etc2_rgb", "etc2_rgba", "eac_r", "eac_rg"),
+    "etc": ("etc2_rgb", "etc2_rgba", "eac_r", "eac_rg"),
 }
 _DRAWS = (0, 0, 0, 1, 1, 1, 2, 3)  # as often as each of those is drawn
 _PLAIN_FORMATS = ("r8", "r8", "rg8", "rgba8")
@@ -39,7 +39,7 @@ class Space:
     fetches: int
     mips: bool = True
     cascade_dimensions: int = 2  # 0 for no cascade
-    name: str = "default"  # of the layout, which sets the formats
+    formats: str = "bc"
 
     @property
     def _most_primaries(self) -> int:
@@ -59,7 +59,7 @@ class Space:
 
     def _format(self, rng: Random) -> str:
         plain = rng.random() < min(0.9, max(0.05, self._texel_bits / 40 - 0.2))
-        choices = _PLAIN_FORMATS if plain else [_BLOCK_FORMATS[self.name][index] for index in _DRAWS]
+        choices = _PLAIN_FORMATS if plain else [_BLOCK_FORMATS[self.formats][index] for index in _DRAWS]
         return rng.choice(list(filter(self._suits, choices)))
 
     def _filled(
@@ -104,7 +104,7 @@ class Space:
         room = self._most_primaries
         top = min(1.0, 2.0 ** round(math.log2(self._texel_bits / rng.choice([2, 4, 8, 16])) / 2))
         thin, format = top / rng.choice([2, 4]), self._format(rng)
-        format = _BLOCK_FORMATS[self.name][0] if rng.random() < 0.4 else format
+        format = _BLOCK_FORMATS[self.formats][0] if rng.random() < 0.4 else format
         shapes = rng.choice([[(top, top)]] * 2 + [[(top, thin)], [(thin, top)]] + [[(top, thin), (thin, top)]] * 2)
         primaries = [PrimaryPlan(shape, format) for shape in shapes[:room]]
         while len(primaries) < room and rng.random() < 0.95:
@@ -118,7 +118,7 @@ class Space:
         bytes, square, crossed or along one axis, over one or two coarse ones with many channels.
         """
         top, channels = min(1.0, 2.0 ** round(math.log2(self._texel_bits / 4) / 2)), len(self.spec.channels)
-        one, four, _, two = _BLOCK_FORMATS[self.name]
+        one, four, _, two = _BLOCK_FORMATS[self.formats]
         thin, half, quarter = top / 5, (top / 2, top / 2), (top / 4, top / 4)
         fine = [
             [PrimaryPlan(shape, format) for shape in shapes]
@@ -161,7 +161,7 @@ class Space:
         top = 2.0 ** math.ceil(max(primary.level_bias for primary in layout.primaries))
         fine = [p for p in layout.primaries if p.stretched or max(p.scales) > top / 2][-2:]
         scales = [top / rng.choice([2, 2, 4]), top / rng.choice([2, 4, 4])][: max(0, self._most_primaries - len(fine))]
-        formats = [name for name in dict.fromkeys(_BLOCK_FORMATS[self.name]) if self._suits(name)]
+        formats = [name for name in dict.fromkeys(_BLOCK_FORMATS[self.formats]) if self._suits(name)]
         coarse = [PrimaryPlan((scale, scale), rng.choice(formats)) for scale in scales]
         return self._filled(fine + coarse, range(len(fine)), rng)
 

@@ -76,7 +76,7 @@ def train_default(material: Material, budget: int, options: CompressOptions, run
     # or where a lone primary has too few channels.
     has_masks = any(role in ("metallic", "opacity") for role, _ in spec.channels)
     axes = options.cascade_dimensions or (3 if has_masks or fetches == 2 or not options.mips else 2)
-    space = Space(spec, budget, fetches, options.mips, axes, options.layout)
+    space = Space(spec, budget, fetches, options.mips, axes, options.formats)
     search = run.stage("search", 0, _STAGES[0])
     with compiling_ahead():
         chosen = search.result(

@@ -18,7 +18,7 @@ def blank_array(shape: ArrayShape, format: str) -> Array:
 
 def to_sampler(
     spec: MaterialSpec,
-    layout: str,
+    recipe: str,
     network: Network,
     arrays: Sequence[Array],
     bases: Sequence[np.ndarray],
@@ -49,11 +49,11 @@ def to_sampler(
     pointers = np.split(network.pointer(), np.cumsum([len(network.arrays[c].size) for c in network.cascades]))
     cascades = tuple(Cascade(names[c], converted(p)) for c, p in zip(network.cascades, pointers, strict=False))
     named = dict(zip(names, arrays, strict=True))
-    return Sampler(spec, layout, named, tuple(fetches), cascades, converted(network.output()), network.bounds.copy())
+    return Sampler(spec, recipe, named, tuple(fetches), cascades, converted(network.output()), network.bounds.copy())
 
 
-def counted_bytes(spec: MaterialSpec, layout: str, network: Network, formats: Sequence[str]) -> int:
+def counted_bytes(spec: MaterialSpec, recipe: str, network: Network, formats: Sequence[str]) -> int:
     """Exactly what the network will count as once trained: training changes no length in the file."""
     arrays = [blank_array(shape, format) for shape, format in zip(network.arrays, formats, strict=True)]
-    sampler = to_sampler(spec, layout, network, arrays, [np.eye(network.features)], np.zeros(network.features))
+    sampler = to_sampler(spec, recipe, network, arrays, [np.eye(network.features)], np.zeros(network.features))
     return container.counted_bytes(sampler.to_asset())

@@ -142,6 +142,5 @@ class Fit:
             arrays.append(Array.from_cells([(cells - low) / span]))
             bases.append(np.diag(span))
             shifts.append(low)
-        name = self._options.layout
-        sampler = to_sampler(goal.spec, name, network, arrays, bases, np.concatenate(shifts))
+        sampler = to_sampler(goal.spec, self._options.recipe, network, arrays, bases, np.concatenate(shifts))
         return replace(sampler, output=sampler.output / goal.scales[:, None], bounds=goal.bounds)

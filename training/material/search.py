@@ -138,7 +138,7 @@ def choose_layout(goal: Goal, space: Space, options: CompressOptions, progress: 
         if not scores:
             break
     # Some layouts start slowly, so the best few train again, for longer and on more of the material.
-    fitted = (fit_layout(layout, space.spec, space.budget, options.layout) for layout in best())
+    fitted = (fit_layout(layout, space.spec, space.budget, options.recipe) for layout in best())
     finalists = list(itertools.islice(filter(None, fitted), min(1 + 2 * rounds // 3, effort.heats[0][0])))
     if not finalists:
         raise BudgetError(f"no layout fits {space.budget} bytes")
