@@ -78,14 +78,14 @@ def test_blocks_stay_compressed_and_are_decoded_where_the_driver_lacks_the_forma
 
 
 def torch_model(shading):
-    if shading == "reference":
+    if shading in ("reference", "textbook"):
         return disney
     model = MODELS[shading]()
     load_arrays(model, container.load(FOLDER / "brdf.din"))
     return model
 
 
-@pytest.mark.parametrize("shading", ["reference", "din", "din-fast"])
+@pytest.mark.parametrize("shading", ["reference", "textbook", "din", "din-fast"])
 def test_the_brdfs(gl, shading):
     """Rebuilds a lit sphere in torch from the G-buffer's own normals and depths."""
     scene = Scene.framing(sphere("roughness", 0.5))
