@@ -6,6 +6,7 @@ python examples/draw_export.py rock base_color.png
 
 import ctypes
 import json
+import re
 import struct
 import sys
 from pathlib import Path
@@ -17,6 +18,8 @@ from PIL import Image
 TEXTURE_2D, WRAP_S = 0x0DE1, 0x2802
 BLOCK_FORMATS = {"bc1": 0x83F0, "bc3": 0x83F3, "bc4": 0x8DBB, "bc5": 0x8DBD}
 BLOCK_FORMATS |= {"etc2_rgb": 0x9274, "etc2_rgba": 0x9278, "eac_r": 0x9270, "eac_rg": 0x9272}
+DTYPES = {"8": "f1", "16f": "f2", "32f": "f4"}
+FILTERS = {"linear": moderngl.LINEAR, "nearest": moderngl.NEAREST}
 WRAPS = {"clamp": 0x812F, "repeat": 0x2901, "mirror": 0x8370}
 
 
@@ -33,12 +36,16 @@ def ktx2_levels(path: Path, count: int) -> list[bytes]:
 
 def load_texture(context: moderngl.Context, folder: Path, about: dict[str, Any]) -> Any:
     levels, format = ktx2_levels(folder / about["file"], about["levels"]), about["format"]
-    channels, dtype = len(format.rstrip("168f")) if format[0] == "r" else 4, "f2" if format.endswith("16f") else "f1"
+    layout, depth = re.findall(r"([rgba]+)(.+)", "rgba8" if format in BLOCK_FORMATS else format)[0]
+    channels, dtype = len(layout), DTYPES[depth]
+    filters = (FILTERS[about["filter"]],) * 2
     if about["type"] == "3D":
         volume = context.texture3d(about["size"], channels, levels[0], dtype=dtype)
         volume.repeat_x = volume.repeat_y = volume.repeat_z = False
+        volume.filter = filters
         return volume
     texture = context.texture(about["size"], channels, dtype=dtype)
+    texture.filter = filters
     if len(levels) > 1:
         texture.build_mipmaps()  # makes room for the levels, and turns trilinear filtering on
         if "llvmpipe" not in context.info["GL_RENDERER"]:  # its anisotropic filter blurs even a head-on view
@@ -65,21 +72,28 @@ def load_texture(context: moderngl.Context, folder: Path, about: dict[str, Any])
     return texture
 
 
-def main(folder: Path, output: Path, role: str = "base_color", lod: int = 0) -> None:
-    description = json.loads(next(folder.glob("*.json")).read_text())
+def draw(folder: Path, description: dict[str, Any], fragment: str, size: tuple[int, int]) -> Image.Image:
+    """Fills a picture with a fragment shader, into which the exported one is pasted."""
     egl: Any = {"backend": "egl", "libegl": "libEGL.so.1", "libgl": "libGL.so.1"} if sys.platform == "linux" else {}
     context = moderngl.create_context(330, standalone=True, **egl)
-    vertex, fragment = (Path(__file__).with_suffix(suffix).read_text() for suffix in (".vert", ".frag"))
+    vertex = Path(__file__).with_suffix(".vert").read_text()
     fragment = fragment.replace("// THE EXPORTED SHADER", (folder / description["shader"]).read_text())
-    program = context.program(vertex, fragment.replace("ROLE", role))
+    program = context.program(vertex, fragment)
     for unit, about in enumerate(description["textures"]):
         if program.get(about["uniform"], None) is not None:
             load_texture(context, folder, about).use(unit)
             program[about["uniform"]] = unit
-    width, height = (max(1, side >> lod) for side in description["size"])
-    (target := context.simple_framebuffer((width, height))).use()
+    target = context.simple_framebuffer(size)
+    target.use()
     context.vertex_array(program, []).render(vertices=3)
-    Image.frombytes("RGB", (width, height), target.read()).save(output)
+    return Image.frombytes("RGB", size, target.read())
+
+
+def main(folder: Path, output: Path, role: str = "base_color", lod: int = 0) -> None:
+    description = json.loads(next(folder.glob("*.json")).read_text())
+    fragment = Path(__file__).with_suffix(".frag").read_text().replace("ROLE", role)
+    width, height = (max(1, side >> lod) for side in description["size"])
+    draw(folder, description, fragment, (width, height)).save(output)
 
 
 if __name__ == "__main__":

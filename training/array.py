@@ -134,7 +134,7 @@ class DifferentiableArray(nn.Module):
 
     def export(self, depth: Literal["8", "16f", "32f"] = "8") -> list[Array]:
         """The baked cells as textures, one for each four channels."""
-        values = self.values().detach().cpu().numpy()
+        values = self.values().detach().float().cpu().numpy()
         if depth == "8" and not self.quantize and not (values.min() >= 0 and values.max() <= 1):
             raise ValueError('values outside [0, 1] do not fit 8 bits: export at depth "16f"')
         groups = [values[..., first : first + 4] for first in range(0, values.shape[-1], 4)]

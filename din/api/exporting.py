@@ -1,22 +1,37 @@
 """`din export`."""
 
 import logging
+import os
 import re
+import sys
+from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from din.engines.engine import CONTAINERS, engine_files, exported, without_blocks
+from din.assets.shading import check_arrays, shipped_arrays
+from din.engines.brdf import SHADINGS, Brdf, exported_brdf
+from din.engines.dialects import DIALECTS
+from din.engines.engine import exported, without_blocks
+from din.engines.exported import CONTAINERS, Exported, engine_files
+from din.engines.function import DEPTHS, exported_function
 from din.engines.godot import godot_files
 from din.engines.web import material_page, model_page
 from din.format.array import Array
+from din.format.container import validating
 from din.format.filtering import MAX_ANISOTROPY
+from din.inputs.models.formats import is_gltf
 from din.materials.sampler import Sampler
 from din.renderer.modes import check_anisotropy
 from din.system import atomic
 from din.system.errors import InputError, check_choice
+from din.system.names import safe_name
 from din.system.paths import PathLike
 
-from .files import load_compressed_model, load_samplers
+from .files import load_compressed_model, load_samplers, open_file
+
+if TYPE_CHECKING:
+    from torch import nn
 
 log = logging.getLogger("din")
 TARGETS = ("glsl", "gles", "hlsl", "wgsl", "godot", "web")
@@ -44,8 +59,71 @@ def _loadable(sampler: Sampler, file: PathLike, target: str, container: str) -> 
     return without_blocks(sampler, refused)
 
 
+def _chosen_brdf(file: PathLike | None, shading: str | None) -> Brdf:
+    """Loads the user's BRDF or GGX file, or without one, the shipped arrays of that shading."""
+    if file is None:
+        kind = "ggx" if shading in SHADINGS["ggx"] else "brdf"
+        return Brdf(shading or SHADINGS[kind][0], shipped_arrays(kind))
+    asset = open_file(Path(file))
+    if asset.kind not in SHADINGS:
+        raise InputError(f"{file}: holds a {asset.kind}, not a BRDF")
+    with validating(Path(file)):
+        check_arrays(asset.kind, asset.arrays)
+    held = SHADINGS[asset.kind]
+    if shading not in (None, *held):
+        raise InputError(f"{file}: holds the shading {' and '.join(held)}, not {shading}")
+    return Brdf(shading or held[0], asset.arrays)
+
+
+def _exported_module(module: "nn.Module", depth: str | Sequence[str] | None, target: str, prefix: str) -> Exported:
+    # Whatever is a module has imported torch already.
+    torch = sys.modules.get("torch")
+    if torch is None or not isinstance(module, torch.nn.Module):
+        raise InputError(f"can export a file's path or a torch module, not a {type(module).__name__}")
+    from din.training.chain import bake_chain
+
+    chain = bake_chain(module)
+    if depth is None:
+        depth = "16f"
+    depths = list(depth) if isinstance(depth, list | tuple) else [depth] * len(chain)
+    if len(depths) != len(chain):
+        raise InputError(f"the module has {len(chain)} arrays, but depth has {len(depths)} entries")
+    for each in depths:
+        check_choice("depth", each, DEPTHS)
+    return exported_function(chain, depths, target, prefix)
+
+
+def _files(result: Exported, container: str) -> dict[str, bytes]:
+    return godot_files(result) if result.target == "godot" else engine_files(result, container)
+
+
+def _pages(file: Path, anisotropy: int, brdf: Brdf) -> dict[str, bytes]:
+    """Makes a web page of each texture set, and of the whole if it is a model."""
+    model = load_compressed_model(file)
+    pages = {"index.html": model_page(model, anisotropy, brdf)} if model else {}
+    for folder, sampler in load_samplers(file).items():
+        pages[os.path.join(folder, "index.html")] = material_page(sampler, anisotropy, brdf)
+    return pages
+
+
+def _write_together(folder: PathLike, files: dict[str, bytes]) -> list[Path]:
+    """Writes the files, of which none replaces an old one until all are written."""
+    paths = [Path(folder) / name for name in files]
+    with ExitStack() as stack:
+        for path, data in zip(paths, files.values(), strict=True):
+            stack.enter_context(atomic.replacing(path)).write_bytes(data)
+    return paths
+
+
+def _refuse(what: object, **options: object) -> None:
+    """Raises an error if any of these options, which mean nothing for `what`, is given."""
+    for name, value in options.items():
+        if value is not None:
+            raise InputError(f"{what} takes no {name}")
+
+
 def export(
-    file: PathLike,
+    file: "PathLike | nn.Module",
     output: PathLike,
     *,
     target: str = "glsl",
@@ -53,40 +131,60 @@ def export(
     prefix: str = "din",
     decode_blocks: bool = False,
     anisotropy: int | None = None,
+    shading: str | None = None,
+    brdf: PathLike | None = None,
+    depth: str | Sequence[str] | None = None,
 ) -> list[Path]:
-    """Writes a material into the folder `output`, for an engine or a browser. Returns the files written.
+    """Writes textures and a shader into the folder `output`, for an engine or a browser. Returns the files written.
 
-    A model gets a folder for each of its texture sets, and with the target "web" a page that shows it whole.
+    `file` is a material, a model, a BRDF or a GGX file. A model gets a folder for each of its texture sets, and with
+    the target "web" a page that shows it whole. In place of a file, a `DifferentiableArray` or a `torch.nn.Sequential`
+    of them becomes a shader with the function `din_evaluate(x)`.
 
-    target         "glsl", "gles", "hlsl", "wgsl", "godot" or "web"
+    target         "glsl", "gles", "hlsl", "wgsl", "godot", or for a material or a model, "web"
     container      of the textures: "ktx2" or "dds"
-    prefix         what the shader's global names start with; two materials in one shader need different ones
+    prefix         what the shader's global names start with; two exports in one shader need different ones
     decode_blocks  writes block-compressed arrays as plain 8-bit ones, which take more room than the ratio says
     anisotropy     from 1 to 16: what the shader and the description ask of the hardware. Left out, 16, or 4 for Godot
+    shading        the learned BRDF: "din-fast", which is the default, the paper's "din", or "ggx"
+    brdf           a BRDF or GGX file to write beside a material, in place of the shipped one
+    depth          of a module's cells, for all its arrays or as a list for each: "8", "16f", which is the default,
+                   or "32f", which the shader interpolates exactly, with a fetch for each corner
     """
     check_choice("target", target, TARGETS)
     check_choice("container", container, ("ktx2",) if target in ("godot", "web") else tuple(CONTAINERS))
     check_anisotropy(anisotropy)
+    if shading is not None:
+        check_choice("shading", shading, (*SHADINGS["brdf"], *SHADINGS["ggx"]))
     if not re.fullmatch(r"(?!(gl|webgl)(_|$))[A-Za-z][A-Za-z0-9]*(_[A-Za-z0-9]+)*_?", prefix, re.IGNORECASE):
         raise InputError(
             f"a prefix is letters, digits and single underscores, starts with a letter, and is not gl: {prefix!r}"
         )
+    prefix = prefix.rstrip("_")
+
+    if not isinstance(file, str | os.PathLike):
+        _refuse("a module", shading=shading, brdf=brdf)
+        check_choice("a module's target", target, tuple(DIALECTS))
+        return _write_together(output, _files(_exported_module(file, depth, target, prefix), container))
+
+    path = Path(file)
+    _refuse(f"{path}: a file", depth=depth)
+    kind = "model" if is_gltf(path) else open_file(path).kind
+    if kind in SHADINGS:
+        _refuse(f"{path}: a BRDF", brdf=brdf)
+        check_choice(f"{path}: a BRDF's target", target, tuple(DIALECTS))
+        result = exported_brdf(_chosen_brdf(path, shading), safe_name(path.stem), target, prefix)
+        return _write_together(output, _files(result, container))
+
     anisotropy = anisotropy or (_GODOT_ANISOTROPY if target == "godot" else MAX_ANISOTROPY)
-    files: dict[Path, bytes] = {}
-    if target == "web" and (model := load_compressed_model(Path(file))):
-        files[Path(output) / "index.html"] = model_page(model, anisotropy)
-    for folder, sampler in load_samplers(Path(file)).items():
-        if target == "web":
-            made = {"index.html": material_page(sampler, anisotropy)}
-        else:
-            sampler = _loadable(without_blocks(sampler) if decode_blocks else sampler, file, target, container)
-            result = exported(sampler, target, anisotropy, prefix.rstrip("_"))
-            made = godot_files(result) if target == "godot" else engine_files(result, container)
-        files |= {Path(output) / folder / name: data for name, data in made.items()}
+    chosen = _chosen_brdf(brdf, shading) if brdf or shading else None
+    if target == "web":
+        return _write_together(output, _pages(path, anisotropy, chosen or Brdf.shipped()))
+    files = {}
+    for folder, sampler in load_samplers(path).items():
+        sampler = _loadable(without_blocks(sampler) if decode_blocks else sampler, file, target, container)
+        made = _files(exported(sampler, target, anisotropy, prefix, chosen), container)
+        files |= {os.path.join(folder, name): data for name, data in made.items()}
     if not files:
         raise InputError(f"{file}: has no compressed textures to export")
-    # The files belong together, so none replaces an old one until all are written.
-    with ExitStack() as stack:
-        for path, data in files.items():
-            stack.enter_context(atomic.replacing(path)).write_bytes(data)
-    return list(files)
+    return _write_together(output, files)

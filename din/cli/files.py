@@ -82,8 +82,14 @@ def export(
     anisotropy: Annotated[
         int | None, Option(metavar="1..16", help="Of the shader's filtering; by default 16, or 4 for Godot.")
     ] = None,
+    shading: Annotated[
+        str | None, Option(metavar="din-fast|din", help="The learned BRDF: ours, the default, or the paper's.")
+    ] = None,
+    brdf: Annotated[
+        Path | None, Option(metavar="FILE", help="A BRDF or GGX file that you trained, to go beside a material.")
+    ] = None,
 ) -> None:
-    """Write a material as textures and a shader, as a Godot material, or as a web page."""
+    """Write a material or a BRDF as textures and a shader, as a Godot material, or as a web page."""
     for path in din.export(
         file,
         output,
@@ -92,5 +98,7 @@ def export(
         prefix=prefix,
         decode_blocks=decode_blocks,
         anisotropy=anisotropy,
+        shading=shading,
+        brdf=brdf,
     ):
         say(path)

@@ -5,10 +5,11 @@ import base64
 from din.format.array import Array
 from din.shaders import compose
 
-from .engine import Exported
+from .exported import Exported
 
 _FORMATS = {
     "r8": "Red8", "rg8": "RedGreen", "rgba8": "RGBA8", "r16f": "RHalf", "rg16f": "RGHalf", "rgba16f": "RGBAHalf",
+    "r32f": "RFloat", "rg32f": "RGFloat", "rgba32f": "RGBAFloat",
     "bc1": "DXT1 RGB8", "bc3": "DXT5 RGBA8", "bc4": "RGTC Red8", "bc5": "RGTC RedGreen8",
     "etc2_rgb": "ETC2_RGB8", "etc2_rgba": "ETC2_RGBA8", "eac_r": "ETC2_R11", "eac_rg": "ETC2_RG11",
 }  # fmt: skip
@@ -35,7 +36,10 @@ def _texture(name: str, array: Array) -> list[str]:
 
 
 def godot_files(result: Exported) -> dict[str, bytes]:
-    name, roles = result.name, result.sampler.spec.roles
+    """A material gets a shader that is ready to use, and a function or a BRDF the start of one."""
+    name = result.name
+    template = "export/godot.gdshader.jinja" if "roles" in result.facts else "export/godot_include.gdshader.jinja"
+    shader = compose(template, **(result.facts | {"name": name, "prefix": result.dialect.prefix}))
     parameters = "".join(f'shader_parameter/{uniform} = SubResource("{uniform}")\n' for uniform in result.textures)
     sections = [
         '[gd_resource type="ShaderMaterial" format=4]\n',
@@ -45,8 +49,6 @@ def godot_files(result: Exported) -> dict[str, bytes]:
     ]
     return {
         f"{name}.tres": "\n".join(sections).encode(),
-        f"{name}.gdshader": compose(
-            "export/godot.gdshader.jinja", name=name, prefix=result.prefix, roles=roles
-        ).encode(),
+        f"{name}.gdshader": shader.encode(),
         f"{name}.gdshaderinc": result.shader.encode(),
     }

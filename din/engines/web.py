@@ -9,17 +9,17 @@ from typing import Any
 import jinja2
 import numpy as np
 
-from din.assets.shading import shipped_arrays
 from din.format.array import Array
 from din.materials.sampler import Sampler, decoded_sampler, source_sampler
 from din.models.model import ATTRIBUTES, Model, Part
 from din.models.placing import translation
 from din.models.texture_units import UNITS, within_units
 from din.shaders import compose
-from din.shaders.atlas import pack_arrays
 from din.shaders.surface_plan import surface_code
 
-from .engine import describe_texture, exported, without_blocks
+from .brdf import Brdf
+from .engine import exported, material_surface, without_blocks
+from .exported import describe_texture
 
 
 def _packed(values: np.ndarray) -> str:
@@ -37,31 +37,32 @@ def _page(name: str, payload: dict[str, Any]) -> bytes:
     return template.render(name=name, payload=payload, script=script).encode("utf-8", "replace")
 
 
-def material_page(sampler: Sampler, anisotropy: int) -> bytes:
-    result, roles = exported(without_blocks(sampler), "gles", anisotropy), list(sampler.spec.roles)
+def material_page(sampler: Sampler, anisotropy: int, brdf: Brdf) -> bytes:
+    result = exported(without_blocks(sampler), "gles", anisotropy, brdf=brdf)
+    roles = list(sampler.spec.roles)
     program = {
         "vertex": compose("common/screen.vert", version="300 es"),
         "fragment": compose(
             "export/web.frag",
             material=result.shader,
             roles=roles,
-            surface=result.surface,
-            shading="din-fast",
+            surface=material_surface(sampler),
+            shading=brdf.shading,
             hdri=False,
         ),
         "textures": {uniform: index for index, uniform in enumerate(result.textures)},
     }
-    textures = [_texture(uniform, array, result.anisotropy) for uniform, array in result.textures.items()]
+    textures = [_texture(uniform, array, result.dialect.anisotropy) for uniform, array in result.textures.items()]
     return _page(
         sampler.spec.name, {"size": sampler.spec.size, "roles": roles, "textures": textures, "programs": [program]}
     )
 
 
-def model_page(model: Model, anisotropy: int) -> bytes:
+def model_page(model: Model, anisotropy: int, brdf: Brdf) -> bytes:
     """The model is moved into the unit sphere."""
     model = model.near_origin()
     samplers = [without_blocks(s.compressed or source_sampler(s.source)) for s in model.texture_sets]  # type: ignore[arg-type]
-    atlas, textures, numbers = pack_arrays(shipped_arrays("brdf")), list[dict[str, Any]](), dict[int, int]()
+    atlas, textures, numbers = brdf.atlas(), list[dict[str, Any]](), dict[int, int]()
 
     plain: dict[int, Sampler] = {}
 
@@ -82,7 +83,7 @@ def model_page(model: Model, anisotropy: int) -> bytes:
         code = replace(surface_code(surface, own, (), "color" in attributes, True, anisotropy), encoded=set())
         fragment = compose(
             "export/model.frag", surface=code, alpha=surface.alpha, attributes=attributes, brdf_arrays=atlas, lights=1,
-            shading="din-fast", grid=1, forward=True, unlit=False, sky="built-in", hdri=False, emulated_anisotropy=1,
+            shading=brdf.shading, grid=1, forward=True, unlit=False, sky="built-in", hdri=False, emulated_anisotropy=1,
         )  # fmt: skip
         used = {name: texture_number(a, l.anisotropy) for l in code.layers for name, a in l.plan.textures.items()}
         return {

@@ -38,8 +38,8 @@ DinMaterial din_sample(vec2 uv) {
     return din_sample_gradients(uv, dFdx(uv), dFdy(uv));
 }
 
-{% if brdf %}
+{% if shading %}
 #ifdef DIN_BRDF
-#include "shading/din-fast.glsl"
+#include "shading/{{ shading }}.glsl"
 #endif
 {% endif %}

@@ -1,4 +1,6 @@
 import json
+import os
+from pathlib import Path
 
 import pytest
 
@@ -56,3 +58,13 @@ def three(browser, project):
 
     with browsers.serving(project) as address:
         yield page
+
+
+@pytest.fixture(scope="session")
+def device():
+    for driver in Path("/usr/share/vulkan/icd.d").glob("lvp_*"):
+        os.environ.setdefault("VK_ICD_FILENAMES", str(driver))
+    os.environ.setdefault("WGPU_BACKEND_TYPE", "Vulkan") if "VK_ICD_FILENAMES" in os.environ else None
+    import wgpu
+
+    return wgpu.gpu.request_adapter_sync().request_device_sync(required_features=["texture-compression-bc"])

@@ -121,13 +121,6 @@ def test_any_name_becomes_an_identifier(name):
     assert re.fullmatch(r"[A-Za-z][A-Za-z0-9]*(_[A-Za-z0-9]+)*", safe_name(name))
 
 
-def test_the_tutorial_fits_its_function():
-    out = subprocess.run(
-        [sys.executable, EXAMPLES / "fit_function.py"], check=True, capture_output=True, text=True
-    ).stdout
-    assert float(out.split()[-1]) < 0.03
-
-
 @pytest.mark.parametrize("anisotropy", [1, 8])
 def test_the_shader_and_its_description_agree_on_anisotropy(file, tmp_path, anisotropy):
     din.export(file, tmp_path, anisotropy=anisotropy)

@@ -7,9 +7,13 @@ import struct
 
 import numpy as np
 import pytest
+import torch
+from exported_shaders import run
 
 import din
 from benchmarks.browsers import MODULES, serving
+from din.assets import FOLDER
+from din.imaging.grid import texel_centres
 from din.imaging.metrics import psnr
 from helpers import VIEW_SIZE, VIEWS, as_shaders_give, expected_view, read_png
 
@@ -73,6 +77,21 @@ new Engine({executable: "godot/index", mainPack: "test.pck", canvasResizePolicy:
   .startGame();
 </script><link rel="icon" href="data:,">"""
 LAYOUTS = ("default", "portable", "mobile", "paper")
+# What is exported without a material, with its options and a statement that sets `result` from UV.
+EVALUATE = "result = vec4(din_evaluate(vec4(UV, 2.0 * UV.y - UV.x, 1.5 * UV.x)), 1.0);"
+RESPOND = """DinMaterial m = din_default_material(); m.roughness = 0.3 + 0.7 * UV.y; m.sheen = 0.5; m.clearcoat = 0.5;
+vec3 v = vec3(0.6, 0.0, 0.8); vec3 l = normalize(vec3(2.0 * UV.x - 1.5, 0.2, 0.8));
+result = vec4(din_respond(din_prepare(m, v), v, l), 1.0);"""
+CELLS = torch.rand(3, 4, 2, 3, 3, generator=torch.Generator().manual_seed(0))
+MODULE = din.DifferentiableArray((3, 2, 4, 3), 3, init=CELLS, wrap=("clamp", "mirror", "repeat", "repeat"))
+ALONE = {
+    "function16": (MODULE, {}, EVALUATE),
+    "function32": (MODULE, {"depth": "32f"}, EVALUATE),
+    "paper_brdf": (FOLDER / "brdf.din", {"shading": "din"}, RESPOND),
+    "fast_brdf": (FOLDER / "brdf.din", {}, RESPOND),
+    "ggx": (FOLDER / "ggx.din", {}, RESPOND),
+}
+SHOW_ALONE = 'shader_type canvas_item;\n#include "%s"\nvoid fragment() { vec4 result; %s COLOR = result; }'
 
 
 def pack(folder):
@@ -108,6 +127,11 @@ def pictures(browser, compressed, tmp_path_factory):
         ]  # fmt: skip
     common["material"] = common["material"].replace(layout, "portable")
     jobs += [common | {"name": f"ball {height}", "size": (256, 256), "height": height} for height in (0.0, 0.15)]
+    for name, (source, options, body) in ALONE.items():
+        material, _, include = din.export(source, site / "game" / name, target="godot", **options)
+        (include.parent / "show.gdshader").write_text(SHOW_ALONE % (include.name, body))
+        paths = {"material": f"res://{name}/{material.name}", "shader": f"res://{name}/show.gdshader"}
+        jobs.append({"name": name, "size": VIEW_SIZE, "role": 0, "place": [0, 0, 1]} | paths)
     texts = {"project.godot": PROJECT, "main.tscn": SCENE, "main.gd": SCRIPT, "jobs.json": json.dumps(jobs)}
     for name, text in texts.items():
         (site / "game" / name).write_text(text)
@@ -134,6 +158,15 @@ def test_every_channel_is_that_of_din_sample(pictures, file, view):
     for role, expected in expected_view(file, view).items():
         drawn = pictures[f"{file.parent.name} {view} {role}"][..., : expected.shape[2]]
         assert psnr(drawn, as_shaders_give(role, expected)) > 45, role
+
+
+@pytest.mark.parametrize("name", ALONE)
+def test_functions_and_brdfs_are_those_of_the_glsl(pictures, tmp_path, name):
+    source, options, body = ALONE[name]
+    din.export(source, tmp_path, **options)
+    expected = run(None, tmp_path, "vec2 UV = read(0).xy;" + body, texel_centres(VIEW_SIZE))[:, :3]
+    assert expected.std() > 0.02
+    assert psnr(pictures[name].reshape(-1, 3), expected.clip(0, 1)) > 50
 
 
 def test_the_ready_material_is_lit_and_displaces(pictures):

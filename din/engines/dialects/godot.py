@@ -5,7 +5,7 @@ import math
 from din.format.array import Array
 
 from .glsl import CLike
-from .writer import Expression, listed
+from .writer import Expression, is_filtered, listed
 
 _WRAPS = {"repeat": "0.0", "clamp": "1.0", "mirror": "2.0"}
 
@@ -25,9 +25,9 @@ class Godot(CLike):
     def texture(self, type: str, name: str) -> str:
         array = self.textures[name]
         mips = "" if array.levels == 1 else "_mipmap" + "_anisotropic" * (self.anisotropy > 1)
-        return (
-            f"uniform {type} {name} : filter_linear{mips}, repeat_{'enable' if 'repeat' in array.wrap else 'disable'};"
-        )
+        filtering = "linear" if is_filtered(array) else "nearest"
+        repeat = "enable" if "repeat" in array.wrap else "disable"
+        return f"uniform {type} {name} : filter_{filtering}{mips}, repeat_{repeat};"
 
     def built_in(self, name: str, arguments: list[Expression]) -> str:
         array = self.textures.get(arguments[0].text)

@@ -28,6 +28,11 @@ def _parser() -> Lark:
     return Lark.open("program.lark", __file__, parser="lalr")
 
 
+def is_filtered(array: Array) -> bool:
+    """Whether the texture is read with linear filtering. WebGL2 and WebGPU need not filter 32-bit floats."""
+    return not array.format.endswith("32f")
+
+
 def widest(expressions: list[Expression]) -> str:
     return max((expression.type for expression in expressions), key=lambda type: WIDTHS.get(type, 0))
 
@@ -148,6 +153,8 @@ class Writer(ABC):
             return self.struct(
                 self._declare(first, first), [(field.children[0], field.children[1]) for field in others]
             )
+        if item.data == "uniform" and not first.children[0].startswith("sampler"):
+            return ""  # for the renderer's offline encoders, whose work an exported shader does itself
         type, name = first.children[0], self._declare(*first.children)
         if item.data == "uniform":
             return self.texture(type, name)
