@@ -1,17 +1,17 @@
 """The renders in docs/images, all of built-in content."""
 
 import din
-from din.imaging.pictures import split_picture, to_pillow
+from din.imaging.images import read_image
+from din.imaging.pictures import to_pillow
 from din.imaging.resample import box_resize
-from din.renderer.modes import GROUND_TRUTH, OURS
 
-from .common import ROOT
+from .common import OUT, ROOT
 
 
 def main() -> None:
-    size = (1920, 1080)
-    ours, truth = din.render(size=size), din.render(size=size, texture="source", shading="reference", spp=16)
-    pictures = {"gallery": split_picture(ours, truth, f"{OURS}, at 12x", str(GROUND_TRUTH))}
+    OUT.mkdir(exist_ok=True)
+    din.demo(output=OUT / "gallery.png", size=(1920, 1080))  # it holds times, so run this on an idle machine
+    pictures = {"gallery": read_image(OUT / "gallery.png").pick("rgb")}
     pictures |= {
         name: box_resize(din.render(name, size=(1280, 720)), (640, 360)) for name in ("ggx", "sdf", "radiance")
     }

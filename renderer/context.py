@@ -17,6 +17,7 @@ INSTALL_HINT = (
 _SIGNATURES = {
     "glBindTexture": (c_uint, c_uint),
     "glClear": (c_uint,),
+    "glClearBufferfv": (c_uint, c_int, c_void_p),
     "glCompressedTexImage2D": (c_uint, c_int, c_uint, c_int, c_int, c_int, c_int, c_void_p),
     "glFramebufferRenderbuffer": (c_uint, c_uint, c_uint, c_uint),
     "glBindRenderbuffer": (c_uint, c_uint),

@@ -19,6 +19,7 @@ PLANES = {
     "view": "f2",  # ToV, BoV, NoV
 }
 _IMAGES = {"display": "f1", "radiance": "f4"}
+_COLOR = 0x1800
 _STENCIL_INDEX, _UNSIGNED_INT = 0x1901, 0x1405
 _FRAMEBUFFER, _RENDERBUFFER, _DEPTH_STENCIL_ATTACHMENT, _DEPTH24_STENCIL8 = 0x8D40, 0x8D41, 0x821A, 0x88F0
 
@@ -57,6 +58,11 @@ class Targets:
         framebuffer.use()
         framebuffer.scissor = region or (0, 0, *self.size)
         return framebuffer
+
+    def clear_color(self) -> None:
+        """Blackens the image in use. moderngl's `clear` would also wipe the depth, which later passes test."""
+        black = (ctypes.c_float * 4)()
+        call(self.context, "glClearBufferfv", _COLOR, 0, black)
 
     def probe(self, x: int, y: int, planes: tuple[str, ...]) -> tuple[int, list[float]] | None:
         """The surface's number, and the u, v and footprint, that the last G-buffer pass left at a pixel."""

@@ -14,7 +14,8 @@ import moderngl
 import numpy as np
 
 from din.format.filtering import MAX_ANISOTROPY
-from din.models.model import Part, Surface
+from din.materials.sampler import Sampler
+from din.models.model import Part, Surface, TextureSet
 from din.models.texture_units import UNITS, within_units
 from din.shaders.encoders import encoder_uniforms
 from din.shaders.surface_plan import surface_code
@@ -41,6 +42,14 @@ _STENCIL_TEST, _STENCIL_BIT, _ALWAYS, _EQUAL, _KEEP, _REPLACE = 0x0B90, 0x400, 0
 
 def _stencil_value(surface: int) -> int:
     return surface % _STENCIL_VALUES + 1
+
+
+def _resource_mode(textures: TextureSet, texture: str) -> str:
+    """Gives the mode under which `Resources` finds a form. There, "din" is a set's compressed form of any method."""
+    paper = textures.made_by("paper")
+    if texture == "paper" and paper is not None and paper is textures.compressed:
+        return "din"
+    return texture
 
 
 class Renderer:
@@ -91,7 +100,13 @@ class Renderer:
     def texture_bytes(self, texture: str) -> int:
         """What a GPU holds for the materials in one texture mode."""
         volume = self.model.volume.to_asset().gpu_bytes if self.model.volume else 0
-        return volume + sum(self.resources.gpu_bytes(textures, texture) for textures in self.model.texture_sets)
+        return volume + sum(
+            self.resources.gpu_bytes(textures, _resource_mode(textures, texture))
+            for textures in self.model.texture_sets
+        )
+
+    def _sampler(self, textures: TextureSet, texture: str) -> Sampler:
+        return self.resources.sampler(textures, _resource_mode(textures, texture))
 
     def probe(self, x: int, y: int) -> tuple[Surface, list[float]] | None:
         """The surface, uv and footprint that the last G-buffer pass left at a pixel."""
@@ -139,7 +154,7 @@ class Renderer:
         if surface is not None:
             described = self.model.surfaces[surface]
             sets = [self.model.texture_sets[layer.texture_set] for layer in described.layers]
-            samplers = [self.resources.sampler(texture_set, mode.texture) for texture_set in sets]
+            samplers = [self._sampler(texture_set, mode.texture) for texture_set in sets]
             units = UNITS - len(self._planes(mode)) - 2  # the BRDF and the environment have one each
             samplers = within_units(samplers, units, self.resources.decoded)
             baked = len(self.model.surfaces) <= _BAKED_SURFACES
@@ -231,7 +246,7 @@ class Renderer:
         call(context, "glStencilOp", _KEEP, _KEEP, _KEEP)
         call(context, "glStencilFunc", _EQUAL, 0, 255)
         if mode.aov:
-            framebuffer.clear()
+            self.targets.clear_color()
         else:
             self.program(_SCREEN, "lighting/background.frag", mode, tonemap=tonemap).fill_viewport(uniforms)
         self._shade_surfaces(mode, uniforms, framebuffer, (x, y, width, height), tonemap)

@@ -51,8 +51,11 @@ def shapes_only() -> Model:
 
 
 def gallery(*, sources: bool = True) -> Model:
+    """The built-in scene. Each material comes compressed twice: by our codec, and as the paper's sampler."""
     model = shapes_only()
     for name in RECIPES:
         compressed = Sampler.load(FOLDER / "gallery" / f"{name}.din")
-        model.texture_sets.append(TextureSet(material(name) if sources else None, compressed))
+        paper = Sampler.load(FOLDER / "gallery" / f"{name}-paper.din")
+        source = material(name) if sources else None
+        model.texture_sets.append(TextureSet(source, compressed, {"paper": paper}))
     return model

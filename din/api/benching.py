@@ -14,7 +14,19 @@ from din.renderer import counts
 from din.renderer.context import device_name, headless_context, is_software
 from din.renderer.headless import FULL_HD, headless_renderer
 from din.renderer.loading import load_scene
-from din.renderer.modes import ALL_LOBES, GROUND_TRUTH, OURS, SHADINGS, Mode, check_anisotropy
+from din.renderer.modes import (
+    ALL_LOBES,
+    GROUND_TRUTH,
+    OURS,
+    PIPELINES,
+    SHADINGS,
+    SOURCE,
+    Mode,
+    check_anisotropy,
+    pipeline_mode,
+)
+from din.renderer.pipeline import Renderer
+from din.renderer.scene import Scene
 from din.renderer.textures import supports
 from din.renderer.timing import time_brdfs, time_modes
 from din.system import atomic
@@ -23,9 +35,10 @@ from din.system.paths import PathLike
 from din.system.progress import Progress, part, silent
 
 from .results import Benchmark
-from .scenes import with_forms
+from .scenes import holds_paper, with_compressed, with_texture
 
 log = logging.getLogger("din")
+_TIMED_BRDFS = ("reference", "din", "din-fast", "textbook")
 
 
 def _with_bc7(textures: TextureSet) -> TextureSet:
@@ -58,12 +71,39 @@ def _other_textures(sets: list[TextureSet]) -> list[str]:
     return [*textures, "bc7"]
 
 
+def _has_paper_too(scene: Scene) -> bool:
+    """Whether it has the paper's sampler beside our codec, as the built-in scene does."""
+    sets = scene.model.texture_sets
+    return bool(sets) and all("paper" in textures.baselines for textures in sets)
+
+
+def _every_mode(renderer: Renderer, other_textures: list[str], lights: Sequence[int], usual: int) -> list[Mode]:
+    """Lists the source in each of its forms, then the compressed textures under every shading and light count."""
+    modes = [Mode(texture, "reference", lights=usual) for texture in other_textures]
+    modes += [Mode("din", shading, lights=count) for count in lights for shading in SHADINGS if shading != "ggx"]
+    if is_software(renderer.context) and not holds_paper(renderer.scene):  # whose arrays have no blocks
+        modes.append(replace(OURS, texture="din-blocks", lights=usual))
+    return modes
+
+
+def _add_counts(renderer: Renderer, modes: list[Mode], runs: list[dict[str, Any]], usual: int) -> None:
+    """Adds its operation counts to each run at the usual light count."""
+    if not counts.available():
+        tools = ", ".join(counts.TOOLS)
+        log.warning("no operation counts: they need %s (Debian's glslang-tools and spirv-tools)", tools)
+        return
+    for mode, run in zip(modes, runs, strict=True):
+        if mode.lights == usual and mode.texture not in ("anisotropic", "din-blocks"):
+            run |= counts.pixel_costs(renderer, mode)
+
+
 def bench(
     scene: PathLike | None = None,
     *,
     material: PathLike | None = None,
     source: PathLike | None = None,
     size: tuple[int, int] = FULL_HD,
+    pipelines: Sequence[str] = (),
     lights: Sequence[int] = (1, 4, 16),
     rounds: int = 5,
     all_lobes: bool = False,
@@ -74,7 +114,8 @@ def bench(
 ) -> Benchmark:
     """Times whole pipelines, and each shading model at each light count. Returns {"device", "size", "runs", "brdf"}.
 
-    "brdf" has the time of each BRDF alone, at each light count.
+    Every time is the median of `rounds` interleaved runs. "brdf" has the time of each BRDF alone, at each light count.
+    With `pipelines`, only those are timed, beside the reference, and "brdf" is empty.
     With `large`, "large" has the "size" and "runs" of the main pipelines at twice the size.
     `anisotropy` is as in `render`, and holds for every pipeline of one sample a pixel.
     """
@@ -82,43 +123,46 @@ def bench(
     if not lights or rounds < 1:
         raise InputError("bench needs at least one light count and one round")
     usual = 4 if 4 in lights else lights[0]
-    ours = [Mode("din", shading, lights=count) for count in lights for shading in SHADINGS if shading != "ggx"]
+    named = [pipeline_mode(name) for name in ([pipelines] if isinstance(pipelines, str) else pipelines)]
+    for count in lights:
+        Mode(lights=count)  # refuses a wrong count before the slow work
     if plot is not None:
         if Path(plot).suffix not in (".png", ".svg"):
             raise InputError(f"{plot}: a plot's name must end in .png or .svg")
         atomic.check_writable(Path(plot))
         with needs_extra("eval"):
             from din.evaluation.report import write_timing_plot
-    loaded = with_forms(load_scene(scene, material, source), ["din"], progress)
-    others = [Mode(texture, "reference", lights=usual) for texture in _other_textures(loaded.model.texture_sets)]
+
+    loaded = load_scene(scene, material, source)
+    for mode in named:
+        loaded = with_texture(loaded, mode.texture, progress)
+    if not named:
+        loaded = with_compressed(loaded, progress)
+    other_textures = [] if named else _other_textures(loaded.model.texture_sets)
+    paper = [PIPELINES["paper"]] if _has_paper_too(loaded) else []
+
     with headless_renderer(loaded, size, anisotropy) as renderer:
         renderer.overrides = dict(ALL_LOBES) if all_lobes else {}
-        truth, main = replace(GROUND_TRUTH, lights=usual), replace(OURS, lights=usual)
-        modes = [
-            truth,
-            *others,
-            *dict.fromkeys(ours),
-            *[replace(main, texture="din-blocks")] * is_software(renderer.context),
-        ]
+        if named:
+            modes = [replace(mode, lights=count) for count in lights for mode in named]
+        else:
+            modes = _every_mode(renderer, other_textures, lights, usual)
+            modes += [replace(mode, lights=usual) for mode in paper]
+        modes = list(dict.fromkeys([replace(GROUND_TRUTH, lights=usual), *modes]))
         end = 0.75 if large else 1
-        runs = time_modes(renderer, modes, rounds, part(progress, 0, 0.7 * end))
+        frames_end = end if named else 0.7 * end
+        runs = time_modes(renderer, modes, rounds, part(progress, 0, frames_end))
         result: dict[str, Any] = {"device": device_name(renderer.context), "size": list(size), "runs": runs}
-        result["anisotropy"] = renderer.anisotropy_of(main)
-        result["brdf"] = time_brdfs(
-            renderer, ("reference", "din", "din-fast"), lights, rounds, part(progress, 0.7 * end, end)
-        )
-        if not counts.available():
-            log.warning(
-                "no operation counts: they need %s (Debian's glslang-tools and spirv-tools)", ", ".join(counts.TOOLS)
-            )
-        for mode, run in zip(modes, runs, strict=True):
-            if counts.available() and mode.lights == usual and mode.texture not in ("anisotropic", "din-blocks"):
-                run |= counts.pixel_costs(renderer, mode)
+        result["anisotropy"] = renderer.anisotropy_of(OURS)
+        result["brdf"] = []
+        if not named:
+            result["brdf"] = time_brdfs(renderer, _TIMED_BRDFS, lights, rounds, part(progress, frames_end, end))
+        _add_counts(renderer, modes, runs, usual)
         if large:
             renderer.resize((2 * size[0], 2 * size[1]))
-            doubled = time_modes(
-                renderer, [truth, others[0], replace(main, shading="din"), main], min(3, rounds), part(progress, end, 1)
-            )
+            main = named or [SOURCE, PIPELINES["din"], OURS, *paper]
+            modes = [replace(mode, lights=usual) for mode in (GROUND_TRUTH, *main)]
+            doubled = time_modes(renderer, modes, min(3, rounds), part(progress, end, 1))
             result["large"] = {"size": list(renderer.targets.size), "runs": doubled}
     if plot is not None:
         write_timing_plot(Path(plot), result)

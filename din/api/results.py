@@ -122,10 +122,14 @@ class Timing(TypedDict):
     shading: str
     spp: int
     lights: int
+    method: str  # of the textures that were drawn: "paper", "codec" or "plain"
+    pipeline: str | None  # the name of what was drawn, if it has one
+    texture_bytes: int  # on a GPU
     frame_ms: float
     shade_ms: float
     gbuffer_ms: float
     frame_ms_range: list[float]
+    psnr: NotRequired[float]  # in the demo: of the frame, against the reference's
     per_pixel: NotRequired[dict[str, float]]
     per_light: NotRequired[dict[str, float]]
 
@@ -150,5 +154,5 @@ class Benchmark(Timings):
 
 class Demo(Timings):
     device: str
-    psnr: float
+    psnr: float  # of the pipeline that was asked for, or else of "fast"
     output: str

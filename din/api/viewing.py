@@ -4,8 +4,9 @@ import logging
 import queue
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from din.format import container
@@ -16,7 +17,7 @@ from din.materials.sampler import Sampler
 from din.models.bundle import model_to_asset
 from din.models.model import TextureSet
 from din.renderer.loading import covered, is_din, load_environment, load_scene, load_texture_set
-from din.renderer.modes import check_anisotropy
+from din.renderer.modes import METHODS, check_anisotropy, check_controls, pipeline_mode
 from din.renderer.scene import Scene
 from din.system.errors import DinError
 from din.system.paths import PathLike
@@ -24,10 +25,11 @@ from din.training.checkpoint import Run
 
 from .compressing import train_sampler
 from .files import info
-from .scenes import with_form
+from .scenes import source_to_train, with_astc
 
 log = logging.getLogger("din")
 _PREVIEW_SECONDS = 2.5
+_AS = {"paper": " as the paper's sampler", "codec": ""}  # for the status line
 
 
 class _Superseded(Exception):
@@ -42,7 +44,7 @@ class Session:
         self.fraction: float | None = None
         self._jobs: queue.Queue[Callable[[], None] | None] = queue.Queue()
         self._requested: set[str] = set()
-        self._unfinished: set[str] = set()  # the digests of sets that are ours to compress
+        self._unfinished: set[tuple[str, str]] = set()  # the method and the set's digest, of what is ours to train
         self._thread = threading.Thread(target=self._work, daemon=True)
         self._thread.start()
 
@@ -66,7 +68,7 @@ class Session:
         sets = [textures if i == index else other for i, other in enumerate(self.scene.model.texture_sets)]
         self.scene = replace(self.scene, model=replace(self.scene.model, texture_sets=sets))
 
-    def _train(self, index: int, preset: str, to_beat: float) -> float:
+    def _train(self, index: int, method: str, preset: str, to_beat: float) -> float:
         """Shows the result so far whenever it is better than what is on screen. Returns its PSNR."""
         textures, quality, due = self.scene.model.texture_sets[index], 0.0, 0.0
         assert textures.source is not None
@@ -76,47 +78,61 @@ class Session:
             if not self._jobs.empty():
                 raise _Superseded
             self.fraction, quality = fraction, psnr or 0.0
-            self.status = f"compressing {textures.spec.name}, {preset} preset" + (f": {psnr:.1f} dB" if psnr else "")
+            self.status = f"compressing {textures.spec.name}{_AS[method]}, {preset} preset"
+            if psnr:
+                self.status += f": {psnr:.1f} dB"
 
         def preview(result: Callable[[], Asset]) -> None:
             nonlocal due
             if quality > to_beat and time.monotonic() > due:
-                self._publish(index, replace(textures, compressed=Sampler.from_asset(result())))
+                self._publish(index, textures.with_sampler(method, Sampler.from_asset(result())))
                 due = time.monotonic() + _PREVIEW_SECONDS
 
-        sampler = train_sampler(textures.source, CompressOptions(preset=preset), Run(progress, preview=preview))
+        options = CompressOptions(preset=preset, method=method)
+        sampler = train_sampler(textures.source, options, Run(progress, preview=preview), lenient=True)
         if quality >= to_beat:
-            self._publish(index, replace(textures, compressed=sampler))
+            self._publish(index, textures.with_sampler(method, sampler))
         return quality
 
     def _compress(self) -> None:
         """Everything quickly, so that there is a picture, and then everything well."""
         sets = self.scene.model.texture_sets
-        self._unfinished |= {s.spec.digest for s in sets if s.compressed is None}
+        self._unfinished |= {("codec", textures.spec.digest) for textures in sets if textures.compressed is None}
+        # The paper's sampler is trained only for a side that shows it, so it goes first.
         waiting = [
-            index for index, textures in enumerate(sets) if textures.source and textures.spec.digest in self._unfinished
+            (index, method)
+            for method in ("paper", "codec")
+            for index, textures in enumerate(sets)
+            if textures.source and (method, textures.spec.digest) in self._unfinished
         ]
-        quick = [self._train(index, "fast", 0.0) for index in waiting]
-        for index, quality in zip(waiting, quick, strict=True):
-            self.status = (
-                f"compressed {sets[index].spec.name}: {max(quality, self._train(index, 'default', quality)):.1f} dB"
-            )
-            self._unfinished.discard(sets[index].spec.digest)
+        quick = [self._train(index, method, "fast", 0.0) for index, method in waiting]
+        for (index, method), to_beat in zip(waiting, quick, strict=True):
+            quality = max(to_beat, self._train(index, method, "default", to_beat))
+            self.status = f"compressed {sets[index].spec.name}{_AS[method]}: {quality:.1f} dB"
+            self._unfinished.discard((method, sets[index].spec.digest))
+
+    def _encode_astc(self) -> None:
+        for index, textures in enumerate(self.scene.model.texture_sets):
+            self.status = f"encoding {textures.spec.name} with ASTC"
+            self._publish(index, with_astc(textures))
+            self.status = "ASTC is ready"
+
+    def _plan_training(self, method: str) -> None:
+        """Marks the sets that lack one method's sampler, for `_compress`."""
+        for textures in self.scene.model.texture_sets:
+            if textures.made_by(method) is None:
+                source_to_train(textures, method)
+                self._unfinished.add((method, textures.spec.digest))
 
     def request(self, texture: str) -> None:
         """Has the form that a texture mode draws made, unless it is there or on its way."""
         if texture in self._requested:
             return
         self._requested.add(texture)
-
-        def make() -> None:
-            for index, textures in enumerate(self.scene.model.texture_sets if texture == "astc" else ()):
-                self.status = f"encoding {textures.spec.name} with ASTC"
-                self._publish(index, with_form(textures, texture, Run()))
-                self.status = "ASTC is ready"
-
-        if texture != "source":
-            self._jobs.put(make)
+        if texture == "astc":
+            self._jobs.put(self._encode_astc)
+        elif texture in METHODS:
+            self._jobs.put(partial(self._plan_training, METHODS[texture]))
 
     def open(self, paths: list[Path]) -> None:
         """Dropped files: a model, a `.din` file, an HDRI, or a material in any of its forms."""
@@ -128,21 +144,53 @@ class Session:
                 self.scene = replace(old, environment=load_environment(first))
             elif is_model(first) or (is_din(first) and info(first)["kind"] != "material"):
                 self.scene = replace(load_scene(first), environment=old.environment, lights=old.lights)
+                self._unfinished.clear()
             else:
                 self.scene = covered(old, load_texture_set(first if len(paths) == 1 else paths))
+                self._unfinished.clear()
             self.status = f"loaded {first.name}"
             self._requested.clear()
 
         self._jobs.put(load)
 
-    def save(self, path: Path) -> None:
+    def save(self, path: Path, texture: str) -> None:
+        """Writes the paper's sampler if that is the texture mode, and otherwise the compressed form."""
         model = self.scene.model
         if model.volume or self.scene.shading_arrays:
             raise DinError("this is already a .din file")
-        if any(textures.compressed is None for textures in model.texture_sets):
+        samplers = [s.made_by("paper") if texture == "paper" else s.compressed for s in model.texture_sets]
+        if any(sampler is None for sampler in samplers):
             raise DinError("nothing to save yet: it is still being compressed")
-        only = model.texture_sets[0].compressed if self.scene.horizon and len(model.texture_sets) == 1 else None
-        container.save(only.to_asset() if only else model_to_asset(model), path)
+        if self.scene.horizon and len(samplers) == 1 and samplers[0]:
+            asset = samplers[0].to_asset()
+        else:
+            asset = model_to_asset(replace(model, texture_sets=[TextureSet(None, sampler) for sampler in samplers]))
+        container.save(asset, path)
+
+
+def open_viewer(
+    scene: Scene,
+    size: tuple[int, int],
+    *,
+    pipeline: str | None = None,
+    controls: Mapping[str, float] | None = None,
+    arrays: bool = False,
+    fullscreen: bool = False,
+    anisotropy: int | None = None,
+) -> None:
+    """Runs the viewer on a loaded scene. With `arrays`, the panel of learned arrays starts open."""
+    from din.renderer.viewer import Viewer
+
+    session = Session(scene)
+    try:
+        viewer = Viewer(session, size, fullscreen, anisotropy)
+        if pipeline is not None:
+            viewer.state.sides[0] = pipeline_mode(pipeline)
+        viewer.state.overrides = {name: float(value) for name, value in (controls or {}).items()}
+        viewer.state.arrays = arrays
+        viewer.run()
+    finally:
+        session.close()
 
 
 def view(
@@ -154,15 +202,18 @@ def view(
     size: tuple[int, int] = (1280, 720),
     fullscreen: bool = False,
     anisotropy: int | None = None,
+    pipeline: str | None = None,
+    controls: Mapping[str, float] | None = None,
 ) -> None:
-    """Opens the viewer, and returns when it is closed. Textures that need it are compressed meanwhile."""
+    """Opens the viewer, and returns when it is closed. Textures that need it are compressed meanwhile.
+
+    `pipeline` is for the left side: by default "fast", or "paper" for a file of the paper's sampler.
+    `controls` are as in `render`.
+    """
     check_anisotropy(anisotropy)
+    check_controls(controls or {})
+    if pipeline is not None:
+        pipeline_mode(pipeline)
     loaded = load_scene(scene, material, source)
     loaded.environment = load_environment(environment) if environment else None
-    from din.renderer.viewer import Viewer
-
-    session = Session(loaded)
-    try:
-        Viewer(session, size, fullscreen, anisotropy).run()
-    finally:
-        session.close()
+    open_viewer(loaded, size, pipeline=pipeline, controls=controls, fullscreen=fullscreen, anisotropy=anisotropy)

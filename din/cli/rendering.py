@@ -8,7 +8,7 @@ import typer
 from typer import Argument, Option
 
 import din
-from din.renderer.modes import AOVS, OURS, SHADINGS, Mode
+from din.renderer.modes import AOVS, DESCRIPTIONS, OURS, PIPELINES, SHADINGS, TEXTURES, drawn_mode
 from din.system.errors import InputError
 
 from .common import Json, parse_list, parse_size, print_json, print_table, say
@@ -28,33 +28,73 @@ Size = Annotated[str, Option(metavar="WxH", help="In pixels.")]
 Anisotropy = Annotated[
     int | None, Option(metavar="1..16", help="Of texture filtering; by default 16 on a GPU, and 1 in software.")
 ]
+_PIPELINE_NAMES = "|".join(PIPELINES)
+Controls = Annotated[
+    list[str] | None,
+    Option("--set", metavar="CONTROL=VALUE", help="Replace a Disney control on every surface, as in clearcoat=1."),
+]
+
+
+def _parse_controls(pairs: list[str] | None) -> dict[str, float]:
+    controls = {}
+    for pair in pairs or ():
+        name, _, value = pair.partition("=")
+        try:
+            controls[name.strip()] = float(value)
+        except ValueError:
+            raise InputError(f"--set takes CONTROL=VALUE, such as roughness=0.3, not {pair!r}") from None
+    return controls
+
+
+def _print_pipelines(timed: Mapping[str, Any]) -> None:
+    """Prints the runs that have the reference's light count. The reference comes first."""
+    reference = timed["runs"][0]
+    rows = [
+        (
+            drawn_mode(run).label,
+            f"{run['frame_ms']:.2f}",
+            "{:.2f}-{:.2f}".format(*run["frame_ms_range"]),
+            f"{run['gbuffer_ms']:.2f}",
+            f"{run['shade_ms']:.2f}",
+            f"{reference['frame_ms'] / run['frame_ms']:.1f}x",
+            f"{run['texture_bytes']:,}",
+        )
+        for run in timed["runs"]
+        if run["lights"] == reference["lights"]
+    ]
+    width, height = timed["size"]
+    title = f"Whole pipelines at {width}x{height}, {reference['lights']} lights: medians"
+    print_table(title, ("", "frame_ms", "range", "gbuffer_ms", "shade_ms", "speed-up", "bytes"), rows)
+
+
+def _print_by_light_count(title: str, times: Mapping[tuple[str, int], float]) -> None:
+    """Prints a row for each name and a column for each light count."""
+    names = dict.fromkeys(name for name, _ in times)
+    counts = sorted({count for _, count in times})
+    rows = [
+        (name, *(f"{times[name, count]:.2f}" if (name, count) in times else "" for count in counts)) for name in names
+    ]
+    print_table(title, ("", *map(str, counts)), rows)
 
 
 def print_timings(result: Mapping[str, Any]) -> None:
     runs = result["runs"]
-    print(result["device"] + (f", {result['anisotropy']}x anisotropy" if result.get("anisotropy", 1) > 1 else ""))
-    for timed in filter(None, (result, result.get("large"))):
-        truth = timed["runs"][0]
-        rows = [
-            (_label(run), f"{run['frame_ms']:.2f}", "{:.2f}-{:.2f}".format(*run["frame_ms_range"]),
-             f"{run['gbuffer_ms']:.2f}", f"{run['shade_ms']:.2f}", f"{truth['frame_ms'] / run['frame_ms']:.1f}x")
-            for run in timed["runs"]
-            if run["lights"] == truth["lights"]
-        ]  # fmt: skip
-        title = f"Whole pipelines at {timed['size'][0]}x{timed['size'][1]}, {truth['lights']} lights"
-        print_table(title, ("", "frame_ms", "range", "gbuffer_ms", "shade_ms", "speed-up"), rows)
-    times = {(run["shading"], run["lights"]): run["shade_ms"] for run in runs if run["texture"] == "din"}
-    shadings, counts = (list(dict.fromkeys(values)) for values in zip(*times, strict=True))
-    if "reference" in shadings:
-        by_count = [(shading, *(f"{times[shading, count]:.2f}" for count in sorted(counts))) for shading in shadings]
-        print_table("Each BRDF by light count: shade_ms, with din texture", ("", *map(str, sorted(counts))), by_count)
-    if alone := {(run["shading"], run["lights"]): run["brdf_ms"] for run in result.get("brdf", ())}:
-        names = dict.fromkeys(shading for shading, _ in alone)
-        by_count = [(shading, *(f"{alone[shading, count]:.2f}" for count in sorted(counts))) for shading in names]
-        print_table("The BRDF alone, with every lobe on: brdf_ms", ("", *map(str, sorted(counts))), by_count)
+    print(result["device"] + (f", {result['anisotropy']}x anisotropy" if result["anisotropy"] > 1 else ""))
+    _print_pipelines(result)
+    if "large" in result:
+        _print_pipelines(result["large"])
+    if result["brdf"]:
+        compressed = [run for run in runs if run["texture"] == "din"]
+        title = f"Each BRDF by light count: shade_ms, with {drawn_mode(compressed[0]).texture} texture"
+        _print_by_light_count(title, {(run["shading"], run["lights"]): run["shade_ms"] for run in compressed})
+        alone = {(run["shading"], run["lights"]): run["brdf_ms"] for run in result["brdf"]}
+        _print_by_light_count("The BRDF alone, with every lobe on: brdf_ms", alone)
+    else:
+        times = {(run["pipeline"], run["lights"]): run["shade_ms"] for run in runs}
+        _print_by_light_count("Each pipeline by light count: shade_ms", times)
     if counted := [run for run in runs if "per_pixel" in run]:
         keys = [(per, key) for per in ("per_pixel", "per_light") for key in counted[0][per]]
-        costs = [(_label(run), *(f"{run[per][key]:.0f}" for per, key in keys)) for run in counted]
+        costs = [(drawn_mode(run).label, *(f"{run[per][key]:.0f}" for per, key in keys)) for run in counted]
         print_table(
             "The shading pass, counted: for a pixel, then for each light and sample",
             ("", *(key for _, key in keys)),
@@ -62,8 +102,20 @@ def print_timings(result: Mapping[str, Any]) -> None:
         )
 
 
-def _label(run: dict[str, Any]) -> str:
-    return str(Mode(run["texture"], run["shading"], run["spp"]))
+def _print_demo(result: Mapping[str, Any]) -> None:
+    runs = {run["pipeline"]: run for run in result["runs"]}
+    rows = []
+    for name in PIPELINES:
+        if run := runs.get(name):
+            speed_up = runs["reference"]["frame_ms"] / run["frame_ms"]
+            score = "" if name == "reference" else f"{run['psnr']:.1f} dB"
+            label = f"{name}: {DESCRIPTIONS[name]}"
+            rows.append((label, f"{run['frame_ms']:.2f}", f"{speed_up:.1f}x", f"{run['texture_bytes']:,}", score))
+    print(result["device"])
+    width, height = result["size"]
+    title = f"Whole pipelines at {width}x{height}: median time, textures on a GPU, and PSNR against the reference"
+    print_table(title, ("", "frame_ms", "speed-up", "bytes", "PSNR"), rows)
+    say(f"\nSee {result['output']}")
 
 
 @app.command()
@@ -71,11 +123,14 @@ def demo(
     headless: Annotated[bool, Option("--headless", help="Write a picture and print timings, with no window.")] = False,
     output: Annotated[Path | None, Option("--output", "-o", help="The picture.  [default: din-demo.png]")] = None,
     size: Size = "1280x720",
+    pipeline: Annotated[
+        str | None,
+        Option(metavar=_PIPELINE_NAMES, help="By default, din in a window; paper, din and fast in a picture."),
+    ] = None,
 ) -> None:
     """Show the built-in scene beside its reference."""
-    if result := din.demo(headless=headless, output=output, size=parse_size(size)):
-        print_timings(result)
-        print(f"\n{result['psnr']:.1f} dB against the reference: see {result['output']}")
+    if result := din.demo(headless=headless, output=output, size=parse_size(size), pipeline=pipeline):
+        _print_demo(result)
 
 
 @app.command()
@@ -87,6 +142,11 @@ def view(
     size: Size = "1280x720",
     fullscreen: Annotated[bool, Option("--fullscreen", help="Start in fullscreen.")] = False,
     anisotropy: Anisotropy = None,
+    pipeline: Annotated[
+        str | None,
+        Option(metavar=_PIPELINE_NAMES, help="The left side. By default fast, or paper for a file of its sampler."),
+    ] = None,
+    controls: Controls = None,
 ) -> None:
     """Open the viewer."""
     din.view(
@@ -96,6 +156,8 @@ def view(
         environment=environment,
         size=parse_size(size),
         fullscreen=fullscreen,
+        pipeline=pipeline,
+        controls=_parse_controls(controls),
         anisotropy=anisotropy,
     )
 
@@ -108,11 +170,18 @@ def render(
     source: Source = None,
     size: Size = "1920x1080",
     environment: Environment = None,
+    pipeline: Annotated[
+        str | None,
+        Option(metavar=_PIPELINE_NAMES, help="Sets --texture, --shading and --spp, where those are left out."),
+    ] = None,
     texture: Annotated[
-        str | None, Option(metavar="din|source|astc", help="By default, the form that is given.")
+        str | None, Option(metavar="|".join(TEXTURES), help="By default, the form that is given.")
     ] = None,
     shading: Annotated[str | None, Option(metavar="|".join(SHADINGS), help=f"By default, {OURS.shading}.")] = None,
-    spp: Annotated[int, Option(help="Shaded samples across each pixel's footprint: 1, 4, 9, 16, ... 64.")] = 1,
+    spp: Annotated[
+        int | None, Option(help="Shaded samples across each pixel's footprint: 1 (the default), 4, 9, ... 64.")
+    ] = None,
+    controls: Controls = None,
     lights: Annotated[int, Option(help="Point lights, 1 to 16.")] = 4,
     aov: Annotated[str | None, Option(metavar="NAME", help=f"Write one channel instead: {', '.join(AOVS)}.")] = None,
     anisotropy: Anisotropy = None,
@@ -120,9 +189,22 @@ def render(
     """Draw one frame to a file, with no window."""
     with progress_bar("compressing") as progress:
         din.render(
-            scene, output, material=material, source=source, size=parse_size(size), texture=texture, shading=shading,
-            environment=environment, spp=spp, lights=lights, aov=aov, anisotropy=anisotropy, progress=progress,
-        )  # fmt: skip
+            scene,
+            output,
+            material=material,
+            source=source,
+            size=parse_size(size),
+            texture=texture,
+            shading=shading,
+            environment=environment,
+            spp=spp,
+            lights=lights,
+            aov=aov,
+            anisotropy=anisotropy,
+            progress=progress,
+            pipeline=pipeline,
+            controls=_parse_controls(controls),
+        )
     say(output)
 
 
@@ -132,8 +214,12 @@ def bench(
     material: Material = None,
     source: Source = None,
     size: Size = "1920x1080",
+    pipeline: Annotated[
+        list[str] | None,
+        Option(metavar="NAME,...", help=f"Time only these, beside the reference: {', '.join(PIPELINES)}."),
+    ] = None,
     lights: Annotated[str, Option(metavar="N,...", help="The light counts to time.")] = "1,4,16",
-    rounds: Annotated[int, Option(help="How often each mode is timed.")] = 5,
+    rounds: Annotated[int, Option(help="How often each mode is timed. The median counts.")] = 5,
     all_lobes: Annotated[
         bool, Option("--all-lobes", help="Switch every lobe of the BRDF on, on every surface.")
     ] = False,
@@ -152,6 +238,7 @@ def bench(
             material=material,
             source=source,
             size=parse_size(size),
+            pipelines=parse_list(",".join(pipeline or ())),
             lights=counts,
             rounds=rounds,
             all_lobes=all_lobes,

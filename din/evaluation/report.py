@@ -2,6 +2,7 @@
 
 import base64
 import io
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,7 +17,7 @@ from din.format.preview import array_picture
 from din.imaging.pictures import to_pillow
 from din.imaging.resample import box_resize
 from din.materials.sampler import Sampler, plain_sampler
-from din.renderer.modes import Mode
+from din.renderer.modes import drawn_mode
 from din.system import atomic
 
 from .crops import CROPS, worst_place
@@ -152,19 +153,21 @@ def write_timing_plot(path: Path, result: dict[str, Any]) -> None:
     runs, figure = result["runs"], Figure((10, 3.6), layout="constrained")
     pipelines, lights = figure.subplots(1, 2, width_ratios=(3, 2))
     shown = [run for run in runs[::-1] if run["lights"] == runs[0]["lights"]]
-    labels = [str(Mode(run["texture"], run["shading"], run["spp"])) for run in shown]
+    labels = [drawn_mode(run).label for run in shown]
     gbuffer, shade, frame = (np.array([run[key] for run in shown]) for key in ("gbuffer_ms", "shade_ms", "frame_ms"))
     spread = np.abs(np.array([run["frame_ms_range"] for run in shown]).T - frame)
     pipelines.barh(labels, gbuffer, color="#8899aa", label="G-buffer")
     pipelines.barh(labels, shade, left=gbuffer, xerr=spread, color=COLORS["din"], label="shading")
     pipelines.set(xlabel="ms", title=result["device"])
-    for shading in dict.fromkeys(run["shading"] for run in runs):
-        points = sorted(
-            (run["lights"], run["shade_ms"]) for run in runs if (run["texture"], run["shading"]) == ("din", shading)
-        )
-        lights.plot(*zip(*points, strict=True), "o-", label=shading)
+    curves: dict[str, list[tuple[int, float]]] = defaultdict(list)
+    for run in runs:
+        curves[drawn_mode(run).label].append((run["lights"], run["shade_ms"]))
+    most_points = max(map(len, curves.values()))
+    for label, points in curves.items():
+        if len(points) == most_points:  # the others were timed at one light count alone
+            lights.plot(*zip(*sorted(points), strict=True), "o-", label=label)
     lights.set(xlabel="lights", ylabel="shade_ms", ylim=(0, None))
     for axes in (pipelines, lights):
-        axes.legend(frameon=False)
+        axes.legend(frameon=False, fontsize="small")
     with atomic.replacing(path) as temporary:
         figure.savefig(temporary, metadata={"Date": None} if path.suffix == ".svg" else None)

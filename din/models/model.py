@@ -30,14 +30,36 @@ class TextureSet:
     """Maps that share their uv, in either form or both."""
 
     source: Material | None = None
-    compressed: Sampler | None = None
-    baselines: dict[str, Sampler] = field(default_factory=dict)  # other codecs' results, by texture mode
+    compressed: Sampler | None = None  # by either method: what a file holds, or will hold
+    # By texture mode: other codecs' results, and the paper's sampler where it is not `compressed` itself.
+    baselines: dict[str, Sampler] = field(default_factory=dict)
 
     @property
     def spec(self) -> MaterialSpec:
         either = self.source or self.compressed
         assert either is not None
         return either.spec
+
+    def made_by(self, method: str) -> Sampler | None:
+        """Finds its sampler of one method, "paper" or "codec"."""
+        if self.compressed is not None and self.compressed.method in (method, "plain"):
+            return self.compressed
+        return self.baselines.get("paper") if method == "paper" else None
+
+    def with_sampler(self, method: str, sampler: Sampler) -> "TextureSet":
+        """Adds or replaces the sampler of one method, and keeps that of the other."""
+        if method == "paper":
+            return replace(self, baselines=self.baselines | {"paper": sampler})
+        paper = self.made_by("paper")
+        return replace(self, compressed=sampler, baselines=self.baselines | ({"paper": paper} if paper else {}))
+
+    def drawn_as(self, texture: str) -> str:
+        """Names what a texture mode draws: itself, or what stands in where this set lacks that form."""
+        if texture in self.baselines or (texture == "paper" and self.made_by("paper")):
+            return texture
+        if texture.startswith("din") and self.compressed is not None:
+            return "paper" if self.compressed.method == "paper" else texture
+        return "source" if self.source else "decoded"
 
 
 @dataclass(frozen=True)

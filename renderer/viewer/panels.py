@@ -5,18 +5,20 @@ import math
 import numpy as np
 from imgui_bundle import imgui
 
-from din.format.preview import array_picture
 from din.materials.roles import CONTROLS, ROLES
-from din.renderer.modes import AOVS, MAX_LIGHTS, SHADINGS, TEXTURES, Mode
+from din.renderer.modes import AOVS, MAX_LIGHTS, PIPELINES, SHADINGS, TEXTURES, Mode
 
+from .arrays_panel import ArraysPanel
 from .frames import HAS_FLIP, Frames
 from .imgui_renderer import ImguiRenderer
+from .labels import BOTTOM_BAR, TOP_BAR, draw_labels
 from .state import COMPARISONS, Session, State
 
 _OPEN = imgui.TreeNodeFlags_.default_open.value
 _HELP = (
+    "1 paper   2 din   3 fast   4 plain\n5 reference   with shift: right side\n"
     "drag: orbit, or move the split\nright drag: pan    wheel: zoom\nshift drag: move the light\n"
-    "D compare   M magnify   An arrays\nS screenshot   R reset   Tab panels\nF11 fullscreen   Esc quit\n"
+    "D compare   M magnify   A arrays\nS screenshot   R reset   Tab panels\nF11 fullscreen   Esc quit\n"
     "Drop a model, a material, a .din file or an HDRI on the window."
 )
 
@@ -28,10 +30,9 @@ def _choice(label: str, value: str, choices: tuple[str, ...]) -> str:
 class Panels:
     def __init__(self, session: Session, state: State, frames: Frames, gui: ImguiRenderer) -> None:
         self.session, self.state, self.frames, self.gui = session, state, frames, gui
-        self._set = 0
+        self._arrays = ArraysPanel(gui)
+        self._size = (0, 0)  # of the window, when the panels were last drawn
         self._boxes: list[tuple[float, float, float, float]] = []
-        self._pictured: object = None
-        self._pictures: list[tuple[str, int, float]] = []  # caption, texture, width over height
 
     def covers(self, point: tuple[int, int]) -> bool:
         """ImGui's own answer is a frame late, which on a slow renderer would send a click to the camera."""
@@ -47,11 +48,14 @@ class Panels:
         mode, times = self.state.sides[index], self.state.times[index]
         imgui.push_id(index)
         imgui.separator_text(("Left", "Right")[index])
-        texture, shading = _choice("texture", mode.texture, TEXTURES), _choice("shading", mode.shading, SHADINGS)
+        names = tuple(PIPELINES) if mode.pipeline else (*PIPELINES, "custom")
+        mode = PIPELINES.get(_choice("pipeline", mode.pipeline or "custom", names), mode)
+        texture = _choice("texture", mode.texture, TEXTURES)
+        shading = _choice("shading", mode.shading, SHADINGS)
         spp = 16 if imgui.checkbox("16 samples", mode.spp > 1)[1] else 1
         self.state.sides[index] = Mode(texture, shading, spp)
         imgui.same_line()
-        imgui.text_disabled(f"{self.frames.renderer.texture_bytes(texture) / 2**20:.2f} MB of textures")
+        imgui.text_disabled(f"{self.frames.renderer.texture_bytes(texture) / 2**20:.2f} MB")
         imgui.plot_lines(
             f"{times[-1]:.1f} ms###time",
             np.array(times, np.float32),
@@ -110,69 +114,38 @@ class Panels:
         if scene.environment is not None:
             state.hdri = imgui.checkbox("use the HDRI", state.hdri)[1]
 
-    def _arrays(self) -> None:
-        sets = [s.compressed for s in self.session.scene.model.texture_sets if s.compressed]
-        self._set = min(self._set, max(0, len(sets) - 1))
-        if len(sets) > 1:
-            self._set = imgui.combo("material", self._set, [f"{s.spec.name}##{i}" for i, s in enumerate(sets)])[1]
-        scene = self.session.scene
-        shown = sets[self._set] if sets else scene.model.volume
-        arrays = shown.arrays if shown else scene.shading_arrays
-        if (shown or arrays) is not self._pictured:
-            for _, texture, _ in self._pictures:
-                self.gui.remove(texture)
-            self._pictured, self._pictures = shown or arrays, []
-            for name, array in arrays.items():
-                picture, caption = array_picture(array), f"{name}: {array.format}, {'x'.join(map(str, array.size))}"
-                self._pictures.append((caption, self.gui.add_picture(picture), picture.shape[1] / picture.shape[0]))
-        if not arrays:
-            imgui.text_disabled("Nothing here is compressed.")
-        for caption, texture, aspect in self._pictures:
-            imgui.text_unformatted(caption)
-            width = imgui.get_content_region_avail().x
-            imgui.image(imgui.ImTextureRef(texture), imgui.ImVec2(width, max(8, width / aspect)))
-
-    def _labels(self, size: tuple[int, int]) -> None:
-        """Names each side beside the split, and shows the status line."""
-        state, layer, em = self.state, imgui.get_background_draw_list(), imgui.get_font_size()
-        texts = [(self.session.status, 0.5, size[0] / 2, size[1] - 2.2 * em)]
-        if state.comparison == "split":
-            edge = state.split * size[0]
-            texts += [(str(state.sides[0]), 1, edge - em, em), (str(state.sides[1]), 0, edge + em, em)]
-        for text, anchor, x, y in texts:
-            if text:
-                extent = imgui.calc_text_size(text)
-                x -= anchor * extent.x
-                layer.add_rect_filled(
-                    (x - em / 3, y - em / 5), (x + extent.x + em / 3, y + 1.2 * em), 0xB0000000, em / 4
-                )
-                layer.add_text((x, y), 0xFFFFFFFF, text)
-
     def draw(self, size: tuple[int, int]) -> None:
         state, em = self.state, imgui.get_font_size()
-        self._labels(size)
+        draw_labels(state, self.session, size)
+        # The panels keep between the bars of the labels and of the status line.
+        top = TOP_BAR * em
+        height = max(4 * em, size[1] - top - BOTTOM_BAR * em)
+        resized = size != self._size
+        self._size = size
         self._boxes.clear()
         if state.magnifier and not imgui.get_io().want_capture_mouse and (text := self.frames.inspect(state, size)):
             imgui.begin_tooltip()
             imgui.text_unformatted(text)
             imgui.end_tooltip()
         if state.arrays:
-            imgui.set_next_window_pos((size[0] - 22.5 * em, em / 2), imgui.Cond_.appearing.value)
-            imgui.set_next_window_size((22 * em, size[1] - em), imgui.Cond_.appearing.value)
+            when = (imgui.Cond_.always if resized else imgui.Cond_.appearing).value
+            imgui.set_next_window_pos((size[0] - 22.5 * em, top), when)
+            imgui.set_next_window_size((22 * em, height), when)
             state.arrays = bool(
                 imgui.begin("Learned arrays", True, imgui.WindowFlags_.always_vertical_scrollbar.value)[1]
             )
-            self._arrays()
+            self._arrays.draw(self.session.scene, state.sides[0])
             self._end()
         if not state.panels:
             return
-        imgui.set_next_window_pos((em / 2, em / 2), imgui.Cond_.once.value)
-        imgui.set_next_window_size_constraints((21 * em, 0), (21 * em, size[1] - em))
+        imgui.set_next_window_pos((em / 2, top), imgui.Cond_.once.value)
+        imgui.set_next_window_size_constraints((21 * em, 0), (21 * em, height))
         imgui.begin("din", None, imgui.WindowFlags_.always_auto_resize.value)
         imgui.push_item_width(12 * em)
         for index in range(2):
             self._side(index)
-        imgui.text_disabled(self.frames.scores or f"at 1/{self.frames.divisor} size")
+        for score in (self.frames.scores or f"at 1/{self.frames.divisor} size").split(", "):
+            imgui.text_disabled(score)
         if (fraction := self.session.fraction) is not None:
             imgui.progress_bar(fraction)
         for title, flags, content in (

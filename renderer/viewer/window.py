@@ -14,6 +14,7 @@ from imgui_bundle import imgui
 
 from din.imaging.images import write_image
 from din.renderer.context import INSTALL_HINT
+from din.renderer.modes import PIPELINES
 from din.renderer.scene import Camera, Scene
 from din.system.errors import DinError, InputError
 
@@ -70,6 +71,7 @@ class Viewer:
         self.gui = ImguiRenderer(window.ctx)
         self.panels = Panels(session, self.state, self.frames, self.gui)
         self._adopt(session.scene)
+        self._adopt_textures(session.scene)
         self._dragging: str | None = None
         self._awake = 0.0  # until when to keep presenting, so that the panels finish reacting
         window.mouse_position_event_func = self._move
@@ -81,13 +83,23 @@ class Viewer:
         window.files_dropped_event_func = lambda x, y, paths: session.open([Path(path) for path in paths])
 
     def _adopt(self, scene: Scene) -> None:
-        """A newly loaded scene. Without textures, more samples would only repeat the same work."""
+        """Sets the sides for a newly loaded scene. Without textures, more samples would only repeat the same work."""
         self._home: tuple[Camera, Camera] = scene.camera, replace(scene.camera)
         left, right = self.state.sides
         self.state.sides = [
             replace(left, shading=scene.shading or left.shading),
             replace(right, spp=16 if scene.model.texture_sets else 1),
         ]
+
+    def _adopt_textures(self, scene: Scene) -> None:
+        """Shows a newly loaded file as what it holds, so that opening one never starts the other method's training."""
+        self._surfaces = scene.model.surfaces
+        left = self.state.sides[0]
+        files = [textures for textures in scene.model.texture_sets if textures.compressed]
+        if left.texture == "din" and not all(textures.made_by("codec") for textures in files):
+            self.state.sides[0] = PIPELINES["paper"]
+        elif left.texture == "paper" and not all(textures.made_by("paper") for textures in files):
+            self.state.sides[0] = replace(left, texture="din")
 
     def _move(self, x: float, y: float, dx: float = 0, dy: float = 0) -> None:
         ratio = self.window.pixel_ratio
@@ -137,7 +149,11 @@ class Viewer:
         keys, state, self._awake = self.window.keys, self.state, time.monotonic() + 0.5
         if action != keys.ACTION_PRESS:
             return
-        if flag := {keys.M: "magnifier", keys.A: "arrays", keys.TAB: "panels"}.get(key):
+        number_keys = (keys.NUMBER_1, keys.NUMBER_2, keys.NUMBER_3, keys.NUMBER_4, keys.NUMBER_5)
+        if key in number_keys:
+            side = 1 if modifiers.shift else 0
+            state.sides[side] = list(PIPELINES.values())[number_keys.index(key)]
+        elif flag := {keys.M: "magnifier", keys.A: "arrays", keys.TAB: "panels"}.get(key):
             setattr(state, flag, not getattr(state, flag))
         elif key == keys.D:
             state.comparison = COMPARISONS[(COMPARISONS.index(state.comparison) + 1) % (2 + HAS_FLIP)]
@@ -157,7 +173,7 @@ class Viewer:
                 pixels = np.frombuffer(self.window.fbo.read((0, 0, *size)), np.uint8).reshape(size[1], size[0], 3)
                 write_image(path, pixels[::-1] / 255)
             else:
-                self.session.save(path)
+                self.session.save(path, self.state.sides[0].texture)
             self.session.status = f"saved {path.resolve()}"
         except DinError as error:
             self.session.status = f"error: {error}"
@@ -183,6 +199,8 @@ class Viewer:
                 scene, size = self.session.scene, window.buffer_size
                 if scene.camera is not self._home[0]:
                     self._adopt(scene)
+                if scene.model.surfaces is not self._surfaces:
+                    self._adopt_textures(scene)
                 for mode in self.state.sides:
                     self.session.request(mode.texture)
                 drew = min(size) > 0 and self.frames.update(scene, self.state, size)

@@ -17,7 +17,7 @@ from din.materials.material import Material
 from din.materials.mips import box_mips
 from din.models.model import Model, Part, Surface, TextureSet
 from din.renderer import counts, pipeline, programs, timing
-from din.renderer.modes import AOVS, SHADINGS, Mode
+from din.renderer.modes import AOVS, PIPELINES, SHADINGS, Mode
 from din.renderer.pipeline import Renderer
 from din.renderer.scene import Scene
 from din.shaders import compose
@@ -106,14 +106,38 @@ def test_bench_prints_both_tables_or_json(cli, tmp_path):
     fast, reference = (runs["din", shading, 1, 4]["per_light"] for shading in ("din-fast", "reference"))
     assert (fast["fetches"], runs["din", "din", 1, 4]["per_light"]["fetches"]) == (0, 3)
     assert fast["operations"] < reference["operations"]
-    assert {(run["shading"], run["lights"]) for run in result["brdf"] if run["brdf_ms"] >= 0} == {
-        (shading, lights) for shading in ("reference", "din", "din-fast") for lights in (1, 4)
+    assert runs["paper", "din", 1, 4]["pipeline"] == "paper"
+    assert {run["pipeline"] for run in runs.values()} == {*PIPELINES, None}
+    assert {(run["shading"], run["lights"]) for run in result["brdf"]} == {
+        (shading, lights) for shading in ("reference", "din", "din-fast", "textbook") for lights in (1, 4)
     }
     out = cli(*arguments, "--large", "--plot", tmp_path / "plot.svg")[1]
     assert "64x36" in out
     assert "<svg" in (tmp_path / "plot.svg").read_text()
     assert "Whole pipelines" in out
     assert "by light count" in out
+
+
+def test_times_are_medians_of_interleaved_rounds_and_a_brdf_is_timed_less_the_unlit_pass(gl, monkeypatch):
+    """On a clock by which each shading pass has a known cost, with one lucky and one unlucky round."""
+    costs, shaded = {"diffuse": 30.0, "reference": 50.0, "din": 41.0}, []
+
+    def clock(context, work, repeats):
+        (mode,) = work.args
+        if work.func.__name__ != "shade":
+            return 100.0
+        assert renderer.overrides["clearcoat"] > 0 == renderer.scene.environment_intensity
+        assert mode.unlit == (mode.shading == "diffuse")
+        shaded.append(mode.shading)
+        return costs[mode.shading] * (0.5, 7, 1)[shaded.count(mode.shading) - 1]
+
+    for timer in ("_wall_ms", "_query_ms"):
+        monkeypatch.setattr(timing, timer, clock)
+    renderer = Renderer(gl, Scene.framing(sphere("roughness", 0.5)), (8, 8))
+    runs = timing.time_brdfs(renderer, ["reference", "din"], [2], 3)
+    assert {run["shading"]: run["brdf_ms"] for run in runs} == {"reference": 20, "din": 11}
+    assert shaded == ["diffuse", "reference", "din"] * 3
+    assert (renderer.overrides, renderer.scene.environment_intensity) == ({}, 1)
 
 
 def python(code, cwd, **variables):
@@ -127,6 +151,12 @@ def test_the_demo_needs_no_display_and_no_torch(tmp_path):
     result = python(code, tmp_path)
     assert result.returncode == 0, result.stderr
     assert "frame_ms" in result.stdout
+    rows = dict(
+        line.strip().split(": ", 1) for line in result.stdout.splitlines() if line.startswith("  ") and ":" in line
+    )
+    assert list(rows) == list(PIPELINES)
+    assert rows["paper"].startswith("the paper's sampler, the paper's BRDF")
+    assert float(rows["paper"].split()[-2]) > 22
     assert read_png(tmp_path / "din-demo.png").std() > 0.1
 
 
@@ -204,6 +234,20 @@ def test_many_scattered_materials_share_programs_and_draw_alike(gl, monkeypatch,
     shared = Renderer(gl, scene, SIZE, anisotropy=anisotropy)
     assert psnr(shared.image(Mode(lights=1)), expected) > 55
     assert len(shared._compiler._compiled) <= len(plain._compiler._compiled) - 5
+
+
+@pytest.mark.parametrize("aov", ["base_color", "material_id", "depth"])
+def test_an_aov_is_the_same_when_surfaces_are_covered_by_their_triangles(gl, monkeypatch, aov):
+    from benchmarks.materials import scattered
+
+    renderer = Renderer(gl, Scene.framing(scattered(3)), SIZE)
+    monkeypatch.setattr(pipeline, "_MOST_BOXED_SCREENS", 99)
+    boxed = renderer.image(Mode(aov=aov), linear=True)
+    renderer.image(Mode(shading="diffuse", lights=1), linear=True)  # leaves a sky, which the AOV must clear
+    monkeypatch.setattr(pipeline, "_MOST_BOXED_SCREENS", 0)
+    monkeypatch.setattr("din.renderer.meshes.Meshes.triangle_cost", lambda self, parts: 0)
+    assert 0.05 < (boxed > 0).mean() < 0.95
+    np.testing.assert_allclose(renderer.image(Mode(aov=aov), linear=True), boxed, atol=1e-5)
 
 
 def test_the_offline_encoders_give_what_the_shader_would_look_up(gl, monkeypatch):

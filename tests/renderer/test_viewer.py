@@ -9,13 +9,15 @@ import time
 import numpy as np
 import pytest
 
+from din.assets.shading import shipped_arrays
 from din.imaging.images import write_image
 from din.imaging.metrics import psnr
+from din.renderer.modes import PIPELINES
 from helpers import read_png
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="drives an X server")
 
-# `din view`, plus a thread that answers questions about the viewer and plays the window system's part in a drop.
+# A command, plus a thread that answers questions about the viewer and plays the window system's part in a drop.
 DRIVER = """
 import json, sys, threading
 from din.cli import main
@@ -28,7 +30,7 @@ def serve(viewer):
 
 run = Viewer.run
 Viewer.run = lambda viewer: (threading.Thread(target=serve, args=[viewer], daemon=True).start(), run(viewer))
-main(["view", *sys.argv[1:]])
+main(sys.argv[1:])
 """
 
 
@@ -41,9 +43,9 @@ def display():
 
 
 class Window:
-    def __init__(self, display, folder, *arguments):
+    def __init__(self, display, folder, command, *arguments):
         self.folder, self.environment, self.shots = folder, os.environ | {"DISPLAY": display}, 0
-        command = [sys.executable, "-c", DRIVER, "--size", "800x600", *map(str, arguments)]
+        command = [sys.executable, "-c", DRIVER, command, "--size", "800x600", *map(str, arguments)]
         self.process = subprocess.Popen(
             command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, cwd=folder, env=self.environment
         )
@@ -94,7 +96,7 @@ def open_window(display, tmp_path):
 
 
 def test_mouse_and_keys(open_window, wall):
-    window = open_window("--material", wall[1])
+    window = open_window("view", "--material", wall[1])
     first = window.screenshot()
     assert first.shape == (600, 800, 3)
     assert first[:, 400].min() == 1
@@ -118,21 +120,37 @@ def test_mouse_and_keys(open_window, wall):
     window.send("key d")
     window.wait("'FLIP' in viewer.frames.scores")
     window.send("key d key m key a mousemove 400 560")
-    window.wait("state.magnifier and viewer.panels._pictures")
+    window.wait("state.magnifier and viewer.panels._arrays.shown")
 
     # A click on the panel reaches its widget, the left side's "16 samples", and not the camera.
-    window.send("mousemove 24 112 sleep 0.3 click 1")
+    window.send("mousemove 24 174 sleep 0.3 click 1")
     window.wait("state.sides[0].spp == 16")
     window.send(f"windowsize {window.id} 500 400")
     window.wait("viewer.frames.renderer.targets.size == (500, 400)")
     assert window.screenshot().shape == (400, 500, 3)
 
 
+def test_the_demo_opens_on_din_with_its_tables_and_has_a_key_for_each_pipeline(open_window):
+    window = open_window("demo", "--size", "640x360")
+    assert window.ask("[side.pipeline for side in state.sides]") == ["din", "reference"]
+    tables = {name for name in shipped_arrays("brdf") if not name.startswith("fast_")}
+    window.wait("viewer.panels._arrays.shown")
+    assert tables < set(window.ask("viewer.panels._arrays.shown"))
+    assert min(window.ask("[top for _, top, _, _ in viewer.panels._boxes]")) > 40  # below the sides' labels
+
+    window.send("key shift+4")
+    window.wait("state.sides[1].pipeline == 'plain'")
+    for key, name in enumerate(PIPELINES, 1):
+        window.send(f"key {key}")
+        window.wait(f"state.sides[0].pipeline == {name!r}")
+    assert window.ask("session.status") == ""  # nothing was trained
+
+
 def test_drops(open_window, wall, tmp_path):
     (tmp_path / "tri.obj").write_text("v 0 0 0\nv 1 0 0\nv 0 1 0\nvt 0 0\nvt 1 0\nvt 0 1\nf 1/1 2/2 3/3\n")
     (tmp_path / "bad.glb").write_bytes(b"glTF")
     write_image(tmp_path / "green.exr", np.ones((8, 16, 3)) * [0, 1, 0])
-    window = open_window(tmp_path / "tri.obj", "--fullscreen")
+    window = open_window("view", tmp_path / "tri.obj", "--fullscreen")
     assert window.ask("viewer.window.buffer_size") == [1000, 700]
     window.drop(tmp_path / "bad.glb")
     window.wait("'bad.glb: truncated' in session.status")
