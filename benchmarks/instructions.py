@@ -4,7 +4,6 @@
 """
 
 import sys
-from dataclasses import replace
 from pathlib import Path
 
 from din.assets.gallery.scene import gallery
@@ -12,6 +11,7 @@ from din.engines.engine import exported
 from din.materials.sampler import Sampler, decoded_sampler
 from din.renderer.headless import headless_renderer
 from din.renderer.modes import ALL_LOBES, Mode
+from din.renderer.pipeline import Renderer
 from din.renderer.scene import Scene
 
 from .common import row
@@ -25,6 +25,7 @@ void main() {
     o_a = vec4(m.base_color, m.roughness); o_b = vec4(m.normal, m.metallic); o_c = vec4(m.occlusion + HEIGHT);
 }
 """
+SHADINGS = ("diffuse", "textbook", "reference", "din", "din-fast")
 _HEADER = ("vector instructions", "fetches", "registers", "cycles")
 
 
@@ -50,8 +51,13 @@ def samplers() -> None:
     row("plain textures", len(plain.output), *_figures(sample_statistics(plain)), trilinear)
 
 
+def pass_statistics(renderer: Renderer, shading: str, lights: int) -> Statistics:
+    """Compiles the renderer's own shading pass for its first surface: in the gallery, the floor."""
+    return compile_fragment(renderer.shading_program(Mode("din", shading, lights=lights), 0).source)
+
+
 def lights() -> None:
-    """The renderer's own shading pass for the gallery's floor. A light is the mean of the 5th to the 12th."""
+    """Prints what a light costs in each shading: the mean of the 5th to the 12th."""
     row(
         "Shading",
         "lobes",
@@ -60,12 +66,8 @@ def lights() -> None:
     )
     with headless_renderer(Scene.gallery(gallery(sources=False)), (8, 8)) as renderer:
         for lobes, renderer.overrides in (("all", dict(ALL_LOBES)), ("the floor's", {})):
-            for shading in ("diffuse", "reference", "din", "din-fast"):
-                mode = Mode("din", shading)
-                four, twelve = (
-                    _figures(compile_fragment(renderer.shading_program(replace(mode, lights=count), 0).source))
-                    for count in (4, 12)
-                )
+            for shading in SHADINGS:
+                four, twelve = (_figures(pass_statistics(renderer, shading, count)) for count in (4, 12))
                 row(shading, lobes, *(f"{(twelve[i] - four[i]) / 8:.0f}" for i in (0, 1, 3)), *four)
 
 

@@ -25,9 +25,14 @@ class Atlas:
         """Whether the BRDF's arrays are those of a version 1 file, which the shaders read by other formulas."""
         return "masking" in self.arrays
 
+    @property
+    def three_fetches(self) -> bool:
+        """Whether `din` has an array of its own for masking, and so needs shaders/lighting/din_three_fetches.glsl."""
+        return self.first_form or "light_masking" in self.arrays
+
 
 def pack_arrays(arrays: Mapping[str, Array]) -> Atlas:
-    """For 1D and 2D arrays."""
+    """Stacks 1D and 2D arrays along the left edge of a texture, which clamps."""
     cells = {name: array.cells().reshape(-1, array.size[0], array.channels) for name, array in arrays.items()}
     constants = {
         f"{name.upper()}_{index}": literals(np.pad(cell, (0, 4 - len(cell))))

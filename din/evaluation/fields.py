@@ -105,13 +105,25 @@ def evaluate_radiance(request: Request, result: dict[str, Any]) -> list[Any]:
 
 
 def evaluate_shading(request: Request, result: dict[str, Any]) -> list[Any]:
-    """Lit spheres across roughness, against the analytic model. Only their own pixels count, and the sky is off."""
+    """Scores each of a file's learned shadings on lit spheres across roughness, against the analytic model.
+
+    Only the spheres' own pixels count, and the sky is off.
+    """
     scene = load_scene(request.path)
     scene.environment_intensity = 0.0
+    key_prefixes = {"ggx": ""} if result["kind"] == "ggx" else {"din": "", "din-fast": "fast_"}
     with headless_renderer(scene, _SIZE) as renderer:
-        ours, truth = (renderer.image(Mode(shading=name)) for name in (scene.shading or "din", "reference"))
+        frames = {shading: renderer.image(Mode(shading=shading)) for shading in key_prefixes}
+        truth = renderer.image(Mode(shading="reference"))
         number = renderer.image(Mode(aov="material_id"), linear=True)[..., 0]
     names = np.array(["", *(surface.name for surface in scene.model.surfaces)])[number.astype(int)]
-    result["psnr"] = psnr(ours[number > 0], truth[number > 0])
-    result["maps"] = {str(name): psnr(ours[names == name], truth[names == name]) for name in np.unique(names)[1:]}
-    return [frames_section([(ours, truth, flip_map(ours, truth))])] if request.report else []
+    spheres = {str(name): names == name for name in np.unique(names)[1:]}
+    sections = []
+    for shading, prefix in key_prefixes.items():
+        ours = frames[shading]
+        result[f"{prefix}psnr"] = psnr(ours[number > 0], truth[number > 0])
+        result[f"{prefix}maps"] = {name: psnr(ours[pixels], truth[pixels]) for name, pixels in spheres.items()}
+        if request.report:
+            title, note, rows = frames_section([(ours, truth, flip_map(ours, truth))])
+            sections.append((f"{title}: {shading}", note, rows))
+    return sections

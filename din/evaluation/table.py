@@ -34,5 +34,8 @@ def _cells(scores: Mapping[str, Any], texel: str) -> dict[str, str]:
 
 def score_table(result: Mapping[str, Any]) -> tuple[list[str], list[list[str]]]:
     texel = "texel " if "filtered_psnr" in result else ""
-    methods = {name: _cells(scores or {}, texel) for name, scores in ({"din": result} | result["baselines"]).items()}
+    columns = {"din": result}
+    if "fast_psnr" in result:
+        columns["din-fast"] = {"psnr": result["fast_psnr"], "maps": result["fast_maps"]}
+    methods = {name: _cells(scores or {}, texel) for name, scores in (columns | result["baselines"]).items()}
     return ["", *methods], [[label, *(cells.get(label, "-") for cells in methods.values())] for label in methods["din"]]

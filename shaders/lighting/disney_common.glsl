@@ -46,11 +46,11 @@ struct Light {
 Light incoming(vec3 v, vec3 L) {
     Light i;
     i.Lz = max(L.z, 0.0);
-    i.L2.x = i.Lz * i.Lz + 1e-30;
+    i.L2.x = L.z * L.z + 1e-30;
     i.L2.y = L.y * L.y + i.L2.x;
     i.L2.z = L.x * L.x + i.L2.y;
     i.nearness = inversesqrt(i.L2.z);
-    i.NoL = i.Lz * i.nearness;
+    i.NoL = clamp(L.z * i.nearness, 0.0, 1.0);  // a GPU clamps to [0, 1] for free
     vec3 H = vec3(L.xy * i.nearness, i.NoL) + v;
     i.H2.x = H.y * H.y;
     i.H2.y = H.x * H.x + i.H2.x;
@@ -76,7 +76,7 @@ float ggx_denominator(Light i, vec2 shape) {
 
 // `smith_denominator` of the light.
 float light_masking(Light i, vec3 shape) {
-    return (shape.z * sqrt(shape.x * i.L2.x + ({{ "shape.y * i.L2.y + " if "anisotropic" in surface.lobes }}i.L2.z)) + i.Lz) * i.nearness;
+    return shape.z * sqrt(shape.x * i.L2.x + ({{ "shape.y * i.L2.y + " if "anisotropic" in surface.lobes }}i.L2.z)) * i.nearness + i.NoL;
 }
 
 // Every lobe is a coloured part p and a white part q. This is f · NoL / |L|².

@@ -1,14 +1,19 @@
 import json
 import shutil
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import din
+from din.assets import FOLDER
 from din.evaluation.codecs import FAMILIES
 from din.evaluation.packing import Packer
 from din.evaluation.scores import normal_error_degrees
+from din.evaluation.table import score_table
+from din.format import container
+from din.format.array import Array
 from din.imaging.metrics import psnr
 from din.inputs.materials.loading import load_material
 from helpers import filtered_psnr, save_png, small_maps, small_material
@@ -64,6 +69,22 @@ def test_eval_scores_everything_and_its_report_keeps_names_as_text(wall, tmp_pat
     assert "&lt;b onclick=x&gt;&amp;.din" in page
     assert "<b onclick" not in page
     assert page.count('src="') == page.count('src="data:') > 20
+
+
+def test_eval_of_a_brdf_scores_both_learned_forms(tmp_path, monkeypatch):
+    monkeypatch.setattr("din.evaluation.fields._SIZE", (160, 90))
+    asset = container.load(FOLDER / "brdf.din")
+    arrays = asset.arrays | {"fast_diffuse": Array.from_cells([asset.arrays["fast_diffuse"].cells() / 2], "16f")}
+    container.save(replace(asset, arrays=arrays), tmp_path / "dim.din")
+    shipped = din.evaluate(FOLDER / "brdf.din")
+    dim = din.evaluate(tmp_path / "dim.din", report=tmp_path / "report")
+    assert dim["psnr"] == shipped["psnr"] > 40
+    assert shipped["fast_psnr"] > 40 > dim["fast_psnr"]
+    assert list(dim["fast_maps"]) == list(dim["maps"])
+    columns, rows = score_table(dim)
+    assert columns == ["", "din", "din-fast"]
+    assert ["PSNR (dB)", f"{dim['psnr']:.2f}", f"{dim['fast_psnr']:.2f}"] in rows
+    assert "Frames: din-fast" in (tmp_path / "report" / "index.html").read_text()
 
 
 def test_eval_refuses_another_source(wall, tmp_path):

@@ -9,6 +9,7 @@ import din
 from din.api.files import load_samplers
 from din.fields.volumes import Volume, corner_points
 from din.format import container
+from din.imaging.metrics import psnr
 
 FOLDER = Path(__file__).parents[1] / "fixtures"
 FILES = sorted(FOLDER.glob("*/*.din"))
@@ -25,10 +26,23 @@ def content(path):
     return np.concatenate([part.ravel() for part in parts])
 
 
+def expected_content(path):
+    """A file that joined its version's folder later has an archive of its own."""
+    own = path.with_suffix(".npz")
+    return np.load(own if own.exists() else path.parent / "expected.npz")[path.stem]
+
+
 @pytest.mark.parametrize("path", FILES, ids=lambda path: f"{path.parent.name}-{path.stem}")
 def test_it_decodes_as_when_it_was_written_and_draws(path):
-    np.testing.assert_allclose(content(path), np.load(path.parent / "expected.npz")[path.stem], rtol=2e-3, atol=1e-4)
+    np.testing.assert_allclose(content(path), expected_content(path), rtol=2e-3, atol=1e-4)
     assert din.render(path, size=(48, 32)).std() > 0.02
+
+
+@pytest.mark.parametrize("shading", ["din", "din-fast"])
+def test_a_brdf_with_light_masking_draws_as_its_release_drew_it(shading):
+    path = FOLDER / "v2/brdf-light-masking.din"
+    released = np.load(path.with_suffix(".npz"))[shading]
+    assert psnr(din.render(path, size=(96, 54), shading=shading), released) > 60
 
 
 def test_the_current_version_has_a_file_of_every_kind():

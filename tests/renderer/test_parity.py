@@ -104,11 +104,12 @@ def test_the_brdfs(gl, shading):
     def local(target):
         return torch.tensor(np.einsum("nij,nj->ni", frame, unit(target - position))).float()
 
-    for _ in range(8):
-        renderer.overrides = dict(zip(CONTROLS, rng.random(10).tolist(), strict=True)) | {
-            "roughness": rng.uniform(0.1, 1)
-        }
-        controls = {name: torch.full((len(n), 1), value) for name, value in renderer.overrides.items()}
+    # The shaders divide by weights that vanish at these ends, and an isotropic surface has a shader of its own.
+    ends = [{"metallic": 1.0}, {"subsurface": 1.0, "clearcoat": 0.0}, {"anisotropic": 0.0}]
+    for fixed in [{}] * 8 + ends:
+        setting = dict(zip(CONTROLS, rng.random(10).tolist(), strict=True)) | {"roughness": rng.uniform(0.1, 1)} | fixed
+        renderer.overrides = {name: value for name, value in setting.items() if name != "anisotropic" or value}
+        controls = {name: torch.full((len(n), 1), value) for name, value in setting.items()}
         color = torch.tensor(scene.model.surfaces[0].factors["base_color"]).expand(len(n), 3)
         expected = sum(
             model(color, controls, local(place), local(np.array(scene.camera.eye))).numpy()

@@ -10,7 +10,7 @@ from din.assets import FOLDER
 from din.evaluation.spheres import random_settings, sphere_frames
 from din.format import container
 from din.imaging.metrics import psnr
-from din.training.brdf import load_arrays
+from din.training.brdf import frozen_brdf, load_arrays
 from din.training.brdf.disney import disney
 from din.training.brdf.fit import displayed, random_cases
 from din.training.brdf.learned import LearnedDisney
@@ -61,14 +61,63 @@ def learned_psnr(path):
     return psnr(displayed(model(*case)).numpy(), displayed(disney(*case)).numpy())
 
 
-def test_the_shipped_arrays_are_five_small_ones_that_match_the_reference():
+def test_the_shipped_arrays_are_four_small_ones_that_match_the_reference():
     arrays = [
         array
         for name, array in container.load(FOLDER / "brdf.din").arrays.items()
         if not name.startswith(("encode", "fast"))
     ]
-    assert [max(array.size) for array in arrays] == [16] * 5
-    assert learned_psnr(FOLDER / "brdf.din") > 38
+    assert [max(array.size) for array in arrays] == [16] * 4
+    assert learned_psnr(FOLDER / "brdf.din") > 50
+
+
+def test_a_light_at_the_horizon_reads_zeros_and_no_term_is_negative():
+    """The shader has no test for either."""
+    arrays = container.load(FOLDER / "brdf.din").arrays
+    assert not arrays["diffuse_terms"].cells()[:, 0].any()
+    assert not arrays["specular_terms"].cells()[:, 0, :2].any()
+    assert all(arrays[name].cells().min() >= 0 for name in ("encode_diffuse", "diffuse_terms", "specular_terms"))
+
+
+def gradients(model, loss_scale=1.0, **fixed):
+    """The result, and each input's gradient for a result whose own gradient has the norm `loss_scale`."""
+    color, controls, l, v = random_cases(5000, torch.Generator().manual_seed(3))
+    color[:50] = 0
+    l[50:100, 2] *= -1
+    controls |= {name: torch.full((len(l), 1), value) for name, value in fixed.items()}
+    inputs = {"color": color, "roughness": controls["roughness"], "metallic": controls["metallic"], "l": l, "v": v}
+    for value in inputs.values():
+        value.requires_grad_()
+    result = model(color, controls, l, v)
+    (result[:, 1].sum() * loss_scale).backward()
+    return result.detach(), {name: value.grad for name, value in inputs.items()}
+
+
+def test_gradients_pass_through_the_frozen_brdf_and_leave_its_arrays_alone():
+    model = frozen_brdf()
+    _, found = gradients(model)
+    assert not any(parameter.requires_grad for parameter in model.parameters())
+    for name, gradient in found.items():
+        assert gradient.isfinite().all(), name
+        assert (gradient != 0).any(-1).float().mean() > 0.7, name
+
+
+def test_the_metal_lobes_gradients_are_clipped_whatever_the_scale_of_the_loss():
+    metal = {"metallic": 1.0, "clearcoat": 0.0}
+    result, free = gradients(frozen_brdf(), 1e-3, **metal)
+    same_result, clipped = gradients(frozen_brdf(metal_gradient_limit=5.0), 1e-3, **metal)
+    torch.testing.assert_close(same_result, result)
+    for name in ("color", "roughness", "l", "v"):
+        norm = free[name].norm(dim=-1, keepdim=True)
+        assert norm.max() > 1, name
+        torch.testing.assert_close(clipped[name], free[name] * (5e-3 / norm).clamp(max=1), rtol=1e-3, atol=1e-6)
+    with pytest.raises(ValueError, match="must be positive"):
+        frozen_brdf(metal_gradient_limit=0)
+
+
+def test_the_other_lobes_gradients_are_not_clipped():
+    _, found = gradients(frozen_brdf(metal_gradient_limit=1e-6), metallic=0.0, clearcoat=1.0)
+    assert found["l"].max() > 100
 
 
 def test_a_seed_reproduces_the_arrays(tmp_path, cli):

@@ -2,6 +2,8 @@
 
 import torch
 
+from din.assets import FOLDER
+from din.format import container
 from din.format.asset import Asset
 from din.system.progress import Progress, part, silent
 from din.training.array import DifferentiableArray
@@ -15,8 +17,10 @@ MODELS: dict[str, type[torch.nn.Module]] = {"din": LearnedDisney, "din-fast": Fa
 
 
 def _rate(name: str) -> float:
-    """Pointers move slowly."""
-    return 1e-4 if name.startswith("encode") else 6e-3 if name.startswith("fast") else 3e-3
+    """The learning rate of the array `name`. Pointers move slowly."""
+    if name.startswith(("encode_roughness", "encode_gloss")):
+        return 1e-4
+    return 3e-3 if name.startswith(("distribution", "coat")) else 6e-3
 
 
 def train_brdf(*, steps: int = STEPS, seed: int = 0, progress: Progress = silent) -> Asset:
@@ -36,3 +40,10 @@ def load_arrays(model: torch.nn.Module, asset: Asset) -> None:
         array = asset.arrays[name]
         frozen = DifferentiableArray(array.size, array.channels, init=torch.from_numpy(array.cells()))
         setattr(model, name, frozen.requires_grad_(False))
+
+
+def frozen_brdf(*, metal_gradient_limit: float | None = None) -> LearnedDisney:
+    """Loads the shipped `din` BRDF. Gradients pass through it to its arguments, and its arrays stay as they are."""
+    model = LearnedDisney(metal_gradient_limit=metal_gradient_limit)
+    load_arrays(model, container.load(FOLDER / "brdf.din", "brdf"))
+    return model
