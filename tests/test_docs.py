@@ -10,13 +10,15 @@ from pathlib import Path
 import pytest
 
 import din
-from helpers import write_material
+from din.imaging.metrics import psnr
+from helpers import read_png, write_material
 
 ROOT = Path(__file__).parents[1]
+TUTORIAL = ROOT / "docs/tutorial.md"
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [page for page in PAGES if page != TUTORIAL], ids=lambda page: page.name)
 def test_the_examples(page, tmp_path, monkeypatch, cli):
     """Blocks marked `sh` or `python`. Those that install, open a window or train for minutes are marked `text`."""
     blocks = re.findall(r"^```(sh|python)\n(.*?)^```", page.read_text("utf-8"), re.MULTILINE | re.DOTALL)
@@ -37,6 +39,14 @@ def test_the_examples(page, tmp_path, monkeypatch, cli):
                 subprocess.run([sys.executable, *arguments], check=True)
         if language == "python":
             exec(text, {})
+
+
+def test_the_tutorial_reaches_its_score_and_draws_its_picture(tmp_path):
+    commands = re.findall(r"^python (.*)", TUTORIAL.read_text("utf-8"), re.MULTILINE)
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    fitted, _ = (subprocess.check_output([sys.executable, *c.split()], cwd=tmp_path, text=True) for c in commands)
+    assert float(re.findall(r"([\d.]+) dB", fitted)[0]) > 50
+    assert psnr(read_png(tmp_path / "spheres.png"), read_png(ROOT / "docs/images/tutorial.png")) > 45
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -51,7 +51,7 @@ class DifferentiableArray(nn.Module):
     wrap          what lies outside [0, 1], for every axis or for each
     align         "corner" puts the outer cells at 0 and 1; "texel" centres cells as a texture does.
                   The default is "corner" when every axis clamps, which is all that "corner" can do.
-    quantize      rounds the cells to 8 bits in the forward pass, as `export` will, with a
+    quantize      rounds the cells to 8 bits in the forward pass, as `export("8")` will, with a
                   straight-through gradient. It is an attribute: switch it on for the last steps.
 
     Against kinks in a primary, which show as seams and floaters, `din.fit` also heeds these:

@@ -14,8 +14,9 @@ from din.engines.brdf import SHADINGS, Brdf, exported_brdf
 from din.engines.dialects import DIALECTS
 from din.engines.engine import exported, without_blocks
 from din.engines.exported import CONTAINERS, Exported, engine_files
-from din.engines.function import DEPTHS, exported_function
+from din.engines.function import exported_function
 from din.engines.godot import godot_files
+from din.engines.stages import DEPTHS
 from din.engines.web import material_page, model_page
 from din.format.array import Array
 from din.format.container import validating
@@ -84,7 +85,7 @@ def _exported_module(module: "nn.Module", depth: str | Sequence[str] | None, tar
 
     chain = bake_chain(module)
     if depth is None:
-        depth = "16f"
+        return exported_function(chain, None, target, prefix)
     depths = list(depth) if isinstance(depth, list | tuple) else [depth] * len(chain)
     if len(depths) != len(chain):
         raise InputError(f"the module has {len(chain)} arrays, but depth has {len(depths)} entries")
@@ -148,8 +149,9 @@ def export(
     anisotropy     from 1 to 16: what the shader and the description ask of the hardware. Left out, 16, or 4 for Godot
     shading        the learned BRDF: "din-fast", which is the default, the paper's "din", or "ggx"
     brdf           a BRDF or GGX file to write beside a material, in place of the shipped one
-    depth          of a module's cells, for all its arrays or as a list for each: "8", "16f", which is the default,
-                   or "32f", which the shader interpolates exactly, with a fetch for each corner
+    depth          of a module's cells, for all its arrays or as a list for each: "8", "16f", or "32f", which
+                   the shader interpolates exactly, with a fetch for each corner. Left out, "16f" unless that might
+                   cost the module 1 dB
     """
     check_choice("target", target, TARGETS)
     check_choice("container", container, ("ktx2",) if target in ("godot", "web") else tuple(CONTAINERS))

@@ -83,7 +83,7 @@ def export(
         int | None, Option(metavar="1..16", help="Of the shader's filtering; by default 16, or 4 for Godot.")
     ] = None,
     shading: Annotated[
-        str | None, Option(metavar="din-fast|din", help="The learned BRDF: ours, the default, or the paper's.")
+        str | None, Option(metavar="din-fast|din|ggx", help="The learned BRDF; din is the paper's.")
     ] = None,
     brdf: Annotated[
         Path | None, Option(metavar="FILE", help="A BRDF or GGX file that you trained, to go beside a material.")

@@ -1,134 +1,83 @@
-"""A chain of arrays as textures and a shader that evaluates it.
+"""A chain of arrays as textures and a shader that evaluates it, and what that costs in precision."""
 
-The shader does the alignment and the wrapping, and never reads beyond the centres of a texture's outer cells. So every
-texture clamps, and the same ones serve every engine.
-"""
-
-import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from din.format.array import Array
 from din.format.filtering import lookup
-from din.imaging.grid import Align, Wrap
 from din.shaders import compose
 from din.shaders.sampler_plan import literals
-from din.system.errors import InputError
 
 from .exported import Exported, translate
+from .stages import Chain, Stage, plan_stages
 
-DEPTHS = ("8", "16f", "32f")
-_LONGEST_SIDES = {2: 16384, 3: 2048}  # of a 2D and a 3D texture, in Direct3D 11
-_PLAIN_HALF_PEAKS = (2.0**-4, 2.0**15)  # a channel whose peak lies between these needs no scale
-_ERROR_SAMPLES = 4096
-
-
-@dataclass(frozen=True)
-class Part:
-    """Up to four channels of an array. A value is `texture` times `scale`, plus `bias`."""
-
-    texture: Array
-    scale: np.ndarray  # [channels]
-    bias: np.ndarray  # [channels]
-
-    def values(self) -> np.ndarray:
-        return self.texture.cells() * self.scale + self.bias
+log = logging.getLogger("din")
+_SAMPLES = 4096
+_WEIGHT_STEPS = 256  # that a texture unit tells apart between two cells
+_MOST_ERROR_SHARE = 0.5  # an independent error of half the fit's own costs 1 dB
 
 
-@dataclass(frozen=True)
-class Stage:
-    """One array of the chain."""
-
-    size: tuple[int, ...]  # without the cell that a repeating axis gains
-    wrap: tuple[Wrap, ...]
-    align: Align
-    parts: list[Part]
-    blended_axes: list[int]  # those that the shader interpolates along; the hardware does the others
-
-    @property
-    def channels(self) -> int:
-        return sum(part.texture.channels for part in self.parts)
+def _points(stages: list[Stage]) -> np.ndarray:
+    return np.random.default_rng(0).random((_SAMPLES, len(stages[0].size)))
 
 
-def _byte_range(values: np.ndarray) -> tuple[float, float]:
-    """Returns the scale and bias that spread a channel over 256 steps. One that was trained on them keeps its own."""
-    low, high = float(values.min()), float(values.max())
-    steps = np.rint(values.clip(0, 1) * 255)
-    if np.ptp(steps) and np.allclose(values, steps / 255, rtol=0, atol=1e-6):
-        return 1.0, 0.0
-    return (high - low) or 1.0, low
+def _rms(values: np.ndarray) -> float:
+    return float(np.sqrt(np.mean(np.square(values, dtype=np.float64))))
 
 
-def _half_range(values: np.ndarray, is_pointer: bool) -> tuple[float, float]:
-    """Returns the scale and bias under which half floats hold a channel best.
+def _evaluate(stages: list[Stage], x: np.ndarray, *, coarse_weights: bool = False) -> np.ndarray:
+    """The shader's twin. With `coarse_weights`, hardware filtering rounds its weights as a GPU's does."""
+    for stage in stages:
+        if coarse_weights:
+            steps = (np.array(stage.size) - (stage.align == "corner")).clip(1) * _WEIGHT_STEPS
+            blended = [axis in stage.blended_axes for axis in range(len(stage.size))]
+            x = np.where(blended, x, np.rint(x * steps) / steps)
+        x = lookup(stage.values(), x, stage.wrap, stage.align)
+    return x
 
-    They are finest near 0, so centring gains two bits. But it would drown the small values of a result that has many.
+
+def _export_error(stages: list[Stage], exact: list[Stage], *, coarse_weights: bool) -> float:
+    """Returns the RMS difference from the exact chain over the unit cube."""
+    x = _points(exact)
+    return _rms(_evaluate(stages, x, coarse_weights=coarse_weights) - _evaluate(exact, x))
+
+
+def _least_fit_error(exact: list[Stage]) -> float:
+    """Estimates how closely the chain can follow whatever it was trained on, from its curvature.
+
+    The best line through a cell of width h misses a smooth f by an RMS of h² f″ / √720, and h² f″ is a second
+    difference. The width is taken from the finest array, so the estimate errs on the low side.
     """
-    low, high = float(values.min()), float(values.max())
-    many_small = np.quantile(np.abs(values), 0.1) < np.abs(values).max() / 32
-    bias = 0.0 if many_small and not is_pointer else (low + high) / 2
-    peak = max(high - bias, bias - low)
-    least, most = _PLAIN_HALF_PEAKS
-    if peak == 0 or least <= peak <= most:
-        return 1.0, bias
-    stored_peak = most if peak > most else 1.0
-    return 2.0 ** math.ceil(math.log2(peak / stored_peak)), bias
+    width = 1 / max(4, *(side for stage in exact for side in stage.size))
+    x = width + _points(exact) * (1 - 2 * width)
+    centre = _evaluate(exact, x)
+    bends = [
+        _rms(_evaluate(exact, x - step) - 2 * centre + _evaluate(exact, x + step))
+        for step in width * np.eye(x.shape[1])
+    ]
+    return float(np.linalg.norm(bends)) / 720**0.5
 
 
-def _part(array: Array, depth: str, is_pointer: bool) -> Part:
-    # A repeating axis ends with a copy of its first cell, to interpolate towards.
-    padding = [(0, int(wrap == "repeat")) for wrap in reversed(array.wrap)]
-    cells = np.pad(array.cells(), [*padding, (0, 0)], "wrap")
-    channels = np.moveaxis(cells, -1, 0)
-    if depth == "8":
-        ranges = [_byte_range(values) for values in channels]
-    elif depth == "16f":
-        ranges = [_half_range(values, is_pointer) for values in channels]
-    else:
-        ranges = [(1.0, 0.0)] * len(channels)
-    scale, bias = np.array(ranges, np.float32).T
-    return Part(Array.from_cells([(cells - bias) / scale], depth), scale, bias)
+def _default_stages(chain: Chain, exact: list[Stage]) -> list[Stage]:
+    """Takes half floats under hardware filtering, unless their error could show beside the fit's own."""
+    halves = plan_stages(chain, ["16f"] * len(chain))
+    error = _export_error(halves, exact, coarse_weights=True)
+    if error <= _MOST_ERROR_SHARE * _least_fit_error(exact):
+        return halves
+    log.warning(
+        "the module may be more precise than half floats and hardware filtering, which would add an RMS error of "
+        '%.1e, so its shader interpolates 32-bit cells: pass depth="16f" for fewer fetches',
+        error,
+    )
+    return exact
 
 
-def _check_size(name: str, array: Array) -> None:
-    sides = [side + (wrap == "repeat") for side, wrap in zip(array.size, array.wrap, strict=True)]
-    sides = (sides + [1])[:2] if len(sides) < 3 else [*sides[:2], math.prod(sides[2:])]
-    longest = _LONGEST_SIDES[len(sides)]
-    if max(sides) > longest:
-        raise InputError(
-            f"{name} needs a {len(sides)}D texture of {'x'.join(map(str, sides))}, but GPUs allow sides up to {longest}"
-        )
-
-
-def _stage(arrays: list[Array], depth: str, is_pointer: bool) -> Stage:
-    first = arrays[0]
-    axes = list(range(len(first.size)))
-    # No texture has a fourth axis. And hardware weights have about 8 bits, which would waste 32-bit cells.
-    blended_axes = axes if depth == "32f" else axes[3:]
-    parts = [_part(array, depth, is_pointer) for array in arrays]
-    return Stage(first.size, first.wrap, first.align, parts, blended_axes)
-
-
-def _rounding_error(chain: Sequence[list[Array]], stages: list[Stage]) -> float:
-    """Returns the RMS difference that storing the cells makes to the result, over the unit cube."""
-    exact = stored = np.random.default_rng(0).random((_ERROR_SAMPLES, len(stages[0].size)))
-    for arrays, stage in zip(chain, stages, strict=True):
-        own_cells = tuple(slice(side) for side in reversed(stage.size))
-        exact_cells = np.concatenate([array.cells() for array in arrays], -1)
-        stored_cells = np.concatenate([part.values()[own_cells] for part in stage.parts], -1)
-        exact = lookup(exact_cells, exact, stage.wrap, stage.align)
-        stored = lookup(stored_cells, stored, stage.wrap, stage.align)
-    return float(np.sqrt(np.mean(np.square(exact - stored, dtype=np.float64))))
-
-
-def exported_function(chain: Mapping[str, list[Array]], depths: Sequence[str], target: str, prefix: str) -> Exported:
-    """`chain` has each array's channels in groups of four, under the name that errors call it by."""
-    stages = []
-    for index, ((name, arrays), depth) in enumerate(zip(chain.items(), depths, strict=True)):
-        _check_size(name, arrays[0])
-        stages.append(_stage(arrays, depth, is_pointer=index < len(chain) - 1))
+def exported_function(chain: Chain, depths: Sequence[str] | None, target: str, prefix: str) -> Exported:
+    """Without `depths`, they are chosen so as to keep the chain's score."""
+    exact = plan_stages(chain, ["32f"] * len(chain))
+    stages = plan_stages(chain, depths) if depths else _default_stages(chain, exact)
     textures = {
         f"din_array{index}_{number}": part.texture
         for index, stage in enumerate(stages)
@@ -141,6 +90,7 @@ def exported_function(chain: Mapping[str, list[Array]], depths: Sequence[str], t
         "function": f"{prefix}_evaluate",
         "dimensions": len(stages[0].size),
         "channels": stages[-1].channels,
-        "rounding_error": _rounding_error(list(chain.values()), stages),
+        "rounding_error": _export_error(stages, exact, coarse_weights=False),
+        "filtered_error": _export_error(stages, exact, coarse_weights=True),
     }
     return replace(translate(name, header, program, textures, target=target, prefix=prefix), facts=facts)

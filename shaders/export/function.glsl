@@ -1,4 +1,4 @@
-// A chain of arrays, each read at the result of the one before. `stages` come from din/engines/function.py.
+// A chain of arrays, each read at the result of the one before. `stages` come from din/engines/stages.py.
 {% from "material/sampler.jinja" import type, vector %}
 {# The place of the coordinate `x` along an axis, counted in cells from the first one's centre. #}
 {% macro position(x, side, wrap, align) -%}

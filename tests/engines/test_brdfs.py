@@ -99,9 +99,9 @@ def test_a_brdf_alone_is_the_renderers(device, tmp_path, kind, shading, target):
 
 
 @pytest.mark.parametrize("shading", ["din", "din-fast"])
-@pytest.mark.parametrize("version", ["v1", "v2"])
-def test_a_released_file_exports_with_its_own_formulas(device, tmp_path, version, shading):
-    file = FIXTURES / version / "brdf.din"
+@pytest.mark.parametrize("name", ["v1/brdf.din", "v2/brdf.din", "v2/brdf-light-masking.din"])
+def test_a_released_file_exports_with_its_own_formulas(device, tmp_path, name, shading):
+    file = FIXTURES / name
     din.export(file, tmp_path, target="wgsl", shading=shading)
     assert worst_sphere(device, tmp_path, file, shading) >= 50
 

@@ -22,6 +22,7 @@ from din.system.names import safe_name
 from helpers import AWKWARD_NAME, as_shaders_give, read_png, write_material
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
+FIXTURES = Path(__file__).parents[1] / "fixtures"
 MAINS = {
     "glsl": "#version 330 core\n#define DIN_BRDF\n@\nin vec2 uv; out vec4 o; void main() { BODY o = vec4(c, 1); }",
     "gles": "#version 300 es\n#define DIN_BRDF\n@\nin vec2 uv; out vec4 o; void main() { BODY o = vec4(c, 1); }",
@@ -114,6 +115,19 @@ def test_the_web_page(file, tmp_path, browser):
     for role in ("base_color", "normal", "occlusion"):
         page.select_option("select", role)
         assert psnr(canvas(), decompressed(file, role)) > 45, role
+
+
+@pytest.mark.parametrize("name", ["material-paper.din", "model.din"])
+def test_the_web_page_draws_the_papers_brdf(tmp_path, browser, name):
+    frames, page = [], browser.new_page(viewport={"width": 200, "height": 300})
+    for shading in ("din", "din-fast"):
+        path = din.export(FIXTURES / "v2" / name, tmp_path / shading, target="web", shading=shading)[0]
+        page.goto(path.as_uri())
+        assert page.wait_for_selector("body[data-state]").get_attribute("data-state") == "ready"
+        address = page.evaluate("document.querySelector('canvas').toDataURL()")
+        frames.append(read_png(io.BytesIO(base64.b64decode(address.split(",")[1]))))
+    page.close()
+    assert 40 < psnr(*frames) < 100
 
 
 @given(st.text())

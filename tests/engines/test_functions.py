@@ -13,8 +13,6 @@ import din
 from din import DifferentiableArray
 from din.imaging.metrics import psnr
 
-TARGETS = ("glsl", "gles", "hlsl", "wgsl")
-
 
 def points(dimensions, low=0.0, high=1.0):
     return np.random.default_rng(5).uniform(low, high, (4096, dimensions)).astype(np.float32)
@@ -65,26 +63,31 @@ def random_array(size, channels, low=0.0, high=1.0, **options):
     return DifferentiableArray(size, channels, init=low + (high - low) * cells, **options)
 
 
-@pytest.mark.parametrize("target", TARGETS)
+@pytest.mark.parametrize(("target", "depth"), [("glsl", None), ("wgsl", None), ("gles", "16f"), ("hlsl", "16f")])
 @pytest.mark.parametrize("dimensions", [1, 2, 3, 4])
-def test_a_trained_module_keeps_its_score(device, tmp_path, dimensions, target):
+def test_a_trained_module_keeps_its_score(device, tmp_path, dimensions, target, depth):
     module, x = trained(dimensions), points(dimensions)
-    din.export(module, tmp_path, target=target, container="dds" if target == "hlsl" else "ktx2")
+    din.export(module, tmp_path, target=target, depth=depth, container="dds" if target == "hlsl" else "ktx2")
     truth = in_torch(waves, x)
     own, drawn = psnr(in_torch(module, x), truth), psnr(in_shader(device, tmp_path, x), truth)
     print(f"{dimensions}D: {own:.2f} dB in torch, {drawn:.2f} dB in {target}")
-    assert own > 35
+    assert own > 45
     assert abs(drawn - own) < 1
 
 
 @pytest.mark.parametrize("target", ["glsl", "wgsl"])
-def test_32_bit_cells_keep_a_score_beyond_half_floats(device, tmp_path, target):
-    module, x = DifferentiableArray((512,), 2, init=waves(torch.linspace(0, 1, 512)[:, None])), points(1)
-    truth, scores = in_torch(waves, x), {}
-    for depth in ("16f", "32f"):
-        din.export(module, tmp_path, target=target, depth=depth)
-        scores[depth] = psnr(in_shader(device, tmp_path, x), truth)
-    assert scores["16f"] + 5 < psnr(in_torch(module, x), truth) < scores["32f"] + 1
+@pytest.mark.parametrize(("size", "format"), [((24,), "rg16f"), ((256,), "rg32f"), ((128, 128), "rg32f")])
+def test_the_default_depth_keeps_a_score_beyond_half_floats(device, tmp_path, caplog, target, size, format):
+    places = DifferentiableArray(size, len(size)).values().detach()
+    module = DifferentiableArray(size, 2, init=waves(places.flatten(0, -2)).reshape(*size, 2))
+    x = points(len(size))
+    description = json.loads(din.export(module, tmp_path, target=target)[-1].read_text())
+    assert description["textures"][0]["format"] == format
+    assert ("32-bit cells" in caplog.text) == (format == "rg32f")
+    truth = in_torch(waves, x)
+    own = psnr(in_torch(module, x), truth)
+    assert 50 < own < 99
+    assert abs(psnr(in_shader(device, tmp_path, x), truth) - own) < 1
 
 
 AWKWARD = {
@@ -119,7 +122,7 @@ def test_any_array_is_read_as_torch_reads_it_inside_the_cube_and_outside(device,
 
 def test_a_result_of_many_decades_keeps_its_small_values(device, tmp_path):
     module, x = DifferentiableArray((32,), 1, init=torch.logspace(-3, 6, 32)[:, None]), points(1)
-    din.export(module, tmp_path)
+    din.export(module, tmp_path, depth="16f")
     np.testing.assert_allclose(in_shader(device, tmp_path, x), in_torch(module, x), rtol=1e-3)
 
 
@@ -128,6 +131,7 @@ def test_the_description_tells_what_rounding_costs(device, tmp_path):
     description = json.loads(din.export(module, tmp_path)[-1].read_text())
     error = np.sqrt(np.mean((in_shader(device, tmp_path, x) - in_torch(module, x)) ** 2))
     assert description["rounding_error"] == pytest.approx(error, rel=0.15)
+    assert description["filtered_error"] > description["rounding_error"]
 
 
 def test_an_array_trained_for_8_bits_is_stored_exactly(tmp_path):

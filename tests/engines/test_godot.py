@@ -85,7 +85,7 @@ result = vec4(din_respond(din_prepare(m, v), v, l), 1.0);"""
 CELLS = torch.rand(3, 4, 2, 3, 3, generator=torch.Generator().manual_seed(0))
 MODULE = din.DifferentiableArray((3, 2, 4, 3), 3, init=CELLS, wrap=("clamp", "mirror", "repeat", "repeat"))
 ALONE = {
-    "function16": (MODULE, {}, EVALUATE),
+    "function16": (MODULE, {"depth": "16f"}, EVALUATE),
     "function32": (MODULE, {"depth": "32f"}, EVALUATE),
     "paper_brdf": (FOLDER / "brdf.din", {"shading": "din"}, RESPOND),
     "fast_brdf": (FOLDER / "brdf.din", {}, RESPOND),
