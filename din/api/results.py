@@ -114,6 +114,8 @@ class Evaluation(Scores):
     source: str
     bytes: int
     baselines: dict[str, Baseline | None]  # None for one that cannot fit
+    fast_psnr: NotRequired[float]  # of din-fast, for a Disney BRDF's file; "psnr" and "maps" are those of din
+    fast_maps: NotRequired[dict[str, float]]
     report: NotRequired[str]
 
 

@@ -150,7 +150,7 @@ def frames_section(frames: list[tuple[np.ndarray, np.ndarray, np.ndarray | None]
 
 
 def write_timing_plot(path: Path, result: dict[str, Any]) -> None:
-    runs, figure = result["runs"], Figure((10, 3.6), layout="constrained")
+    runs, figure = result["runs"], Figure((14, 4.4), layout="constrained")
     pipelines, lights = figure.subplots(1, 2, width_ratios=(3, 2))
     shown = [run for run in runs[::-1] if run["lights"] == runs[0]["lights"]]
     labels = [drawn_mode(run).label for run in shown]

@@ -16,7 +16,7 @@ from .state import COMPARISONS, Session, State
 
 _OPEN = imgui.TreeNodeFlags_.default_open.value
 _HELP = (
-    "1 paper   2 din   3 fast   4 plain\n5 reference   with shift: right side\n"
+    "left side: 1 paper   2 din   3 fast\n4 plain   5 reference\n"
     "drag: orbit, or move the split\nright drag: pan    wheel: zoom\nshift drag: move the light\n"
     "D compare   M magnify   A arrays\nS screenshot   R reset   Tab panels\nF11 fullscreen   Esc quit\n"
     "Drop a model, a material, a .din file or an HDRI on the window."

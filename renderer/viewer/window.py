@@ -151,8 +151,7 @@ class Viewer:
             return
         number_keys = (keys.NUMBER_1, keys.NUMBER_2, keys.NUMBER_3, keys.NUMBER_4, keys.NUMBER_5)
         if key in number_keys:
-            side = 1 if modifiers.shift else 0
-            state.sides[side] = list(PIPELINES.values())[number_keys.index(key)]
+            state.sides[0] = list(PIPELINES.values())[number_keys.index(key)]
         elif flag := {keys.M: "magnifier", keys.A: "arrays", keys.TAB: "panels"}.get(key):
             setattr(state, flag, not getattr(state, flag))
         elif key == keys.D:

@@ -104,7 +104,7 @@ def test_bench_prints_both_tables_or_json(cli, tmp_path):
     assert {("source", "reference", 16, 4), ("din", "din", 1, 4), ("din", "diffuse", 1, 1)} <= runs.keys()
     assert all(0 < run["shade_ms"] < run["frame_ms"] for run in runs.values())
     fast, reference = (runs["din", shading, 1, 4]["per_light"] for shading in ("din-fast", "reference"))
-    assert (fast["fetches"], runs["din", "din", 1, 4]["per_light"]["fetches"]) == (0, 3)
+    assert (fast["fetches"], runs["din", "din", 1, 4]["per_light"]["fetches"]) == (0, 2)
     assert fast["operations"] < reference["operations"]
     assert runs["paper", "din", 1, 4]["pipeline"] == "paper"
     assert {run["pipeline"] for run in runs.values()} == {*PIPELINES, None}

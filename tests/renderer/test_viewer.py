@@ -138,8 +138,6 @@ def test_the_demo_opens_on_din_with_its_tables_and_has_a_key_for_each_pipeline(o
     assert tables < set(window.ask("viewer.panels._arrays.shown"))
     assert min(window.ask("[top for _, top, _, _ in viewer.panels._boxes]")) > 40  # below the sides' labels
 
-    window.send("key shift+4")
-    window.wait("state.sides[1].pipeline == 'plain'")
     for key, name in enumerate(PIPELINES, 1):
         window.send(f"key {key}")
         window.wait(f"state.sides[0].pipeline == {name!r}")
