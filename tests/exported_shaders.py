@@ -122,19 +122,17 @@ def _draw_in_moderngl(folder, target, code, textures, size):
         version = _VERSIONS[target]
         program = context.program(version + _GL_VERTEX, version + "#define DIN_BRDF\n" + code)
         frame = context.simple_framebuffer(size, 4, dtype="f4")
-        made = [program, frame, *frame.color_attachments, frame.depth_attachment]
+        loaded = []  # a texture lives only while it is referred to
         for unit, about in enumerate(textures):
             if program.get(about["uniform"], None) is not None:
-                made.append(draw_export.load_texture(context, folder, about))
-                made[-1].use(unit)
+                loaded.append(draw_export.load_texture(context, folder, about))
+                loaded[-1].use(unit)
                 program[about["uniform"]] = unit
         frame.use()
         context.enable_only(moderngl.NOTHING)
-        made.append(context.vertex_array(program, []))
-        made[-1].render(vertices=3)
+        context.vertex_array(program, []).render(vertices=3)
         pixels = frame.read(components=4, dtype="f4")
-        for resource in made:
-            resource.release()
+        assert context.error == "GL_NO_ERROR"
     return np.frombuffer(pixels, np.float32)
 
 

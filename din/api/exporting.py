@@ -86,7 +86,7 @@ def _exported_module(module: "nn.Module", depth: str | Sequence[str] | None, tar
     chain = bake_chain(module)
     if depth is None:
         return exported_function(chain, None, target, prefix)
-    depths = list(depth) if isinstance(depth, list | tuple) else [depth] * len(chain)
+    depths = [depth] * len(chain) if isinstance(depth, str) or not isinstance(depth, Sequence) else depth
     if len(depths) != len(chain):
         raise InputError(f"the module has {len(chain)} arrays, but depth has {len(depths)} entries")
     for each in depths:
@@ -182,7 +182,7 @@ def export(
     chosen = _chosen_brdf(brdf, shading) if brdf or shading else None
     if target == "web":
         return _write_together(output, _pages(path, anisotropy, chosen or Brdf.shipped()))
-    files = {}
+    files: dict[str, bytes] = {}
     for folder, sampler in load_samplers(path).items():
         sampler = _loadable(without_blocks(sampler) if decode_blocks else sampler, file, target, container)
         made = _files(exported(sampler, target, anisotropy, prefix, chosen), container)
