@@ -89,6 +89,12 @@ def row(*cells: object) -> None:
     )
 
 
+def header(*columns: str) -> None:
+    """The first two lines of a Markdown table."""
+    row(*columns)
+    row(*["---"] * len(columns))
+
+
 def refitted(name: str, ratio: int, *, cascade: bool = True, **options: Any) -> Sampler:
     """The primaries' layout that the default preset chose, trained anew in another way, and kept in out/."""
     label = "-".join([name, str(ratio), f"cascade={cascade}", *(f"{key}={value}" for key, value in options.items())])

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from din.system.errors import DinError, InputError
     from din.training.array import DifferentiableArray
     from din.training.loop import fit
+    from din.training.paper.module import TextureSampler
     from din.training.sizes import Sizes, solve_sizes
 
 __all__ = [
@@ -36,6 +37,7 @@ __all__ = [
     "DinError",
     "InputError",
     "Sizes",
+    "TextureSampler",
     "bench",
     "compress",
     "compress_library",
@@ -67,6 +69,7 @@ _HOMES = {
     "system.errors": "DinError InputError",
     "training.array": "DifferentiableArray",
     "training.loop": "fit",
+    "training.paper.module": "TextureSampler",
     "training.sizes": "Sizes solve_sizes",
 }
 

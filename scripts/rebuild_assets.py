@@ -1,4 +1,4 @@
-"""Retrains what ships in assets/: `python scripts/rebuild_assets.py [gallery] [brdf] [ggx] [sdf] [radiance]`."""
+"""Retrains what ships in assets/: `python scripts/rebuild_assets.py [gallery] [paper] [brdf] [ggx] [sdf] [radiance]`."""
 
 import sys
 
@@ -16,8 +16,15 @@ def gallery() -> None:
         container.save(sampler.to_asset(), FOLDER / "gallery" / f"{name}.din")
 
 
+def paper_gallery() -> None:
+    for name in RECIPES:
+        sampler = compress_material(material(name), CompressOptions(ratio=12, method="paper"))
+        container.save(sampler.to_asset(), FOLDER / "gallery" / f"{name}-paper.din")
+
+
 BUILDERS = {
     "gallery": gallery,
+    "paper": paper_gallery,
     "brdf": lambda: din.train_brdf(FOLDER / "brdf.din"),
     "ggx": lambda: din.train_ggx(FOLDER / "ggx.din"),
     "sdf": lambda: din.train_sdf(None, FOLDER / "examples/sdf.din", megabytes=0.25),

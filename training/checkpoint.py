@@ -69,12 +69,20 @@ class Run:
                 return int(loaded["step"])
         return 0
 
+    def _save(self, steps_done: int, state: Mapping[str, np.ndarray]) -> None:
+        assert self.folder is not None
+        with suppress(DinError), atomic.replacing(self.folder / "state.npz") as temporary:
+            np.savez(temporary, allow_pickle=False, step=steps_done, **state)
+
     def steps(self, count: int, state: Mapping[str, np.ndarray]) -> Iterator[int]:
-        """The steps still to do. `state` is every array that a step changes, in place."""
-        due = time.monotonic() + _INTERVAL
+        """Yields the steps still to do. `state` is every array that a step changes, in place."""
+        started = time.monotonic()
+        due = started + _INTERVAL
         for step in range(self._restore(state) if self.folder else 0, count):
             yield step
-            if self.folder and (now := time.monotonic()) >= due:
-                with suppress(DinError), atomic.replacing(self.folder / "state.npz") as temporary:
-                    np.savez(temporary, allow_pickle=False, step=step + 1, **state)
+            now = time.monotonic()
+            # The end of a long stage is saved too, so that a stop in the next one does not repeat any of it.
+            ends_long_stage = step + 1 == count and now >= started + _INTERVAL
+            if self.folder and (now >= due or ends_long_stage):
+                self._save(step + 1, state)
                 due = time.monotonic() + max(_INTERVAL, 30 * (time.monotonic() - now))

@@ -32,6 +32,7 @@ from din.models.texture_units import share_fetches
 from din.models.uv_masks import with_masks
 from din.system import atomic
 from din.system.errors import InputError
+from din.system.outputs import check_output
 from din.system.paths import PathLike, as_paths
 from din.system.progress import Progress, silent
 from din.training.checkpoint import Run
@@ -116,15 +117,6 @@ def _only_gltf(folder: Path) -> Path:
             f"{folder}: a GLB is made from one glTF model, and it holds {len(models)}: unpack it, and pass one"
         )
     return models[0]
-
-
-def check_output(output: PathLike, suffixes: tuple[str, ...] = (".din",)) -> Path:
-    path = Path(output)
-    # Catches `-o rock_color.png`, which would overwrite a source.
-    if path.suffix.lower() not in suffixes:
-        raise InputError(f"{path}: the output's name must end in {' or '.join(suffixes)}")
-    atomic.check_writable(path)
-    return path
 
 
 def compress(

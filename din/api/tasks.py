@@ -17,11 +17,11 @@ from din.inputs.models.loading import load_model
 from din.inputs.views import held_out_split, load_views
 from din.system import atomic
 from din.system.errors import InputError, needs_extra
+from din.system.outputs import check_output
 from din.system.paths import PathLike, as_paths
 from din.system.progress import Progress, silent
 from din.training.checkpoint import Run
 
-from .compressing import check_output
 from .files import info
 from .results import TrainedRadiance, TrainedSdf, TrainedShading
 

@@ -34,7 +34,7 @@ def test_a_stopped_run_resumes_to_the_same_file(wall, tmp_path, monkeypatch, lay
         din.compress(wall[0], tmp_path / "resumed.din", progress=stop, **settings)
     seen = []
     din.compress(wall[0], tmp_path / "resumed.din", progress=lambda fraction, psnr: seen.append(fraction), **settings)
-    assert seen[0] > (0.35 if layout == "default" else 1.5 / 60)
+    assert seen[0] > 0.35
     assert (tmp_path / "resumed.din").read_bytes() == (tmp_path / "whole.din").read_bytes()
     assert not list((tmp_path / "cache" / "runs").iterdir())
 

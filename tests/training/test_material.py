@@ -23,7 +23,6 @@ from din.training.material import compress_material
 from din.training.material.candidates import Space
 from din.training.material.default import default_fetches
 from din.training.material.layout import fit_layout
-from din.training.material.paper import FootprintSamples
 from din.training.material.pyramid import Grid
 from din.training.material.stored import StoredPrimary
 from helpers import filtered_psnr, small_maps, small_material, write_material
@@ -77,15 +76,6 @@ def test_the_torch_back_end_trains_as_well_as_the_fused_one(layout):
     material = small_material(64, 64)
     fused, twin = (compress(material, ratio=3, layout=layout, steps=6, backend=name) for name in ("fused", "torch"))
     assert psnr(twin.decode(), material.texels) == pytest.approx(psnr(fused.decode(), material.texels), abs=0.5)
-
-
-def test_the_paper_layout_has_the_supplements_shape_and_sampling():
-    material = small_material(256, 256)
-    arrays = compress(material, ratio=6, layout="paper", steps=1).arrays
-    assert (len(arrays["primary0"].size), arrays["primary0"].channels, arrays["primary0"].levels) == (2, 3, 1)
-    assert (arrays["primary1"].size, arrays["cascade0"].size[3]) == ((32,), 8)
-    batch = FootprintSamples(material, CompressOptions()).draw(0)
-    assert np.mean(batch.lod == 0) == pytest.approx(0.5, abs=0.03)
 
 
 @pytest.mark.parametrize("format", ["bc1", "bc3", "bc4", "bc5", "rgba8", "etc2_rgb", "etc2_rgba", "eac_r", "eac_rg"])

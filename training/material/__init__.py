@@ -13,10 +13,10 @@ from din.materials.sampler import Sampler, plain_depth, plain_sampler
 from din.system.errors import InputError
 from din.system.limits import check_memory, working_bytes
 from din.training.checkpoint import Run
+from din.training.paper.fused import train_paper
 from din.training.sizes import BudgetError
 
 from .default import train_default
-from .paper import train_paper
 from .target import reach_psnr
 
 log = logging.getLogger("din")

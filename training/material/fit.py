@@ -14,9 +14,9 @@ from din.materials.sampler import Sampler
 from din.system.threads import parallel_map
 from din.training.backends import make_backend
 from din.training.network import PACKET, Batch
+from din.training.to_sampler import to_sampler
 
 from .decoder import Decoder
-from .export import to_sampler
 from .goal import Goal
 from .layout import Layout
 from .linear_fit import LinearFit

@@ -16,8 +16,7 @@ from din.materials.material import MaterialSpec
 from din.materials.sampler import cell_stretch
 from din.training.network import ArrayShape, Fetch, Network
 from din.training.sizes import TOLERANCE, Size
-
-from .export import counted_bytes
+from din.training.to_sampler import counted_bytes
 
 
 def is_aligned(scale: float) -> bool:

@@ -1,4 +1,4 @@
-"""The shading loss of the paper's supplement: the sampler's output, shaded by the frozen learned BRDF,
+"""Our codec's form of the paper's shading loss: the sampler's output, shaded by the frozen learned BRDF,
 against the mean of sixteen source samples across the footprint, each shaded by the analytic one.
 
 Shading every sample at every step would take minutes. So the loss shapes the goal instead. It sets how much each
@@ -6,28 +6,24 @@ channel counts, and it trains a few corrections to the source's mips: how far to
 the bumps that a level has lost should roughen it, darken it and flatten its normal.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 import torch
 from torch import Tensor
-from torch.nn.functional import normalize
 
-from din.assets import FOLDER
-from din.format import container
 from din.format.filtering import lookup, trilinear
 from din.imaging.grid import wrap_index
 from din.imaging.resample import box_resize
 from din.materials.material import MaterialSpec, channel_bounds
 from din.materials.options import CompressOptions
-from din.materials.roles import CONTROLS, ROLES
-from din.training.brdf import load_arrays
+from din.materials.roles import ROLES
+from din.training.brdf import frozen_brdf
 from din.training.brdf.disney import disney
 from din.training.brdf.fit import displayed
-from din.training.brdf.learned import LearnedDisney
+from din.training.lighting import cosine_directions, shade
 from din.training.linear import thinned
 
-_SUN, _SKY = 1.2, 0.15  # the light's irradiance and the ambient radiance, on the scale of `displayed`
 _POINTS, _BATCH, _STEPS, _LAST_LOD = 65_536, 4096, 120, 4
 _LONGEST_FOOTPRINT = 4  # against its width
 _ANCHOR = 0.01
@@ -38,42 +34,14 @@ class ShadingLoss:
     def __init__(self, spec: MaterialSpec, mips: list[np.ndarray], options: CompressOptions) -> None:
         self.spec, self.mips, self.share = spec, mips, options.shading_loss
         self.generator, self.rng = torch.Generator().manual_seed(options.seed), np.random.default_rng(options.seed)
-        self.brdf = LearnedDisney().requires_grad_(False)
-        load_arrays(self.brdf, container.load(FOLDER / "brdf.din", "brdf"))
-
-    def _directions(self, count: int) -> Tensor:
-        """Cosine-weighted about the geometric normal."""
-        radius2, angle = torch.rand(2, count, 1, generator=self.generator)
-        angle = 2 * torch.pi * angle
-        return torch.cat([radius2.sqrt() * angle.cos(), radius2.sqrt() * angle.sin(), (1 - radius2).sqrt()], 1)
-
-    def _shade(self, brdf: Callable[..., Tensor], channels: Tensor, l: Tensor, v: Tensor) -> Tensor:
-        columns = iter(channels.unbind(1))
-        m = {
-            role: torch.stack(
-                [
-                    next(columns) if x is None else torch.full_like(l[:, 0], x)
-                    for x in self.spec.roles.get(role, about.default)
-                ],
-                1,
-            )
-            for role, about in ROLES.items()
-        }
-        color, emissive = (((m[role].clamp_min(0) + 0.055) / 1.055) ** 2.4 for role in ("base_color", "emissive"))
-        n = normalize(2 * m["normal"] - 1, dim=1)
-        t = normalize(n.new_tensor([1.0, 0, 0]) - n * n[:, :1], dim=1)
-        frame = torch.stack([t, torch.linalg.cross(n, t), n], 1)
-        l, v = ((frame * w[:, None]).sum(2) for w in (l, v))
-        l, v = (
-            normalize(torch.cat([w[:, :2], w[:, 2:].clamp_min(least)], 1), dim=1) for w, least in ((l, 1e-4), (v, 0.02))
-        )
-        controls = {name: m[name].clamp(0, 1) for name in CONTROLS}
-        return _SUN * brdf(color, controls, l, v) + _SKY * color * m["occlusion"] + emissive
+        self.brdf = frozen_brdf()
 
     def blend(self, weights: np.ndarray) -> np.ndarray:
         """Mixes in how much each channel moves the picture, on average; outliers at highlights are clipped."""
         y = torch.from_numpy(thinned(self.mips[0], 30_000)).clone().requires_grad_()
-        shown = displayed(self._shade(self.brdf, y, self._directions(len(y)), self._directions(len(y))))
+        l = cosine_directions(len(y), self.generator)
+        v = cosine_directions(len(y), self.generator)
+        shown = displayed(shade(self.spec, self.brdf, y, l, v))
         (slopes,) = torch.autograd.grad(shown, y, torch.randn(shown.shape, generator=self.generator).sign())
         curvature = slopes.nan_to_num().clamp(-3, 3).square().mean(0).numpy() + 1e-6
         return (1 - self.share) * weights + self.share * curvature / curvature.mean()
@@ -110,7 +78,7 @@ class ShadingLoss:
         total = torch.zeros(len(uv), 3)
         for along, across in (np.indices((4, 4)).reshape(2, -1).T + 0.5) / 4 - 0.5:
             at = uv + axis * stretch * along + axis[:, ::-1] * (-1, 1) / stretch * across
-            total += self._shade(disney, torch.from_numpy(trilinear(self.mips, at, lod - 2, self.spec.wrap)), l, v)
+            total += shade(self.spec, disney, torch.from_numpy(trilinear(self.mips, at, lod - 2, self.spec.wrap)), l, v)
         return displayed(total / 16)
 
     def best_mips(self) -> list[np.ndarray]:
@@ -118,7 +86,7 @@ class ShadingLoss:
         if len(self.mips) == 1:
             return self.mips
         uv, lod = self.rng.random((_POINTS, 2)), self.rng.uniform(-1, _LAST_LOD, _POINTS).astype(np.float32)
-        l, v = self._directions(_POINTS), self._directions(_POINTS)
+        l, v = cosine_directions(_POINTS, self.generator), cosine_directions(_POINTS, self.generator)
         truth, plain = self._reference(uv, lod, l, v), torch.from_numpy(trilinear(self.mips, uv, lod, self.spec.wrap))
         # The first level is also seen magnified, so it has amounts of its own.
         changes = torch.zeros(_POINTS, 2, 3, plain.shape[1])
@@ -136,7 +104,7 @@ class ShadingLoss:
             optimiser.param_groups[0]["lr"] = 0.06 * (1 - step / _STEPS)
             some = torch.randint(_POINTS, (_BATCH,), generator=self.generator)
             corrected = plain[some] + (changes[some] * amounts).sum((1, 2))
-            shown = displayed(self._shade(self.brdf, corrected, l[some], v[some]))
+            shown = displayed(shade(self.spec, self.brdf, corrected, l[some], v[some]))
             # A channel that hardly shows must not drift.
             drift = _ANCHOR * (corrected - plain[some]).square().mean()
             optimiser.zero_grad()
