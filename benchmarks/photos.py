@@ -18,7 +18,7 @@ from din.training.mrhe import mrhe_texels
 from .common import OUT, ROOT, cached, data, row
 
 RATIOS, SHARED_RATIO = (3, 6, 12, 24, 48), 12
-PAPER_STEPS, MRHE_SECONDS = 1600, 100
+PAPER_STEPS, MRHE_SECONDS = 200, 100
 Scores = dict[str, list[float]]
 
 

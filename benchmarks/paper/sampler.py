@@ -16,7 +16,7 @@ from .teaser import frame_psnr
 
 RATIOS = (6, 12)
 RHOS = (8, 16, 64)
-SHADING_SHARES = (0.0, 0.1, 0.25, 0.5, 0.9)
+SHADING_SHARES = (0.0, 0.1, 0.25, 0.5)
 SHADING_PASSES = 40  # fewer than the default's, since shading is slow
 
 
