@@ -1,4 +1,4 @@
-"""Retrains what ships in assets/: `python scripts/rebuild_assets.py [gallery] [paper] [brdf] [ggx] [sdf] [radiance]`."""
+"""Retrains what ships in assets/: `python scripts/rebuild_assets.py [NAME ...]`, with names from `BUILDERS`."""
 
 import sys
 

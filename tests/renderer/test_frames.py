@@ -156,7 +156,7 @@ def test_the_demo_needs_no_display_and_no_torch(tmp_path):
     )
     assert list(rows) == list(PIPELINES)
     assert rows["paper"].startswith("the paper's sampler, the paper's BRDF")
-    assert float(rows["paper"].split()[-2]) > 22
+    assert float(rows["paper"].split()[-2]) > 32
     assert read_png(tmp_path / "din-demo.png").std() > 0.1
 
 
