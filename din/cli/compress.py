@@ -1,6 +1,5 @@
 """`din compress`."""
 
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,26 +9,12 @@ from typer import Argument, Option
 import din
 from din.system.errors import InputError
 
-from .common import Json, Seed, Steps, parse_list, parse_pairs, print_json, print_table, print_trained, say
+from .common import Json, Seed, Steps, parse_list, parse_pairs, print_json, print_trained
+from .library import print_summary
 from .progress import progress_bar
 
 app = typer.Typer()
 _NOT_FOLDERS = (".din", ".png", ".jpg", ".jpeg", ".exr", ".tif", ".tga", ".zip", ".json", ".glb", ".gltf", ".obj")
-
-
-def _print_summary(summary: Mapping[str, Any]) -> None:
-    rows = [
-        (m["name"], m["status"], *(f"{m[key]:.2f}" if key in m else "-" for key in ("ratio", "filtered_psnr", "psnr")))
-        for m in summary["materials"]
-    ]
-    print_table(
-        ", ".join(f"{summary[key]} {key}" for key in ("compressed", "skipped", "failed")),
-        ("material", "status", "ratio", "filtered PSNR", "texel PSNR"),
-        rows,
-    )
-    for material in summary["materials"]:
-        if "error" in material:
-            say(f"{material['name']}: {material['error']}")
 
 
 @app.command()
@@ -107,5 +92,5 @@ def compress(
         summary = din.compress_library(
             inputs, output, scheduler=scheduler, workers=workers, progress=progress, **settings
         )
-    (print_json if json else _print_summary)(summary)
+    (print_json if json else print_summary)(summary)
     raise typer.Exit(1 if summary["failed"] else 0)
