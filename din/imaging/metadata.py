@@ -1,4 +1,4 @@
-"""Image files without their metadata, whose defects are no reason to refuse their pixels."""
+"""What an image file says of itself: its format, and its metadata, whose defects are no reason to refuse its pixels."""
 
 import io
 import re
@@ -10,6 +10,32 @@ from PIL import Image
 
 _MARKER = re.compile(rb"\xff[\xc0-\xfe]")
 _START_OF_SCAN, _ADOBE, _COMMENT, _ORIENTATION = 0xDA, 0xEE, 0xFE, 274
+_SIGNATURES = {
+    "image/png": rb"\x89PNG\r\n\x1a\n",
+    "image/jpeg": rb"\xff\xd8\xff",
+    "image/webp": rb"RIFF....WEBP",
+    "image/avif": rb"....ftyp(....){0,8}avi[fs]",
+    "image/ktx2": rb"\xabKTX 20\xbb",
+    "image/ktx": rb"\xabKTX 11\xbb",
+    "image/basis": rb"sB\x13\0\x4d\0",
+    "image/vnd-ms.dds": rb"DDS \x7c\0\0\0",
+    "image/jxl": rb"\xff\x0a|\0\0\0\x0cJXL ",
+    "image/gif": rb"GIF8[79]a",
+    "image/tiff": rb"II[*+]\0|MM\0[*+]",
+    "image/x-exr": rb"\x76\x2f\x31\x01",
+    "image/vnd.radiance": rb"#\?(RADIANCE|RGBE)\n",
+}
+_KNOWN_BY_HEADER = ("BMP", "TGA", "PPM", "PSD", "JPEG2000")  # Pillow's names
+
+
+def media_type(data: bytes) -> str | None:
+    """Tells an image's format from its bytes. Returns None for anything that is no image."""
+    for name, signature in _SIGNATURES.items():
+        if re.match(signature, data, re.DOTALL):
+            return name
+    with suppress(Exception), warnings.catch_warnings(action="ignore"):  # Pillow raises whatever it meets
+        return Image.open(io.BytesIO(data), formats=_KNOWN_BY_HEADER).get_format_mimetype()
+    return None
 
 
 def _bare_jpeg(data: bytes) -> bytes:

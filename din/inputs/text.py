@@ -1,12 +1,8 @@
-"""Text files and the paths inside them, as any editor or system may have written them."""
+"""Text files, as any editor or system may have written them."""
 
 import json
-import os
 import re
-import unicodedata
-from collections.abc import Sequence
-from contextlib import suppress
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import Any
 
 from din.system.errors import InputError
@@ -26,7 +22,6 @@ _CODE_PAGES = (
     "mac_roman",
     "cp850",
 )
-_TEXTURE_FOLDERS = ("textures", "texture", "tex", "maps", "images", "materials")
 
 
 def read_bytes(path: Path) -> bytes:
@@ -68,7 +63,9 @@ def parse_json(data: bytes, path: Path) -> dict[str, Any]:
     try:
         document = json.loads(decode(data, path))
     except json.JSONDecodeError as error:
-        raise InputError(f"{path}: is not valid JSON: {error.msg}, at line {error.lineno}") from error
+        around = error.doc[max(0, error.pos - 40) : error.pos + 20]
+        place = f"at line {error.lineno}, column {error.colno}, near {around!r}"
+        raise InputError(f"{path}: is not valid JSON: {error.msg.removesuffix(' at')}, {place}") from error
     except InputError:
         raise
     except ValueError as error:
@@ -80,43 +77,7 @@ def parse_json(data: bytes, path: Path) -> dict[str, Any]:
     return document
 
 
-def _folded(name: str) -> str:
-    return unicodedata.normalize("NFC", name).casefold()
-
-
-def _find(folder: Path, parts: Sequence[str]) -> Path | None:
-    """A wrong case is forgiven, as it is on Windows."""
-    with suppress(OSError):
-        for part in parts:
-            if not os.path.exists(folder / part):
-                part = next((other for other in sorted(os.listdir(folder)) if _folded(other) == _folded(part)), part)
-            folder /= part
-        return folder if os.path.isfile(folder) else None
-    return None
-
-
-def _search(name: str, folder: Path) -> Path | None:
-    """Exporters often write a path that held only on the author's disk, so its ends are looked for nearby."""
-    parts = [part for part in name.split("/") if part]
-    places = [PurePosixPath(name).parts] if not _is_remote(name) else []
-    places += [tuple(parts[start:]) for start in range(1, len(parts))]
-    places += [(*up, below, *parts[-1:]) for up in ((), ("..",)) for below in _TEXTURE_FOLDERS]
-    return next(filter(None, (_find(folder, place) for place in places)), None)
-
-
-def _is_remote(name: str) -> bool:
-    return bool(re.match(r"//|[A-Za-z][\w+.-]+:", name))
-
-
 def resolve(name: str, document: Path) -> Path:
-    """A local file that `document` names, or where it should be."""
-    names = [reading.replace("\\", "/") for reading in readings(name)]
-    name = names[0]
-    too_long = len(name) > 1024 or any(len(part.encode(errors="replace")) > 255 for part in name.split("/"))
-    if not name or too_long or re.search("[\0\ud800-\udfff]", name):
-        raise InputError(f"{document}: {name[:80]!r} is not a file name")
-    on_a_disk = not _is_remote(name) or name.startswith(("//", "file:"))
-    found = next(filter(None, (_search(each, document.parent) for each in names)), None) if on_a_disk else None
-    if found is None and _is_remote(name):
-        raise InputError(f"{document}: refers to {name[:80]!r}, and din reads only local files")
-    return found or document.parent / name
+    from . import links
+
+    return links.resolve(name, document)

@@ -4,7 +4,8 @@ from pathlib import Path
 
 from din.system.errors import InputError
 
-MODEL_SUFFIXES = (".gltf", ".glb", ".obj", ".stl", ".ply")
+GLTF_SUFFIXES = (".gltf", ".glb", ".vrm")  # a VRM avatar is a GLB
+MODEL_SUFFIXES = (*GLTF_SUFFIXES, ".obj", ".stl", ".ply")
 _FOREIGN = {
     ".fbx": "FBX", ".usdz": "USDZ", ".usd": "USD", ".usda": "USD", ".usdc": "USD", ".dae": "Collada", ".3ds": "3DS",
     ".blend": "Blender's format", ".abc": "Alembic", ".max": "3ds Max's format", ".c4d": "Cinema 4D's format",
@@ -18,7 +19,7 @@ def is_model(path: Path) -> bool:
 
 
 def is_gltf(path: Path) -> bool:
-    return is_model(path) and path.suffix.lower() in (".gltf", ".glb")
+    return is_model(path) and path.suffix.lower() in GLTF_SUFFIXES
 
 
 def refuse_foreign_model(path: Path) -> None:
