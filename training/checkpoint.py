@@ -14,6 +14,7 @@ import numpy as np
 
 from din.format import container
 from din.format.asset import Asset
+from din.materials.version import ENCODER_VERSION
 from din.system import atomic
 from din.system.cache import cache_folder
 from din.system.errors import DinError
@@ -34,8 +35,12 @@ class Run:
 
     @classmethod
     def resumable(cls, progress: Progress, *identity: object) -> "Run":
-        """`identity` is everything that the result depends on, and the output's path."""
-        return cls(progress, cache_folder() / "runs" / hashlib.sha256(repr(identity).encode()).hexdigest()[:24])
+        """A run that keeps its state in the cache, where only the same version of the encoder finds it.
+
+        `identity` is everything else that the result depends on, and the output's path.
+        """
+        key = hashlib.sha256(repr((ENCODER_VERSION, identity)).encode()).hexdigest()
+        return cls(progress, cache_folder() / "runs" / key[:24])
 
     def stage(self, name: str, start: float, end: float) -> "Run":
         return replace(self, progress=part(self.progress, start, end), folder=self.folder and self.folder / name)

@@ -2,40 +2,96 @@
 
 import hashlib
 import json
-from collections.abc import Collection, Mapping, Sequence
-from contextlib import suppress
+import logging
+from collections.abc import Collection, Generator, Iterator, Mapping, Sequence
+from contextlib import closing
 from pathlib import Path
 from typing import Any, cast
 
 from din.format import container
-from din.inputs.libraries import find_materials
+from din.inputs.libraries import scan_library
 from din.inputs.materials.loading import check_reading
 from din.materials.options import CompressOptions, check_fallback
-from din.system import atomic
+from din.materials.version import ENCODER_VERSION
 from din.system.errors import DinError, InputError
+from din.system.outputs import check_outputs
 from din.system.paths import PathLike, as_paths
 from din.system.progress import Progress, silent
 
+from .cluster import run_on_cluster
+from .jobs import Job, Outcome
+from .library_index import FIGURES, Index
 from .results import LibraryRecord, LibrarySummary
-from .workers import run_locally, run_on_cluster
+from .workers import run_locally
 
-INDEX = "din-library.json"  # in the output folder: what each output was made from
-_FIGURES = ("ratio", "filtered_psnr", "psnr")
-
-
-def _file_hash(path: Path) -> str | None:
-    return hashlib.sha256(path.read_bytes()).hexdigest() if path.is_file() else None
+log = logging.getLogger("din")
 
 
-def _read_index(path: Path) -> dict[str, Any]:
-    """A damaged index only costs the work of compressing again."""
-    with suppress(OSError, ValueError, AttributeError):
-        return {
-            name: entry
-            for name, entry in json.loads(path.read_bytes()).items()
-            if {"key", "sha256", *_FIGURES} <= entry.keys()
-        }
-    return {}
+def _key(job: Job) -> str:
+    """Hashes everything that a job's output depends on."""
+    settings = {name: value for name, value in job.options.items() if name != "force"}
+    comparable = json.loads(json.dumps(settings), parse_int=float)  # a ratio of 4 is a ratio of 4.0
+    content = [job.entry.content_hash(), comparable, container.VERSION, ENCODER_VERSION]
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+
+
+def _record(job: Job, status: str, **details: Any) -> LibraryRecord:
+    names = {"name": job.entry.name, "source": str(job.entry.inputs[0]), "file": str(job.output)}
+    return cast(LibraryRecord, {**names, "status": status, **details})
+
+
+def _figures(result: Mapping[str, Any]) -> dict[str, float | None]:
+    return {name: result.get(name) for name in FIGURES}
+
+
+def _in_turns(jobs: list[Job]) -> Iterator[list[Job]]:
+    """Groups the jobs so that a file is read before another job replaces it. Without `force`, there is one group."""
+    while jobs:
+        read = {file.resolve() for job in jobs for file in job.entry.files}
+        waiting = {job.output for job in jobs if job.output.resolve() in read}
+        if len(waiting) == len(jobs):  # each replaces its own source
+            waiting = set()
+        yield [job for job in jobs if job.output not in waiting]
+        jobs = [job for job in jobs if job.output in waiting]
+
+
+def _run(jobs: list[Job], scheduler: str | None, workers: int | None) -> Generator[tuple[Job, Outcome], None, None]:
+    for turn in _in_turns(jobs):
+        yield from run_on_cluster(turn, scheduler) if scheduler else run_locally(turn, workers)
+
+
+def _update(
+    jobs: list[Job], index: Index, scheduler: str | None, workers: int | None, progress: Progress
+) -> list[LibraryRecord]:
+    """Runs the jobs whose outputs are not up to date, and returns a record of every job."""
+    records: dict[Path, LibraryRecord] = {}
+    keys: dict[Path, str] = {}
+    for job in jobs:
+        try:
+            keys[job.output] = _key(job)
+        except (OSError, DinError) as error:
+            records[job.output] = _record(job, "failed", error=str(error))
+            continue
+        row = index.row_of(job.entry.output)
+        if row and row["key"] == keys[job.output]:
+            records[job.output] = _record(job, "skipped", **_figures(row))
+
+    due = [job for job in jobs if job.output not in records]
+    try:
+        with closing(_run(due, scheduler, workers)) as outcomes:
+            for done, (job, outcome) in enumerate(outcomes, 1):
+                for level, text in outcome.messages:
+                    log.log(level, "%s: %s", job.entry.name, text)
+                if outcome.error is None:
+                    figures = _figures(outcome.result)
+                    records[job.output] = _record(job, "compressed", seconds=outcome.result["seconds"], **figures)
+                    index.add(job.entry.output, keys[job.output], figures)
+                else:
+                    records[job.output] = _record(job, "failed", error=outcome.error)
+                progress(done / len(due), None)
+    finally:
+        index.save()
+    return [records[job.output] for job in jobs]
 
 
 def compress_library(
@@ -62,12 +118,14 @@ def compress_library(
     wrap: str | None = None,
     skip: Collection[str] = (),
     fallback: int | None = None,
+    force: bool = False,
     progress: Progress = silent,
 ) -> LibrarySummary:
     """Compresses every material and glTF model below `inputs` into the folder `output`, unless it is up to date.
 
     Jobs run in `workers` local processes, or on the Dask cluster at `scheduler`. The other keywords are those
-    of `compress`. Returns {"materials", "compressed", "skipped", "failed"}: a record of each, and three counts.
+    of `compress`. Returns a record of each job as "materials", the counts "compressed", "skipped" and "failed", and
+    as "passed_over" each file that belongs to no job, with the reason.
     """
     check_reading(normal_convention, wrap, skip)
     check_fallback(fallback)
@@ -76,50 +134,28 @@ def compress_library(
         cascade_dimensions=cascade_dimensions, shading_loss=shading_loss, steps=steps, backend=backend,
         device=device, seed=seed, fetches=fetches, rho=rho,
     )  # fmt: skip
-    settings = {  # by the output's suffix
-        ".din": options.to_keywords() | {"normal_convention": normal_convention, "wrap": wrap, "skip": sorted(skip)},
-        ".glb": options.to_keywords() | {"fallback": fallback},
-    }
     if workers is not None and (workers < 1 or scheduler):
         raise InputError("workers must be at least 1, and is for local runs: a cluster's size is its own")
-    entries, folder = find_materials(as_paths(inputs)), Path(output)
-    atomic.check_writable(folder / INDEX)
-    index, keys, jobs = _read_index(folder / INDEX), {}, []
-    records: dict[str, LibraryRecord] = {}
-    comparable = json.loads(json.dumps(settings), parse_int=float)  # a ratio of 4 is a ratio of 4.0
-    for entry in entries:
-        path, known = folder / f"{entry.name}{entry.suffix}", index.get(entry.name, {})
-        record = LibraryRecord(name=entry.name, source=str(entry.inputs[0]), file=str(path), status="failed")
-        records[entry.name] = record
-        try:
-            content = json.dumps([entry.content_hash(), comparable[entry.suffix], container.VERSION], sort_keys=True)
-            keys[entry.name] = hashlib.sha256(content.encode()).hexdigest()
-            if known.get("key") == keys[entry.name] and known["sha256"] == _file_hash(path):
-                record |= cast(LibraryRecord, {"status": "skipped"} | {key: known[key] for key in _FIGURES})
-            else:
-                jobs.append((entry, path))
-        except (OSError, DinError) as error:
-            record["error"] = str(error)
-    results = (
-        ()
-        if not jobs
-        else run_on_cluster(jobs, settings, scheduler)
-        if scheduler
-        else run_locally(jobs, settings, workers)
-    )
-    for done, ((entry, path), result) in enumerate(results, 1):
-        if "error" in result:
-            records[entry.name]["error"] = result["error"]
-        else:
-            figures = {key: result[key] for key in _FIGURES}
-            records[entry.name] |= {"status": "compressed", "seconds": result["seconds"], **figures}  # type: ignore[typeddict-item]
-            index[entry.name] = {"key": keys[entry.name], "sha256": _file_hash(path), **figures}
-            atomic.write_bytes(folder / INDEX, json.dumps(index, indent=1, sort_keys=True).encode())
-        progress(done / len(jobs), None)
-    statuses = [record["status"] for record in records.values()]
+    shared = options.to_keywords() | {"force": force}
+    for_materials = shared | {"normal_convention": normal_convention, "wrap": wrap, "skip": sorted(skip)}
+    for_models = shared | {"fallback": fallback}
+
+    folder = Path(output)
+    index = Index(folder)
+    library = scan_library(as_paths(inputs), index.is_output)
+    jobs = [
+        Job(entry, folder / entry.output, for_materials if entry.suffix == ".din" else for_models)
+        for entry in library.entries
+    ]
+    sources = [file for entry in library.entries for file in entry.files]
+    check_outputs([index.path, *(job.output for job in jobs)], sources, force=force)
+
+    records = _update(jobs, index, scheduler, workers, progress)
+    statuses = [record["status"] for record in records]
     return LibrarySummary(
-        materials=list(records.values()),
+        materials=records,
         compressed=statuses.count("compressed"),
         skipped=statuses.count("skipped"),
         failed=statuses.count("failed"),
+        passed_over=[{"file": str(path), "reason": reason} for path, reason in library.passed_over.items()],
     )
