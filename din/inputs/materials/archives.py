@@ -7,11 +7,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 
+from din.inputs.links import BUFFER_SUFFIXES, confined_to
 from din.inputs.models.formats import MODEL_SUFFIXES
 from din.system.errors import DinError, InputError
 from din.system.limits import MAX_ZIP_BYTES, MAX_ZIP_MEMBERS
+from din.system.temporary import shown_as
 
 from .folders import is_image
+
+_OTHER_SUFFIXES = (".json", ".mtl", ".basis", *BUFFER_SUFFIXES, *MODEL_SUFFIXES)
 
 
 def _extract(path: Path, folder: Path) -> None:
@@ -27,7 +31,7 @@ def _extract(path: Path, folder: Path) -> None:
             name = PurePosixPath(member.filename)
             if name.is_absolute() or ".." in name.parts:
                 raise InputError(f"{path}: holds {member.filename!r}, which points outside the archive")
-            if is_image(Path(name.name)) or name.suffix.lower() in (".json", ".bin", ".mtl", *MODEL_SUFFIXES):
+            if is_image(Path(name.name)) or name.suffix.lower() in _OTHER_SUFFIXES:
                 archive.extract(member, folder)
             elif not member.is_dir() and ":" not in member.filename:
                 (folder / name).parent.mkdir(parents=True, exist_ok=True)
@@ -38,7 +42,7 @@ def _extract(path: Path, folder: Path) -> None:
 def unpacked(path: Path) -> Iterator[Path]:
     """A temporary folder with the archive's files, of which those that din cannot read are empty.
 
-    Errors name the archive, not the folder.
+    Messages name the archive, not the folder, and its files can refer to nothing outside it.
     """
     with tempfile.TemporaryDirectory(prefix="din-") as folder:
         try:
@@ -47,7 +51,5 @@ def unpacked(path: Path) -> Iterator[Path]:
             raise InputError(f"{path}: cannot unpack: {error}") from error
         except OSError as error:
             raise DinError(f"{path}: cannot unpack: {error.strerror or error}") from error
-        try:
+        with shown_as(folder, path), confined_to(Path(folder)):
             yield Path(folder)
-        except InputError as error:
-            raise InputError(str(error).replace(folder, str(path))) from error

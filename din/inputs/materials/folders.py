@@ -25,6 +25,7 @@ IMAGE_SUFFIXES = (
     ".bmp",
     ".hdr",
     ".webp",
+    ".avif",
     ".jpg",
     ".jpeg",
     ".dds",

@@ -9,19 +9,22 @@ from pathlib import Path
 from typing import cast, get_args
 
 from din.imaging.grid import Wrap
+from din.inputs.links import announce
 from din.inputs.models.formats import is_model, refuse_foreign_model
 from din.materials.material import Material
 from din.materials.roles import ROLES
 from din.system.errors import InputError, check_choice
 from din.system.limits import check_memory, working_bytes
 from din.system.paths import PathLike, as_paths
+from din.system.sources import note_sources
 
 from .archives import unpacked
 from .choosing import alpha_of, find_maps
 from .folders import image_files, is_image, is_material_folder, largest_resolution, texel_count, walk
-from .manifests import Manifest, is_manifest, read_manifest
+from .manifests import Manifest, is_manifest, manifests_in, read_manifest
 from .maps import MapSource, read_maps
 from .naming import NormalConvention
+from .pixels import decoding_once
 
 log = logging.getLogger("din")
 
@@ -62,7 +65,7 @@ def _files_below(folder: Path) -> list[Path]:
 
 def _in_folder(folder: Path, chosen: frozenset[str]) -> Manifest:
     """Its manifest, or its maps, or those of the one material below it."""
-    if len(manifests := [path for path in sorted(folder.glob("*.json")) if is_manifest(path)]) > 1:
+    if len(manifests := manifests_in(folder)) > 1:
         raise InputError(f"{folder}: holds several manifests ({', '.join(path.name for path in manifests)}): pass one")
     if manifests:
         log.info("  following %s", manifests[0].name)
@@ -79,6 +82,8 @@ def _in_folder(folder: Path, chosen: frozenset[str]) -> Manifest:
                 raise InputError(
                     f"{folder}: holds the model {path.name}, and no maps: pass the model, or its zip with -o X.glb"
                 )
+        if len(below := [path for path in walk(folder) if image_files(path)]) == 1:
+            return _in_folder(below[0], chosen)
     return Manifest(find_maps(files, folder, chosen))
 
 
@@ -87,7 +92,7 @@ def _list_passed(files: list[Path], sources: list[MapSource], root: Path) -> Non
     passed = [
         path
         for path in files
-        if os.path.abspath(path) not in taken and not (path.suffix == ".json" and is_manifest(path))
+        if os.path.abspath(path) not in taken and not (path.suffix.lower() == ".json" and is_manifest(path))
     ]
     names = {path: os.path.relpath(path, root) for path in passed}
     if passed:
@@ -96,6 +101,13 @@ def _list_passed(files: list[Path], sources: list[MapSource], root: Path) -> Non
         log.warning(
             "%s is a model, and only its maps are taken: pass the model, or its zip with -o X.glb", names[model]
         )
+
+
+def _announce_links(manifest: Manifest, taken: list[MapSource]) -> None:
+    """Names the files that a manifest takes from outside its folder."""
+    if manifest.path is not None:
+        for file in dict.fromkeys(source.path for source in manifest.sources if source in taken):
+            announce(file, manifest.path)
 
 
 def _check_memory(sources: list[MapSource], name: str) -> None:
@@ -152,14 +164,16 @@ def load_material(
     first = Path(os.path.abspath((paths or [explicit[0].path])[0]))
     name = first.name if first.is_dir() else first.stem if len(paths) == 1 else first.parent.name
     log.info("%s:", name)
-    with ExitStack() as stack:
+    with ExitStack() as stack, decoding_once():
         found = _describe(paths, explicit, stack)
         try:
             wraps = parse_wrap(wrap or found.wrap or "repeat")
         except InputError as error:
             raise InputError(f"{paths[0]}: {error}") from error
+        note_sources(*(source.path for source in explicit + found.sources))
         sources = explicit + [source for source in found.sources if source.role not in chosen]
         sources = [source for source in sources if source.role not in skip]
+        _announce_links(found, sources)
         _check_memory(sources, str(first))
         images = read_maps(sources, cast(NormalConvention | None, normal_convention))
     constants = {role: values for role, values in found.constants.items() if role not in skip}

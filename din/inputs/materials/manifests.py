@@ -7,13 +7,15 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, get_args
 
-from din.inputs.text import decode, parse_json, read_bytes, resolve
+from din.inputs.links import resolve
+from din.inputs.text import decode, parse_json, read_bytes
 from din.materials.roles import ROLES
 from din.system.errors import InputError
+from din.system.sources import note_sources
 
 from .choosing import choose_maps
 from .maps import MapSource
-from .naming import NormalConvention, match_names
+from .naming import NormalConvention
 
 log = logging.getLogger("din")
 
@@ -31,6 +33,7 @@ class Manifest:
     constants: dict[str, list[float]] = field(default_factory=dict)
     name: str | None = None
     wrap: str | None = None
+    path: Path | None = None  # the file that it was read from, if any
 
 
 class _Reader:
@@ -113,24 +116,30 @@ class _Reader:
                     sources[role] = MapSource(
                         role, file, picked, label.lower() == "glossiness", None, encoded, flip=flip
                     )
-        names = match_names([file.stem for file, *_ in unlabelled])
-        for (file, srgb, flip), name in zip(unlabelled, names, strict=True):
-            if name is None:
-                log.warning("%s: passed over, since neither its semantics nor its name give a role", file.name)
-            for source in choose_maps({file: name}, frozenset(sources)) if name and file.is_file() else ():
-                sources[source.role] = replace(source, srgb=None if source.optional else srgb, flip=flip)
-            if name and not file.is_file():
+        for file, *_ in unlabelled:
+            if not file.is_file():
                 raise InputError(f"{file}: no such file")
+        found = choose_maps([file for file, *_ in unlabelled], frozenset(sources))
+        for file, srgb, flip in unlabelled:
+            if not (of_file := [source for source in found if source.path == file]):
+                log.warning("%s: passed over, since neither its semantics nor its name give a free role", file.name)
+            for source in of_file:
+                sources[source.role] = replace(source, srgb=None if source.optional else srgb, flip=flip)
         return Manifest(list(sources.values()))
 
 
 def read_manifest(path: Path) -> Manifest:
+    note_sources(path)
     document, reader = parse_json(read_bytes(path), path), _Reader(path)
     if "maps" not in document and "textures" not in document:
         raise reader.error(
             f'is not a material manifest: it has neither "maps" nor "textures", but {list(document)!r:.80}'
         )
-    return reader.ours(document) if "maps" in document else reader.ntc(document)
+    return replace(reader.ours(document) if "maps" in document else reader.ntc(document), path=path)
+
+
+def manifests_in(folder: Path) -> list[Path]:
+    return [path for path in sorted(folder.glob("*.[jJ][sS][oO][nN]")) if is_manifest(path)]
 
 
 def is_manifest(path: Path) -> bool:

@@ -16,7 +16,7 @@ from din.system.errors import InputError
 
 from .naming import NormalConvention, named_convention
 from .normals import detect_convention, tangent_normals
-from .pixels import is_grey, thinned
+from .pixels import is_grey, take_decoded, thinned
 
 log = logging.getLogger("din")
 
@@ -155,7 +155,7 @@ def _stored(
 
 def _read(path: Path, sources: list[MapSource], of_model: bool) -> Image:
     is_terrain = all(source.role == "height" for source in sources)
-    image = read_image(path, upright=not of_model, any_value=is_terrain)
+    image = take_decoded(path) or read_image(path, upright=not of_model, any_value=is_terrain)
     image = _without_no_data(image, path) if is_terrain and image.is_float else image
     roles = {source.role for source in sources if not source.channels}
     in_alpha = {source.role for source in sources if "a" in source.channels}

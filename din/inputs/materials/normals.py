@@ -23,6 +23,19 @@ def _is_centred(stored: np.ndarray) -> bool:
     return bool(np.all(np.abs(np.median(stored, 0) - 0.5) < 0.15))
 
 
+def _is_signed(color: np.ndarray) -> bool:
+    """Whether its values run from −1 to 1. However slight the bumps, x and y then lie around 0 and not around 0.5."""
+    lowest = color[..., :2].min()
+    if lowest < -0.25:
+        return True
+    sample = thinned(color)
+    if (is_shown := np.abs(sample).max(1) > 0.05).any():
+        sample = sample[is_shown]
+    if np.abs(np.median(sample[:, :2], 0)).max() > 0.2:
+        return False
+    return bool(lowest < 0 or (sample.shape[1] == 3 and np.median(sample[:, 2]) > 0.98))
+
+
 def _of_unit_vectors(color: np.ndarray, sample: np.ndarray) -> tuple[np.ndarray, str]:
     """In tangent space, one axis points outward everywhere."""
     middle, inward = 2 * np.median(sample, 0) - 1, np.mean(sample < 0.45, 0)
@@ -39,8 +52,8 @@ def _of_unit_vectors(color: np.ndarray, sample: np.ndarray) -> tuple[np.ndarray,
 
 def tangent_normals(color: np.ndarray, alpha: np.ndarray | None = None) -> tuple[np.ndarray, str]:
     """Stored normals, from however an image of two or more channels holds them, and what was amiss, if anything."""
-    if color[..., :2].min() < -0.25:
-        color = color / 2 + 0.5  # signed floats
+    if _is_signed(color):
+        color = color / 2 + 0.5
     if color.shape[2] < 3:
         return _with_z(color[..., 0], color[..., -1] if color.shape[2] == 2 or alpha is None else alpha), ""
     sample = thinned(color)

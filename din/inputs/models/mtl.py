@@ -8,10 +8,11 @@ from typing import Literal
 
 import numpy as np
 
+from din.inputs.links import resolve
 from din.inputs.materials.maps import MapSource, read_maps
 from din.inputs.materials.naming import match_names
-from din.inputs.materials.pixels import glance, is_grey, is_two_valued
-from din.inputs.text import readings, resolve
+from din.inputs.materials.pixels import glance, is_grey, is_normal_map, is_two_valued
+from din.inputs.text import readings
 from din.models.model import Surface
 from din.system.errors import InputError
 
@@ -127,7 +128,7 @@ class _Maps:
         if not file.is_file():
             raise InputError(f"{file} is missing")
         image, named = glance(file), match_names([file.stem])[0]
-        if ("bump" in key and is_grey(image.color)) or "type" in options:  # Blender writes normal maps as bump maps
+        if ("bump" in key and not self._holds_normals(file)) or "type" in options:
             return self.undrawn.append(key + " (a height map)" * ("bump" in key))
         channel = _CHANNELS.get(options.get("imfchan", ""), "") * (role not in ("base_color", "emissive", "normal"))
         if role == "opacity" and not channel and (image.has_cutout or file == self._color_file()):
@@ -143,6 +144,13 @@ class _Maps:
         )
         if role == "normal" and (strength := _finite(options.get("bm", ""), [1])[0]) != 1:
             self.factors["normal"] = (strength, strength, 1.0)
+
+    def _holds_normals(self, file: Path) -> bool:
+        """Whether a bump map is a normal map, as Blender writes them. Others give heights, or the colours again."""
+        color, named = glance(file).color, match_names([file.stem])[0]
+        if is_grey(color) or file == self._color_file():
+            return False
+        return is_normal_map(color) or (named is not None and named.kind == "normal")
 
     def _color_file(self) -> Path | None:
         return self.sources["base_color"].path if "base_color" in self.sources else None
@@ -161,12 +169,13 @@ class _Maps:
         return not is_two_valued(glance(source.path).pick(source.channels or "g"))
 
 
-def mtl_surface(key: str, path: Path, given: Statements, sets: TextureSets, flaws: Flaws) -> Surface:
+def mtl_surface(key: str, path: Path, given: Statements, sets: TextureSets, flaws: Flaws) -> tuple[Surface, set[Path]]:
+    """Returns a material as a surface, and the image files that it takes."""
     name = readings(key)[0]
     maps = _Maps(path, _factors(name, given, flaws))
-    # Opacity comes last, since it may name the colour's own file.
+    # The colour comes first, since other maps may name its file.
     for keyword in sorted(
-        (keyword for keyword in _MAPS if keyword in given), key=lambda keyword: _MAPS[keyword] == "opacity"
+        (keyword for keyword in _MAPS if keyword in given), key=lambda keyword: _MAPS[keyword] != "base_color"
     ):
         with flaws.dropping(f"{keyword} of {name!r}"):
             maps.add(keyword, given[keyword])
@@ -181,4 +190,5 @@ def mtl_surface(key: str, path: Path, given: Statements, sets: TextureSets, flaw
     alpha: Literal["opaque", "mask", "blend"] = (
         "blend" if maps.is_blended() else "mask" if "opacity" in maps.sources else "opaque"
     )
-    return Surface(name, layers, factors, alpha, double_sided=True)
+    files = {source.path for role, source in maps.sources.items() if role in sets.holders(layers)}
+    return Surface(name, layers, factors, alpha, double_sided=True), files

@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from din.imaging.color import srgb_to_linear
-from din.inputs.text import readings, resolve
+from din.inputs.links import announce, resolve
+from din.inputs.text import readings
 from din.models.model import Mesh, Model, Part, Surface
 from din.models.placing import translation
 
@@ -84,6 +85,7 @@ def _libraries(path: Path, text: str, flaws: Flaws) -> Library:
     for file in files:
         with flaws.dropping("a material library"):
             materials |= read_mtl(file)
+            announce(file, path)
     return materials
 
 
@@ -117,6 +119,11 @@ def _mesh(
     attributes = {key: table[corners[:, slot]] for key, (slot, table) in tables.items() if present[slot] >= 0}
     if surface.layers and "uv" not in attributes:
         flaws.note(f"{surface.name!r} has textures, but its faces have no uvs (vt), so it shows one texel")
+    if "uv" in attributes and "base_color" in sets.holders(surface.layers):
+        # A scan holds its colours twice, and their product would be too dark.
+        colors = attributes.pop("color", None)
+        if colors is not None and colors.min() < 0.999:
+            flaws.note(f"{surface.name!r} has a colour map, so its vertex colours are not used")
     layer = sets.normal_layer(surface.layers)
     return complete_mesh(
         attributes, np.arange(len(corners)), layer, True, lambda flaw: flaws.note(f"{surface.name!r}: {flaw}")
@@ -150,6 +157,16 @@ def _parse(path: Path, flaws: Flaws) -> tuple[dict[str, list[list[float]]], dict
     return rows, faces, list(dict.fromkeys(libraries))
 
 
+def _name_bare_faces(faces: dict[str, Faces], library: Library, flaws: Flaws) -> dict[str, Faces]:
+    """If no face names a material and the library has just one, they all get it."""
+    if "" not in faces or "" in library or not library:
+        return faces
+    if len(faces) == 1 and len({id(material) for material in library.values()}) == 1:
+        return {next(iter(library)): faces[""]}
+    flaws.note(f"{len(faces['']):,} face(s) name no material (usemtl), so they are plain grey")
+    return faces
+
+
 def read_obj(path: Path, flaws: Flaws, *, materials: bool = True) -> Model:
     (rows, faces, libraries), library = _parse(path, flaws), Library()
     for text in libraries if materials else ():
@@ -157,16 +174,19 @@ def read_obj(path: Path, flaws: Flaws, *, materials: bool = True) -> Model:
     tables, sets, meshes, surfaces = _tables(rows), TextureSets(), [], []
     origin = far_origin(tables["position"][1])
     tables["position"][1][:] -= origin
-    for name, group in faces.items():
+    images: set[Path] = set()
+    for name, group in _name_bare_faces(faces, library, flaws).items():
         known = library.get(name) or library.get(without_comment(name))
         if name and library and not known:
             flaws.note(f"no material is called {readings(name)[0]!r}, so it is plain grey")
-        surface = (
-            mtl_surface(name, *known, sets, flaws)
-            if known
-            else Surface(readings(name)[0] or "default", double_sided=True)
-        )
+        if known:
+            surface, files = mtl_surface(name, *known, sets, flaws)
+            images |= files
+        else:
+            surface = Surface(readings(name)[0] or "default", double_sided=True)
         with flaws.dropping(repr(surface.name)):
             meshes.append(_mesh(group, tables, surface, sets, flaws))
             surfaces.append(surface)
+    for image in sorted(images):
+        announce(image, path)
     return Model(path.stem, meshes, [Part(n, n, translation(origin)) for n in range(len(meshes))], surfaces, sets.sets)

@@ -9,7 +9,8 @@ import trimesh
 
 from din.imaging.color import srgb_to_linear
 from din.imaging.images import read_image
-from din.inputs.text import decode, read_bytes, resolve
+from din.inputs.links import announce, resolve
+from din.inputs.text import decode, read_bytes
 from din.models.model import Model, Part, Surface
 from din.models.placing import translation
 from din.system.errors import InputError
@@ -62,6 +63,7 @@ def read_scan(path: Path, flaws: Flaws, *, materials: bool = True) -> Model:
     if materials and (match := re.search(rb"comment TextureFile ([^\r\n]+)", data[:4096], re.IGNORECASE)):
         file = resolve(decode(match[1], path, legacy=True).strip(), path)
         if file.is_file() and "uv" in attributes:
+            announce(file, path)
             textures.append(
                 Texture("base_color", Placement(), file, lambda: read_image(file, upright=False).pick("rgb"))
             )
