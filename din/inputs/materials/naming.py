@@ -196,7 +196,8 @@ def _common_start(names: Sequence[list[str]]) -> list[str]:
     """The longest run of first words that most of the names share, and at least two."""
     counts = Counter(tuple(tokens[:n]) for tokens in names for n in range(1, len(tokens) + 1))
     common = [prefix for prefix, count in counts.items() if count >= 2 and 2 * count > len(names)]
-    return list(max(common, key=len, default=()))
+    longest = max(common, key=len, default=())
+    return list(longest)
 
 
 def _shared_prefix(names: Sequence[list[str]]) -> list[str]:
