@@ -8,6 +8,11 @@ import struct
 import numpy as np
 from PIL import Image
 
+from din.engines.glb import glb_bytes
+from din.inputs.models.gltf import GltfReader
+from din.inputs.models.loading import reading
+from din.materials.sampler import source_sampler
+from din.models.model import TextureSet
 from helpers import small_maps
 
 _TYPES = {1: "SCALAR", 2: "VEC2", 3: "VEC3", 4: "VEC4", 16: "MAT4"}
@@ -34,6 +39,16 @@ def join_glb(path, document, binary):
     header = struct.pack("<4s3I4s", b"glTF", 2, 28 + len(text) + len(binary), len(text), b"JSON")
     path.write_bytes(header + text + struct.pack("<I4s", len(binary), b"BIN\0") + binary)
     return path
+
+
+def untrained_glb(source, output, fallback=None):
+    """Writes a model's GLB with plain textures for its sets."""
+    with reading(source):
+        reader = GltfReader(source, apart=True)
+        sets = [TextureSet(s.source, s.compressed or source_sampler(s.source)) for s in reader.model().texture_sets]
+        reader.flaws.report()
+        output.write_bytes(glb_bytes(reader.document, reader.materials.replaceable, sets, fallback))
+    return output
 
 
 class Gltf:

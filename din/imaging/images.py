@@ -18,10 +18,12 @@ from PIL import Image as Picture
 from din.system import atomic
 from din.system.errors import InputError, needs_basis
 from din.system.limits import LARGE_TEXELS, MAX_SIDE, check_memory, working_bytes
+from din.system.temporary import shown_as
 
-from .metadata import exif_orientation, without_metadata
+from .metadata import exif_orientation, media_type, without_metadata
 
 _KTX2 = b"\xabKTX 20"
+_PREPARED = ("image/jpeg", "image/png", "image/ktx2", "image/avif")  # the formats that go through `_readable`
 _MOST_VALUE = 1e12  # beyond, squares overflow in training
 # For each EXIF orientation: whether to transpose, and then the steps down and across.
 _ORIENTATIONS = {
@@ -92,12 +94,33 @@ def _transcoded(data: bytes, label: str) -> bytes:
     return png.getvalue()
 
 
+def _avif_as_png(data: bytes, label: str) -> bytes:
+    """OpenImageIO's wheels lack AVIF, so Pillow decodes it."""
+    try:
+        picture = Picture.open(io.BytesIO(data), formats=["AVIF"])
+        _check_size(*picture.size, 3, label)
+        picture.save(png := io.BytesIO(), "PNG", compress_level=0, icc_profile=None)
+    except InputError:
+        raise
+    except Exception as error:  # Pillow raises whatever it meets
+        raise InputError(f"{label}: cannot read the image: it is a damaged AVIF file") from error
+    return png.getvalue()
+
+
+def _readable(data: bytes, label: str) -> bytes:
+    """Returns the image in a form that OpenImageIO reads without fail."""
+    if data.startswith(_KTX2):
+        return _transcoded(data, label)
+    return _avif_as_png(data, label) if data[4:8] == b"ftyp" else without_metadata(data)
+
+
 @contextmanager
-def _as_file(data: bytes) -> Iterator[Path]:
+def _as_file(data: bytes, label: str) -> Iterator[Path]:
     suffix = ".jpg" if data.startswith(b"\xff\xd8") else ".webp" if data.startswith(b"RIFF") else ".png"
     with tempfile.TemporaryDirectory(prefix="din-") as folder:
         (path := Path(folder) / f"image{suffix}").write_bytes(data)
-        yield path
+        with shown_as(path, label):
+            yield path
 
 
 @contextmanager
@@ -111,13 +134,13 @@ def _opened(path: Path, label: str) -> Iterator[tuple[oiio.ImageInput, int]]:
     with ExitStack() as stack:
         try:
             with path.open("rb") as stream:
-                data = stream.read() if stream.peek(8).startswith((b"\xff\xd8", b"\x89PNG", _KTX2)) else b""
+                data = stream.read() if media_type(stream.peek(64)[:64]) in _PREPARED else b""
         except OSError as error:
             raise InputError(f"{label}: cannot read: {error.strerror}") from error
-        bare = _transcoded(data, label) if data.startswith(_KTX2) else without_metadata(data)
-        is_plain = len(bare) == len(data) and str(path).isprintable()
+        bare = _readable(data, label)
+        is_plain = bare == data and str(path).isprintable()
         file = oiio.ImageInput.open(
-            str(path if is_plain else stack.enter_context(_as_file(bare or path.read_bytes()))), config
+            str(path if is_plain else stack.enter_context(_as_file(bare or path.read_bytes(), label))), config
         )
         if file is None:
             raise InputError(f"{label}: cannot read the image: {_cause(oiio.geterror())}")
@@ -176,7 +199,7 @@ def read_image(path: Path, label: str | None = None, *, upright: bool = True, an
 
 def decode_image(data: bytes, label: str) -> Image:
     """Of a model, so it is not turned."""
-    with _as_file(data) as path:
+    with _as_file(data, label) as path:
         return read_image(path, label, upright=False)
 
 

@@ -18,6 +18,7 @@ from pathlib import Path, PurePosixPath
 from din.imaging.metadata import media_type
 from din.system.errors import InputError
 from din.system.names import printable
+from din.system.sources import note_sources
 
 from .text import read_bytes, readings
 
@@ -121,4 +122,6 @@ def resolve(name: str, document: Path) -> Path:
         raise InputError(f"{document}: refers to {name[:80]!r}, and din reads only local files")
     if found is None and not _may_reach(document.parent / name, document):
         raise InputError(f"{document}: refers to {name[:80]!r}, which is outside its archive")
-    return found or document.parent / name
+    file = found or document.parent / name
+    note_sources(document, file)
+    return file

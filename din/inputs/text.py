@@ -75,9 +75,3 @@ def parse_json(data: bytes, path: Path) -> dict[str, Any]:
     if not isinstance(document, dict):
         raise InputError(f"{path}: its JSON must be an object")
     return document
-
-
-def resolve(name: str, document: Path) -> Path:
-    from . import links
-
-    return links.resolve(name, document)

@@ -13,7 +13,8 @@ from din.imaging.images import image_size, read_image
 from din.imaging.resample import box_resize
 from din.system.errors import InputError
 
-from .text import parse_json, read_bytes, resolve
+from .links import resolve
+from .text import parse_json, read_bytes
 
 log = logging.getLogger("din")
 _SINGLE, _HELD_OUT = "transforms.json", 8  # of its frames, every eighth is kept for scoring

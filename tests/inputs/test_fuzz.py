@@ -14,14 +14,10 @@ import safetensors.numpy
 
 import din
 from benchmarks.browsers import MODULES
-from din.engines.glb import glb_bytes
 from din.format import container
 from din.inputs.materials.loading import load_material
-from din.inputs.models.gltf import GltfReader
-from din.inputs.models.loading import load_model, reading
-from din.materials.sampler import source_sampler
-from din.models.model import TextureSet
-from gltf_builder import join_glb, rich_model, split_glb
+from din.inputs.models.loading import load_model
+from gltf_builder import join_glb, rich_model, split_glb, untrained_glb
 from samples import COLOR, LEAF_COLOR, NORMAL, images
 
 ROUNDS = int(os.environ.get("DIN_FUZZ_ROUNDS", 150))
@@ -127,15 +123,6 @@ def test_manifests(folder):
     fuzz(attempt, folder)
 
 
-def as_glb(source, output):
-    """With plain textures for its sets, which needs no training."""
-    with reading(source):
-        reader = GltfReader(source, apart=True)
-        sets = [TextureSet(s.source, s.compressed or source_sampler(s.source)) for s in reader.model().texture_sets]
-        output.write_bytes(glb_bytes(reader.document, reader.materials.replaceable, sets, 4))
-    return output
-
-
 @pytest.mark.parametrize("kind", ["plain", "meshopt", "ours"])
 def test_gltf(folder, kind):
     model = rich_model(8)
@@ -153,7 +140,11 @@ def test_gltf(folder, kind):
             [MODULES / ".bin/gltfpack", "-i", source.name, "-o", "packed.glb", "-cz", "-ke"], cwd=folder, check=True
         )
     valid = (
-        folder / "packed.glb" if kind == "meshopt" else as_glb(source, folder / "ours.glb") if kind == "ours" else None
+        folder / "packed.glb"
+        if kind == "meshopt"
+        else untrained_glb(source, folder / "ours.glb", 4)
+        if kind == "ours"
+        else None
     )
     document, binary = split_glb(valid) if valid else (model.json, b"\0" * 4)
 
@@ -163,7 +154,10 @@ def test_gltf(folder, kind):
             folder / "a.glb",
             *((document, mutated_bytes(binary, rng)) if in_bytes else (mutated_json(document, rng), binary)),
         )
-        din.info(path) if kind == "ours" else (load_model(path), rng.random() < 0.4 and as_glb(path, folder / "b.glb"))
+        din.info(path) if kind == "ours" else (
+            load_model(path),
+            rng.random() < 0.4 and untrained_glb(path, folder / "b.glb", 4),
+        )
 
     fuzz(attempt, folder)
 

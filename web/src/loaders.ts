@@ -31,13 +31,14 @@ export abstract class Extension implements GLTFLoaderPlugin {
   }
 
   loadTexture(index: number): Promise<Texture> | null {
-    const { name = "", extensions } = this.parser.json.textures[index];
+    const { name = "", extras, extensions } = this.parser.json.textures[index];
     if (!extensions?.[NAME]) return null;
     const { set: number, rgba } = extensions[NAME];
     return this.loadSet(number).then((set) => reading(`texture ${index}`, () => {
       const known = (role: Role | null) => role === null || set.roles.has(role);
       check(Array.isArray(rgba) && rgba.length === 4 && rgba.every(known), "its rgba is not four roles of its set");
       const map = Object.assign(new DinMap(set, rgba), { name });
+      if (typeof extras === "object") Object.assign(map.userData, extras);
       this.parser.associations.set(map, { textures: index });
       return map;
     }));

@@ -19,9 +19,15 @@ class Flaw(ValueError):
 class Flaws:
     def __init__(self, path: Path) -> None:
         self.path, self._messages, self._causes = path, dict[str, None](), list[str]()
+        self.copying = False  # whether the file is read to be copied, which keeps the parts that din cannot read
 
     def note(self, message: str) -> None:
         self._messages[printable(message)] = None
+
+    def note_if_drawn(self, message: str) -> None:
+        """Notes what is true of din's own picture of the model, and not of a copy of its file."""
+        if not self.copying:
+            self.note(message)
 
     @contextmanager
     def dropping(self, part: str) -> Iterator[None]:
@@ -30,7 +36,8 @@ class Flaws:
             yield
         except (Flaw, InputError) as error:
             self._causes.append(str(error).removeprefix(f"{self.path}: "))
-            self.note(f"{part} is left out: {self._causes[-1]}")
+            fate = "cannot be read, and stays as it is" if self.copying else "is left out"
+            self.note(f"{part} {fate}: {self._causes[-1]}")
 
     def report(self) -> None:
         for message in list(self._messages)[:_MOST_SHOWN]:

@@ -9,11 +9,10 @@ import numpy as np
 
 from din.models.model import Mesh, Model, Part, Surface
 from din.models.placing import translation
-from din.system.errors import InputError
-from din.system.limits import MAX_PARTS
 
 from .gltf_data import MESHOPT, Document
 from .gltf_extension import extension_of
+from .gltf_limits import check_part_count
 from .gltf_materials import EXTENSIONS, MaterialReader
 from .gltf_meshes import DRACO, TRIANGLES, read_primitive
 from .gltf_nodes import INSTANCING, instances, joint_matrices, top_nodes, world_matrices
@@ -23,20 +22,25 @@ _KNOWN = EXTENSIONS | {DRACO, INSTANCING, "KHR_mesh_quantization", *MESHOPT}
 
 
 class GltfReader:
-    def __init__(self, path: Path, *, apart: bool = False) -> None:
-        """With `apart`, as for a file that has our extension, every material is read, as `MaterialReader` says."""
+    def __init__(self, path: Path, *, apart: bool = False, copying: bool = True) -> None:
+        """With `apart`, as for a file that has our extension, every material is read, as `MaterialReader` says.
+
+        The file is then taken to be on its way into a GLB, unless `copying` is False. That decides the warnings.
+        """
         self.document, self.sets = Document(path), TextureSets()
         json, self.flaws = self.document.json, self.document.flaws
+        self.flaws.copying = apart and copying
         self.undrawn = set(json.get("extensionsUsed", ())) - _KNOWN
         self.undrawn |= {"animation"} if json.get("animations") else set()
         for name in sorted(set(json.get("extensionsRequired", ())) - _KNOWN):
             if not name.startswith(("KHR_materials_", "KHR_lights_")):
-                self.flaws.note(f"it requires {name}, which din cannot read, so parts may be missing")
+                self.flaws.note_if_drawn(f"it requires {name}, which din cannot read, so parts may be missing")
         self.apart = apart or extension_of(json) is not None
         self.materials = MaterialReader(self.document, self.sets, self.undrawn, self.apart)
         # By material: its surface, whose layers' uv sets are renumbered as 0 and 1, and the glTF sets behind those.
         self._surfaces: dict[int | None, tuple[Surface, list[int]]] = {}
         self._meshes: list[Mesh] = []
+        self._unread: set[int | None] = set()  # the materials of primitives that could not be read
         self._read: dict[tuple[object, ...], tuple[int, int | None, np.ndarray] | None] = {}  # (mesh, material, origin)
 
     def _nodes(self) -> list[tuple[dict[str, Any], np.ndarray]]:
@@ -91,22 +95,31 @@ class GltfReader:
             matrices = matrices @ instances(self.document, node)
         sound = (np.abs(matrices) < 1e18).all((1, 2))
         if not sound.all():
-            self.flaws.note(f"meshes[{node['mesh']}] is left out where its transform is not finite")
+            self.flaws.note_if_drawn(f"meshes[{node['mesh']}] is left out where its transform is not finite")
         matrices = matrices[sound][np.linalg.det(matrices[sound]) != 0]
-        for position in range(len(self.document.item("meshes", node["mesh"])["primitives"])):
+        for position, primitive in enumerate(self.document.item("meshes", node["mesh"])["primitives"]):
             if read := self._primitive(node, position):
                 surface = list(self._surfaces).index(read[1])
                 parts += [Part(read[0], surface, each) for each in matrices @ translation(read[2])]
-            self._check_count(parts)
+            else:
+                self._unread.add(primitive.get("material"))
+            check_part_count(len(parts), self.document.path)
         return parts
 
-    def _check_count(self, parts: list[Part]) -> None:
-        if len(parts) > MAX_PARTS:
-            raise InputError(f"{self.document.path}: draws more than the limit of {MAX_PARTS:,} meshes")
+    def _note_what_is_kept(self) -> None:
+        by_reason: dict[str, list[int]] = {}
+        for index, reason in sorted(self.materials.staying.items()):
+            by_reason.setdefault(reason, []).append(index)
+        for reason, indices in by_reason.items():
+            listed = ", ".join(map(str, indices[:8])) + (", ..." if len(indices) > 8 else "")
+            self.flaws.note(f"textures [{listed}] stay as they are: {reason}")
+        if self.materials.replaceable:
+            for reason in dict.fromkeys(self.materials.kept.all_texels.values()):
+                self.flaws.note(f"texels that no triangle uses are kept too: {reason}")
 
     def _used_elsewhere(self, drawn: set[int]) -> frozenset[int]:
-        """The sets that variants, other scenes or morphed uvs read too."""
-        others, shown = set[int](), set[int]()
+        """The sets that variants, other scenes, unread primitives or morphed uvs read too."""
+        others, shown = set(self._unread), set[int]()
         for number, mesh in enumerate(self.document.json.get("meshes", ())):
             for primitive in mesh.get("primitives", ()):
                 own = primitive.get("material")
@@ -129,7 +142,12 @@ class GltfReader:
             with self.flaws.dropping(f"meshes[{node['mesh']}]"):
                 parts += (own := self._parts(node, matrix))
                 drawn |= {node["mesh"]} if own else set()
-            self._check_count(parts)
+            check_part_count(len(parts), self.document.path)
         surfaces = [surface for surface, _ in self._surfaces.values()]
-        elsewhere = self._used_elsewhere(drawn) if self.apart else frozenset[int]()
+        moving = [surface for index, (surface, _) in self._surfaces.items() if index in self.materials.kept.all_texels]
+        elsewhere = frozenset(layer.texture_set for surface in moving for layer in surface.layers)
+        if self.apart:
+            elsewhere |= self._used_elsewhere(drawn)
+        if self.flaws.copying:
+            self._note_what_is_kept()
         return Model(self.document.path.stem, self._meshes, parts, surfaces, self.sets.sets, used_elsewhere=elsewhere)

@@ -2,6 +2,7 @@
 
 import base64
 import struct
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -10,17 +11,33 @@ from urllib.parse import unquote, unquote_to_bytes
 import numpy as np
 
 from din.imaging.images import Image, decode_image, read_image
-from din.inputs.text import parse_json, read_bytes, resolve
+from din.imaging.metadata import media_type
+from din.inputs.links import announce, check_buffer, image_type, resolve
+from din.inputs.text import parse_json, read_bytes
 from din.system.errors import InputError
 from din.system.limits import MAX_ELEMENTS, MAX_EMPTY_ELEMENTS, check_memory
 
 from . import meshopt
 from .flaws import Flaw, Flaws
+from .gltf_limits import check_scene_size
 from .gltf_schema import mend
 
 _TYPES = {5120: "i1", 5121: "u1", 5122: "<i2", 5123: "<u2", 5125: "<u4", 5126: "<f4"}
 MESHOPT = ("EXT_meshopt_compression", "KHR_meshopt_compression")
 _WIDTHS = {"SCALAR": 1, "VEC2": 2, "VEC3": 3, "VEC4": 4, "MAT2": 4, "MAT3": 9, "MAT4": 16}
+
+
+class NoImage(InputError):
+    """A model names something on the disk as an image, and it is none."""
+
+
+def element_bytes(component_type: int, shape: str) -> int:
+    """Returns the size of one element of an accessor. A matrix's columns are padded to four bytes."""
+    size = np.dtype(_TYPES[component_type]).itemsize
+    if not shape.startswith("MAT"):
+        return size * _WIDTHS[shape]
+    side = int(shape[-1])
+    return side * (side * size + -side * size % 4)
 
 
 def _split_glb(data: bytes, path: Path) -> tuple[bytes, bytes]:
@@ -52,6 +69,10 @@ def normalized(values: np.ndarray, accessor: dict[str, Any]) -> np.ndarray:
     return values
 
 
+def _is_linked(item: dict[str, Any]) -> bool:
+    return bool(item.get("uri")) and not item["uri"].startswith("data:")
+
+
 def _from_data_uri(uri: str, where: str) -> bytes:
     head, _, body = uri.partition(",")
     try:
@@ -72,6 +93,8 @@ class Document:
             self.json["asset"] = asset = {"version": "2.0"}
         if not (version := str(asset["version"])).startswith("2"):
             raise InputError(f"{path}: is glTF version {version:.20}, and din reads version 2")
+        check_scene_size(self.json, path)
+        self._announced: set[Path] = set()
         self._broken = mend(self.json, self.flaws)
         self.buffer, self.view = cache(self._read_buffer), cache(self._read_view)
 
@@ -87,16 +110,41 @@ class Document:
         path = resolve(unquote(uri), self.path)
         return path if path.is_file() or not (plain := resolve(uri, self.path)).is_file() else plain
 
-    def linked_files(self) -> list[Path]:
-        uris = (item.get("uri") for kind in ("buffers", "images") for item in self.json.get(kind, ()))
-        return [self.file(uri) for uri in uris if uri and not uri.startswith("data:")]
+    def linked_file(self, item: dict[str, Any]) -> Path | None:
+        """Finds the file of an image or a buffer. Returns None if the document holds its bytes itself."""
+        return self.file(item["uri"]) if _is_linked(item) else None
 
-    def _read_uri(self, uri: str, where: str) -> bytes:
-        return _from_data_uri(uri, where) if uri.startswith("data:") else read_bytes(self.file(uri))
+    def linked_files(self) -> list[Path]:
+        """Lists the files that may be taken. A dead or refused link costs only itself."""
+        files = []
+        for buffer in filter(_is_linked, self.json.get("buffers", ())):
+            with suppress(InputError, OSError):
+                check_buffer(file := self.file(buffer["uri"]), self.path, buffer.get("byteLength"))
+                files += [file] if file.is_file() else []
+        for image in filter(_is_linked, self.json.get("images", ())):
+            with suppress(InputError, OSError):
+                image_type(file := self.file(image["uri"]))
+                files.append(file)
+        return files
+
+    def is_linked_view(self, index: int) -> bool:
+        """Tells whether a buffer view's bytes come from another file."""
+        view = self.item("bufferViews", index)
+        return any(_is_linked(self.json["buffers"][span["buffer"]]) for span in (view, *meshopt_spans(view)))
+
+    def _announce(self, file: Path) -> None:
+        if file not in self._announced:
+            self._announced.add(file)
+            announce(file, self.path)
 
     def _read_buffer(self, index: int) -> bytes:
-        uri = self.item("buffers", index).get("uri")
-        return self._binary if uri is None else self._read_uri(uri, f"buffers[{index}]")
+        buffer = self.item("buffers", index)
+        if (file := self.linked_file(buffer)) is None:
+            return _from_data_uri(buffer["uri"], f"buffers[{index}]") if buffer.get("uri") else self._binary
+        check_buffer(file, self.path, buffer.get("byteLength"))
+        data = read_bytes(file)
+        self._announce(file)
+        return data
 
     def has_data(self, buffer: int) -> bool:
         return "uri" in self.item("buffers", buffer) or (buffer == 0 and bool(self._binary))
@@ -150,14 +198,23 @@ class Document:
         return normalized(values, accessor)
 
     def image_bytes(self, index: int) -> bytes:
-        if uri := (image := self.item("images", index)).get("uri"):
-            return self._read_uri(uri, f"images[{index}]")
+        """Returns an image as it is encoded. What comes from another file must be an image."""
+        image = self.item("images", index)
+        if file := self.linked_file(image):
+            if media_type(data := read_bytes(file)) is None:
+                raise NoImage(f"{file}: is not an image")
+            self._announce(file)
+            return data
+        if image.get("uri"):
+            return _from_data_uri(image["uri"], f"images[{index}]")
         if "bufferView" not in image:
             raise Flaw(f"images[{index}] has neither a uri nor a bufferView")
-        return bytes(self.view(image["bufferView"]))
+        data = bytes(self.view(image["bufferView"]))
+        if self.is_linked_view(image["bufferView"]) and media_type(data) is None:
+            raise NoImage(f"{self.path}: bufferViews[{image['bufferView']}] is not an image")
+        return data
 
     def image(self, index: int) -> Image:
-        uri = self.item("images", index).get("uri")
-        if uri and not uri.startswith("data:"):
-            return read_image(self.file(uri), upright=False)
+        if file := self.linked_file(self.item("images", index)):
+            return read_image(file, upright=False)
         return decode_image(self.image_bytes(index), f"images[{index}]")

@@ -2,7 +2,6 @@
 
 import hashlib
 import math
-import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
@@ -20,17 +19,17 @@ from din.models.model import Surface
 from .flaws import Flaw
 from .gltf_data import Document
 from .gltf_extension import ROLES, extension_of, read_set
+from .gltf_keeping import LINEAR, NEAREST, find_kept
 from .gltf_schema import NAME
 from .surfaces import Placement, Texture, TextureSets
 
 EXTENSIONS = {
     "KHR_materials_anisotropy", "KHR_materials_clearcoat", "KHR_materials_emissive_strength", "KHR_materials_ior",
     "KHR_materials_sheen", "KHR_materials_specular", "KHR_materials_unlit", "KHR_texture_transform", "EXT_texture_webp",
-    "KHR_texture_basisu",
+    "EXT_texture_avif", "KHR_texture_basisu",
     "KHR_materials_pbrSpecularGlossiness", "KHR_materials_transmission", NAME,
 }  # fmt: skip
 _WRAPS: dict[int, Wrap] = {33071: "clamp", 33648: "mirror", 10497: "repeat"}
-_NEAREST = 9728
 _UNDRAWN = {
     "clearcoat": ("clearcoatNormalTexture",),
     "sheen": ("sheenRoughnessFactor", "sheenRoughnessTexture"),
@@ -56,24 +55,14 @@ class Replaceable:
     channels: str  # of "rgba"
 
 
-def _frozen_materials(json: dict[str, Any]) -> set[int]:
-    """Those whose textures must stay ordinary ones: an animation changes them, or points or lines are drawn in them."""
-    channels = [channel for animation in json.get("animations", ()) for channel in animation.get("channels", ())]
-    pointers = [
-        c.get("target", {}).get("extensions", {}).get("KHR_animation_pointer", {}).get("pointer") for c in channels
-    ]
-    primitives = [primitive for mesh in json.get("meshes", ()) for primitive in mesh.get("primitives", ())]
-    animated = {int(match[1]) for pointer in pointers if (match := re.match(r"/materials/(\d{1,9})/", pointer or ""))}
-    return animated | {primitive.get("material") for primitive in primitives if primitive.get("mode", 4) < 4}
-
-
 class MaterialReader:
     def __init__(self, document: Document, sets: TextureSets, undrawn: set[str], apart: bool) -> None:
         """With `apart`, the textures that our extension can replace get sets of their own, and keep their values."""
         self.document, self.sets, self.undrawn, self._apart = document, sets, undrawn, apart
         self.replaceable: list[Replaceable] = []
-        self._frozen = _frozen_materials(document.json) if apart else set()
-        self._replacing = False
+        self.kept = find_kept(document.json)
+        self.staying: dict[int, str] = {}  # the textures that were read and that `kept` holds back, with the reason
+        self._why_material_stays: str | None = None
         self._infos: list[tuple[dict[str, Any], str]] = []  # of each of `_textures`, with the channels that it gives
         self._image: Callable[[int], Image] = lru_cache(4)(document.image)
         self._equals, self._by_digest = dict[int, int](), dict[bytes, int]()
@@ -86,8 +75,10 @@ class MaterialReader:
 
     def _placement(self, info: dict[str, Any], texture: dict[str, Any]) -> Placement:
         sampler = self._sampler(texture)
-        if sampler.get("magFilter") == _NEAREST:
+        if sampler.get("magFilter") == NEAREST:
             self.undrawn.add("nearest-neighbour filtering")
+        elif sampler.get("minFilter") in (NEAREST, LINEAR):
+            self.undrawn.add("filtering without mips")
         change = info.get("extensions", {}).get("KHR_texture_transform", {})
         (x, y), (width, height), angle = (
             change.get("offset", (0, 0)),
@@ -110,7 +101,8 @@ class MaterialReader:
         """Basis Universal comes last, since it is the lossiest and not every system can read it."""
         texture = self.document.item("textures", info["index"])
         extensions = texture.get("extensions", {})
-        for holder in (extensions.get("EXT_texture_webp", {}), texture, extensions.get("KHR_texture_basisu", {})):
+        preferred = [extensions.get(name, {}) for name in ("EXT_texture_webp", "EXT_texture_avif")]
+        for holder in (*preferred, texture, extensions.get("KHR_texture_basisu", {})):
             if "source" in holder:
                 return self._first_equal(holder["source"])
         raise Flaw(f"textures[{info['index']}] has no source that din can read")
@@ -144,8 +136,9 @@ class MaterialReader:
                 values = self._image(source).pick(channels)
                 return convert(values) if convert else values
 
-            filtered = self._sampler(texture).get("magFilter") != _NEAREST
-            placement = replace(placement, replaceable=self._replacing and role in ROLES and filtered)
+            if reason := self._why_material_stays or self.kept.textures.get(info["index"]):
+                self.staying[info["index"]] = reason
+            placement = replace(placement, replaceable=self._apart and role in ROLES and not reason)
             self._add(Texture(role, placement, (source, channels, by), read), info, channels)
 
     def _tangent_normals(self, values: np.ndarray) -> np.ndarray:
@@ -255,7 +248,7 @@ class MaterialReader:
         material = None
         with self.document.flaws.dropping(f"materials[{index}]"):
             material = None if index is None else self.document.item("materials", index)
-        if material is None:
+        if index is None or material is None:
             return Surface("default")  # grey plastic shows a shape better than glTF's rough white metal
         extensions = {
             name.removeprefix("KHR_materials_"): value
@@ -263,7 +256,7 @@ class MaterialReader:
             if name.startswith("KHR_materials_")
         }
         self._textures, self._infos, self._factors, self._offsets = [], [], {}, {}
-        self._replacing = self._apart and index not in self._frozen and "pbrSpecularGlossiness" not in extensions
+        self._why_material_stays = self.kept.materials.get(index)
         self._core(material, extensions)
         self._lobes(extensions)
         alpha = material.get("alphaMode", "OPAQUE").lower()

@@ -12,6 +12,14 @@ from typing import Any
 from .flaws import Flaws
 
 NAME = "DIN_texture_indirection"  # our extension
+# Each gives a texture another image, as its "source".
+IMAGE_EXTENSIONS = (
+    "EXT_texture_webp",
+    "EXT_texture_avif",
+    "KHR_texture_basisu",
+    "EXT_texture_astc",
+    "MSFT_texture_dds",
+)
 
 
 @dataclass(frozen=True)
@@ -120,10 +128,10 @@ _LISTS = {
     "materials": _MATERIAL,
     "textures": _SOURCE | {
         "sampler": Index("samplers"),
-        "extensions": {"EXT_texture_webp": _SOURCE, "KHR_texture_basisu": _SOURCE, NAME: Vital(_OURS)},
+        "extensions": dict.fromkeys(IMAGE_EXTENSIONS, _SOURCE) | {NAME: Vital(_OURS)},
     },
     "samplers": {"wrapS": _WRAP, "wrapT": _WRAP},
-    "images": {"uri": TEXT, "bufferView": Index("bufferViews")},
+    "images": {"uri": TEXT, "mimeType": TEXT, "bufferView": Index("bufferViews")},
     "accessors": {
         "bufferView": Vital(Index("bufferViews")), "byteOffset": Vital(COUNT), "componentType": _needed(_COMPONENT),
         "count": _needed(COUNT), "normalized": FLAG, "sparse": Vital(_SPARSE),
@@ -133,13 +141,18 @@ _LISTS = {
         "byteStride": Vital(COUNT),
         "extensions": {"EXT_meshopt_compression": Vital(_MESHOPT), "KHR_meshopt_compression": Vital(_MESHOPT)},
     },
-    "buffers": {"uri": Vital(TEXT)},
+    "buffers": {"uri": Vital(TEXT), "byteLength": COUNT},
     "animations": {"channels": [{"target": {"extensions": {"KHR_animation_pointer": {"pointer": TEXT}}}}]},
 }  # fmt: skip
 _ROOT = {
     "scene": Index("scenes"), "extensionsUsed": [TEXT], "extensionsRequired": [TEXT],
     "extensions": {NAME: {"sets": [{"bufferView": _needed(Index("bufferViews"))}]}},
 } | {kind: [rules] for kind, rules in _LISTS.items()}  # fmt: skip
+
+
+def _as_integer(value: Any) -> Any:
+    """Some exporters write every number with a point."""
+    return int(value) if type(value) is float and value.is_integer() and abs(value) < 1e15 else value
 
 
 class _Mender:
@@ -164,7 +177,7 @@ class _Mender:
     def _list(self, items: list[Any], rule: Any, where: str) -> str | None:
         """Objects keep their places, since others refer to them by number."""
         kept = []
-        for index, item in enumerate(items):
+        for index, item in enumerate(map(_as_integer, items)):
             if (fault := self.fault(item, rule, f"{where}[{index}]")) is None:
                 kept.append(item)
             elif isinstance(rule, Vital):
@@ -185,9 +198,13 @@ class _Mender:
         ]
         for key in list(item):
             rule = rules.get(key, rules.get("*", {} if key == "extensions" else None))
-            if type(item[key]) is float and item[key].is_integer() and abs(item[key]) < 1e15 and rule is not None:
-                item[key] = int(item[key])  # some exporters write every number with a point
-            if rule is None or (fault := self.fault(item[key], rule, prefix + key)) is None:
+            if rule is None:
+                continue
+            if item[key] is None and not (isinstance(rule, Vital) and rule.required):
+                del item[key]  # some exporters write null for what they leave out
+                continue
+            item[key] = _as_integer(item[key])
+            if (fault := self.fault(item[key], rule, prefix + key)) is None:
                 continue
             if isinstance(rule, Vital) or (key == "extensions" and isinstance(item[key], dict)):
                 faults.append(fault)
