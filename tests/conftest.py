@@ -16,9 +16,25 @@ settings.load_profile("quick")
 def data():
     """The folder of real inputs, which is not part of the repository."""
     folder = os.environ.get("DIN_TEST_DATA")
-    if not folder or not Path(folder).is_dir():
+    if not folder:
         pytest.skip("set DIN_TEST_DATA to the folder of real inputs")
+    if not Path(folder).is_dir():
+        pytest.fail(f"DIN_TEST_DATA is {folder}, which is not a folder")
     return Path(folder)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item, call):
+    """Where there are real inputs, a test of them may skip only for its platform or for a missing package."""
+    report = yield
+    has_data = os.environ.get("DIN_TEST_DATA") and "data" in getattr(item, "fixturenames", ())
+    if has_data and report.skipped and not hasattr(report, "wasxfail"):
+        reason = str(call.excinfo.value)
+        for_platform = call.when == "setup" and item.get_closest_marker("skipif")
+        if not for_platform and "could not import" not in reason:
+            report.outcome = "failed"
+            report.longrepr = f"skipped, though DIN_TEST_DATA is set: {reason}"
+    return report
 
 
 @pytest.fixture

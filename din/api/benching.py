@@ -29,11 +29,13 @@ from din.renderer.pipeline import Renderer
 from din.renderer.scene import Scene
 from din.renderer.textures import supports
 from din.renderer.timing import time_brdfs, time_modes
-from din.system import atomic
 from din.system.errors import InputError, needs_extra
+from din.system.outputs import check_outputs
 from din.system.paths import PathLike
 from din.system.progress import Progress, part, silent
+from din.system.sources import collecting_sources
 
+from .protecting import protected_files
 from .results import Benchmark
 from .scenes import holds_paper, with_compressed, with_texture
 
@@ -110,6 +112,7 @@ def bench(
     large: bool = True,
     anisotropy: int | None = None,
     plot: PathLike | None = None,
+    force: bool = False,
     progress: Progress = silent,
 ) -> Benchmark:
     """Times whole pipelines, and each shading model at each light count. Returns {"device", "size", "runs", "brdf"}.
@@ -118,6 +121,7 @@ def bench(
     With `pipelines`, only those are timed, beside the reference, and "brdf" is empty.
     With `large`, "large" has the "size" and "runs" of the main pipelines at twice the size.
     `anisotropy` is as in `render`, and holds for every pipeline of one sample a pixel.
+    With `force`, the plot may replace a file that is read, or the source of one.
     """
     check_anisotropy(anisotropy)
     if not lights or rounds < 1:
@@ -129,11 +133,14 @@ def bench(
     if plot is not None:
         if Path(plot).suffix not in (".png", ".svg"):
             raise InputError(f"{plot}: a plot's name must end in .png or .svg")
-        atomic.check_writable(Path(plot))
+        check_outputs([plot], protected_files(scene, material, source), force=force)
         with needs_extra("eval"):
             from din.evaluation.report import write_timing_plot
 
-    loaded = load_scene(scene, material, source)
+    with collecting_sources() as read:
+        loaded = load_scene(scene, material, source)
+    if plot is not None:
+        check_outputs([plot], read, force=force)
     for mode in named:
         loaded = with_texture(loaded, mode.texture, progress)
     if not named:

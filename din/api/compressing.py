@@ -32,16 +32,20 @@ from din.models.texture_units import share_fetches
 from din.models.uv_masks import with_masks
 from din.system import atomic
 from din.system.errors import InputError
-from din.system.outputs import check_output
+from din.system.outputs import check_output, check_outputs
 from din.system.paths import PathLike, as_paths
 from din.system.progress import Progress, silent
+from din.system.sources import collecting_sources
+from din.system.temporary import shown_as
 from din.training.checkpoint import Run
 
 from .files import info
-from .results import Compressed
+from .protecting import protected_files
+from .results import Compressed, Info
 
 log = logging.getLogger("din")
-Resume = Callable[[object], Run]  # from what is to be compressed, to its run
+Start = Callable[[object], Run]  # is given what is to be compressed, once that is loaded
+GLB_SUFFIXES = (".glb", ".vrm")
 
 
 def train_sampler(material: Material, options: CompressOptions, run: Run, *, lenient: bool = False) -> Sampler:
@@ -77,19 +81,19 @@ def _refuse_compressed(source: Path) -> None:
         raise InputError(f"{source}: is already compressed; this needs its source")
 
 
-def _compress_to_din(source: Path, options: CompressOptions, resume: Resume) -> tuple[bytes, list[TextureSet], Run]:
+def _compress_to_din(source: Path, options: CompressOptions, start: Start) -> tuple[bytes, list[TextureSet], Run]:
     _refuse_compressed(source)
     model = load_model(source)
+    run = start([textures.spec for textures in model.texture_sets])
     if not model.texture_sets:
         lacks = "textures" if any(mesh.has_uvs for mesh in model.meshes) else "uvs and no textures"
         log.warning("%s: has no %s, so only its geometry and constants are stored", source, lacks)
-    run = resume([textures.spec for textures in model.texture_sets])
     model = train_model(model, range(len(model.texture_sets)), options, run)
     return container.to_bytes(model_to_asset(model)), model.texture_sets, run
 
 
 def _compress_to_glb(
-    source: Path, options: CompressOptions, resume: Resume, fallback: int | None
+    source: Path, options: CompressOptions, start: Start, fallback: int | None
 ) -> tuple[bytes, list[TextureSet], Run]:
     _refuse_compressed(source)
     with reading(source):
@@ -98,7 +102,7 @@ def _compress_to_glb(
     reader.flaws.report()
     if not uses:
         log.warning("%s: has no texture that din can take, so it is only packed into a GLB", source)
-    run = resume([s.spec for s in model.texture_sets])
+    run = start([s.spec for s in model.texture_sets])
     if options.recipe == "default":
         options = replace(options, formats="portable")
     sets = train_model(model, {use.texture_set for use in uses}, options, run).texture_sets
@@ -110,13 +114,35 @@ def _is_zip(path: Path) -> bool:
     return path.suffix.lower() == ".zip" and path.is_file()
 
 
-def _only_gltf(folder: Path) -> Path:
-    models = [path for below in walk(folder) for path in sorted(below.iterdir()) if is_gltf(path)]
-    if len(models) != 1:
-        raise InputError(
-            f"{folder}: a GLB is made from one glTF model, and it holds {len(models)}: unpack it, and pass one"
-        )
-    return models[0]
+def _only_gltf(folder: Path, output: Path) -> Path:
+    """Finds the one glTF model in or below a folder, beside any that din wrote there."""
+    files = [path for below in walk(folder) for path in sorted(below.iterdir()) if not path.name.startswith(".")]
+    models = list(filter(is_gltf, files))
+    if len(models) > 1:
+        models = [path for path in models if not (provenance.is_own_output(path) or is_compressed_gltf(path))] or models
+    if len(models) == 1:
+        return models[0]
+    if models:
+        names = ", ".join(str(path.relative_to(folder)) for path in models[:5])
+        raise InputError(f"{folder}: a GLB is made from one glTF model, and it holds {len(models)} ({names}): pass one")
+    for path in files:
+        refuse_foreign_model(path)
+        if is_model(path):
+            raise InputError(f"{path}: is not glTF, which a GLB is made from: pass this model, with -o NAME.din")
+    raise InputError(
+        f"{output}: a GLB is made from a glTF model, and {folder} holds 0; for anything else, the name must end in .din"
+    )
+
+
+def _write_checked(path: Path, data: bytes) -> Info:
+    """Opens what it has written, and only then lets that replace `path`. Returns its `info`."""
+    with atomic.replacing(path) as temporary:
+        temporary.write_bytes(data)
+        summary = info(temporary)
+    summary["file"] = str(path)
+    if is_gltf(path):
+        summary["name"] = path.stem
+    return summary
 
 
 def compress(
@@ -142,11 +168,13 @@ def compress(
     maps: Mapping[str, PathLike] | None = None,
     skip: Collection[str] = (),
     fallback: int | None = None,
+    force: bool = False,
     progress: Progress = silent,
 ) -> Compressed:
     """Compresses a material, an image or a model into a `.din` file, or a glTF model into a GLB.
 
-    Returns its `info`, "filtered_psnr", the texel PSNR as "psnr", and "seconds".
+    Returns its `info`, "filtered_psnr", the texel PSNR as "psnr", and "seconds". The PSNRs are None for a model of
+    which no texture was compressed. A GLB's name may end in .vrm, and its input may be a folder or zip of one model.
 
     ratio               the source's bytes ÷ ours. Left out, it is 12, or as near as a tiny material can get.
     target_psnr         in place of a ratio: the texel PSNR that the smallest possible file must reach
@@ -168,6 +196,7 @@ def compress(
     maps                the file for a role, as "FILE" or "FILE:CHANNELS", in place of the one found
     skip                roles to leave out
     fallback            gives a GLB ordinary textures too, of at most this side, for viewers without our extension
+    force               lets the output replace a file that is read
     progress            is called with the fraction done and the filtered PSNR so far, or None
 
     If the run is stopped, the same call goes on from where it was.
@@ -181,35 +210,45 @@ def compress(
     paths, chosen = as_paths(inputs), {"normal_convention": normal_convention, "wrap": wrap, "maps": maps, "skip": skip}
     for path in paths:
         refuse_foreign_model(path)
-    may_be_gltf = any(is_gltf(path) or _is_zip(path) for path in paths)
-    if (to_glb := Path(output).suffix.lower() == ".glb") and not may_be_gltf:
+    to_glb = Path(output).suffix.lower() in GLB_SUFFIXES
+    may_be_gltf = any(is_gltf(path) or _is_zip(path) or (to_glb and path.is_dir()) for path in paths)
+    if to_glb and not may_be_gltf:
         raise InputError(f"{output}: a GLB is made from a glTF model; for anything else, the name must end in .din")
-    path = check_output(output, (".din", ".glb") if may_be_gltf else (".din",))
+    suffixes = (".din", *GLB_SUFFIXES) if may_be_gltf else (".din",)
+    path = check_output(output, suffixes, paths, force=force)
     check_fallback(fallback)
     if fallback and not to_glb:
         raise InputError(f"{path}: only a GLB can have fallback textures")
+    is_material = not to_glb and not any(map(is_model, paths))
+    if not is_material and (len(paths) > 1 or any(chosen.values())):
+        raise InputError(f"{paths[0]}: a model is compressed alone, and sets its own maps, wraps and normal convention")
+    if to_glb and paths[0].is_dir():
+        paths = [_only_gltf(paths[0], path)]
+        log.info("taking %s", paths[0])
 
-    def resume(specs: object) -> Run:
+    def start(specs: object) -> Run:
+        check_outputs([path], protected_files(*paths, read=read), force=force)  # only now is all of it known
         return Run.resumable(progress, specs, settings, os.path.abspath(path))
 
-    if not to_glb and not any(map(is_model, paths)):
-        material = load_material(paths, normal_convention=normal_convention, wrap=wrap, maps=maps, skip=skip)
-        sampler = train_sampler(material, settings, run := resume(material.spec))
-        data, sets = container.to_bytes(sampler.to_asset()), [TextureSet(material, sampler)]
-    elif len(paths) > 1 or any(chosen.values()):
-        raise InputError(f"{paths[0]}: a model is compressed alone, and sets its own maps, wraps and normal convention")
-    elif path.exists() and path.samefile(paths[0]):
-        raise InputError(f"{path}: the output would replace its own source")
-    elif _is_zip(paths[0]):
-        with unpacked(paths[0]) as folder:
-            data, sets, run = _compress_to_glb(_only_gltf(folder), settings, resume, fallback)
-    elif to_glb:
-        data, sets, run = _compress_to_glb(paths[0], settings, resume, fallback)
-    else:
-        data, sets, run = _compress_to_din(paths[0], settings, resume)
-    atomic.write_bytes(path, data)
+    with collecting_sources() as read:
+        if is_material:
+            material = load_material(paths, normal_convention=normal_convention, wrap=wrap, maps=maps, skip=skip)
+            run = start(material.spec)
+            sampler = train_sampler(material, settings, run)
+            data, sets = container.to_bytes(sampler.to_asset()), [TextureSet(material, sampler)]
+        elif _is_zip(paths[0]):
+            with unpacked(paths[0]) as folder, shown_as(folder, paths[0]):
+                data, sets, run = _compress_to_glb(_only_gltf(folder, path), settings, start, fallback)
+        elif to_glb:
+            data, sets, run = _compress_to_glb(paths[0], settings, start, fallback)
+        else:
+            data, sets, run = _compress_to_din(paths[0], settings, start)
+
+    has_compressed = any(textures.compressed for textures in sets)
+    filtered, texel = texture_scores(sets) if has_compressed else (None, None)
+    summary = _write_checked(path, data)
     run.finish()
+    provenance.remember_output(path, protected_files(*paths, read=read))
     for textures in sets:
         provenance.remember(textures.spec, paths, chosen)
-    filtered, texel = texture_scores(sets)
-    return {**info(path), "filtered_psnr": filtered, "psnr": texel, "seconds": time.perf_counter() - started}
+    return {**summary, "filtered_psnr": filtered, "psnr": texel, "seconds": time.perf_counter() - started}

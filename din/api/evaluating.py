@@ -9,12 +9,13 @@ from typing import Any, cast
 from din.assets.shading import KINDS
 from din.evaluation.request import Request
 from din.evaluation.table import score_table
-from din.system import atomic
 from din.system.errors import InputError, check_choice, needs_extra
-from din.system.paths import PathLike
+from din.system.outputs import check_outputs
+from din.system.paths import PathLike, as_paths
 from din.system.progress import Progress, silent
 
 from .files import info
+from .protecting import protected_files
 from .results import Evaluation
 
 log = logging.getLogger("din")
@@ -28,12 +29,14 @@ def evaluate(
     against: Sequence[str] = (),
     report: PathLike | None = None,
     mrhe_seconds: float = 60.0,
+    force: bool = False,
     progress: Progress = silent,
 ) -> Evaluation:
     """Scores a `.din` file against its source, and with it the baselines in `against`, at equal bytes.
 
     Returns the file's scores, with those of each baseline under "baselines": None for one that cannot
     fit. `report` is a folder, which receives index.html. MRHE trains for `mrhe_seconds`.
+    With `force`, that page may replace an input.
     """
     path = Path(file)
     summary = info(path)
@@ -46,7 +49,7 @@ def evaluate(
     if not mrhe_seconds > 0:
         raise InputError(f"MRHE needs some time to train, not {mrhe_seconds} seconds")
     if report is not None:
-        atomic.check_writable(Path(report) / "index.html")
+        check_outputs([Path(report) / "index.html"], protected_files(path, *as_paths(source)), force=force)
     result: dict[str, Any] = {
         "file": summary["file"],
         "kind": summary["kind"],
@@ -70,6 +73,9 @@ def evaluate(
         }.get(summary["kind"], evaluate_shading)
         baselines = list(dict.fromkeys(against))
         sections = score(Request(path, source, baselines, mrhe_seconds, report is not None, progress), result)
+    if summary["kind"] == "model" and summary["ratio"] is None:
+        log.warning("%s: has no compressed textures, so only its shading is scored", path)
+        result |= dict.fromkeys(result.keys() & {"filtered_psnr", "psnr", "frame_psnr", "frame_flip"})
     if report is not None:
         result["report"] = str(write_page(Path(report), result, *score_table(result), sections))
     progress(1.0, None)

@@ -4,7 +4,7 @@ import logging
 import os
 import re
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -27,9 +27,11 @@ from din.renderer.modes import check_anisotropy
 from din.system import atomic
 from din.system.errors import InputError, check_choice
 from din.system.names import safe_name
+from din.system.outputs import check_outputs
 from din.system.paths import PathLike
 
-from .files import load_compressed_model, load_samplers, open_file
+from .opening import load_compressed_model, load_samplers, open_file
+from .protecting import protected_files
 
 if TYPE_CHECKING:
     from torch import nn
@@ -101,15 +103,18 @@ def _files(result: Exported, container: str) -> dict[str, bytes]:
 def _pages(file: Path, anisotropy: int, brdf: Brdf) -> dict[str, bytes]:
     """Makes a web page of each texture set, and of the whole if it is a model."""
     model = load_compressed_model(file)
+    if model and not model.parts:
+        raise InputError(f"{file}: has no triangles to draw")
     pages = {"index.html": model_page(model, anisotropy, brdf)} if model else {}
     for folder, sampler in load_samplers(file).items():
         pages[os.path.join(folder, "index.html")] = material_page(sampler, anisotropy, brdf)
     return pages
 
 
-def _write_together(folder: PathLike, files: dict[str, bytes]) -> list[Path]:
+def _write_together(folder: PathLike, files: dict[str, bytes], sources: Iterable[Path], force: bool) -> list[Path]:
     """Writes the files, of which none replaces an old one until all are written."""
     paths = [Path(folder) / name for name in files]
+    check_outputs(paths, sources, force=force)
     with ExitStack() as stack:
         for path, data in zip(paths, files.values(), strict=True):
             stack.enter_context(atomic.replacing(path)).write_bytes(data)
@@ -135,6 +140,7 @@ def export(
     shading: str | None = None,
     brdf: PathLike | None = None,
     depth: str | Sequence[str] | None = None,
+    force: bool = False,
 ) -> list[Path]:
     """Writes textures and a shader into the folder `output`, for an engine or a browser. Returns the files written.
 
@@ -152,6 +158,7 @@ def export(
     depth          of a module's cells, for all its arrays or as a list for each: "8", "16f", or "32f", which
                    the shader interpolates exactly, with a fetch for each corner. Left out, "16f" unless that might
                    cost the module 1 dB
+    force          lets it replace its inputs, and the files that they were made from
     """
     check_choice("target", target, TARGETS)
     check_choice("container", container, ("ktx2",) if target in ("godot", "web") else tuple(CONTAINERS))
@@ -167,21 +174,22 @@ def export(
     if not isinstance(file, str | os.PathLike):
         _refuse("a module", shading=shading, brdf=brdf)
         check_choice("a module's target", target, tuple(DIALECTS))
-        return _write_together(output, _files(_exported_module(file, depth, target, prefix), container))
+        return _write_together(output, _files(_exported_module(file, depth, target, prefix), container), (), force)
 
     path = Path(file)
+    sources = protected_files(path, brdf)
     _refuse(f"{path}: a file", depth=depth)
     kind = "model" if is_gltf(path) else open_file(path).kind
     if kind in SHADINGS:
         _refuse(f"{path}: a BRDF", brdf=brdf)
         check_choice(f"{path}: a BRDF's target", target, tuple(DIALECTS))
         result = exported_brdf(_chosen_brdf(path, shading), safe_name(path.stem), target, prefix)
-        return _write_together(output, _files(result, container))
+        return _write_together(output, _files(result, container), sources, force)
 
     anisotropy = anisotropy or (_GODOT_ANISOTROPY if target == "godot" else MAX_ANISOTROPY)
     chosen = _chosen_brdf(brdf, shading) if brdf or shading else None
     if target == "web":
-        return _write_together(output, _pages(path, anisotropy, chosen or Brdf.shipped()))
+        return _write_together(output, _pages(path, anisotropy, chosen or Brdf.shipped()), sources, force)
     files: dict[str, bytes] = {}
     for folder, sampler in load_samplers(path).items():
         sampler = _loadable(without_blocks(sampler) if decode_blocks else sampler, file, target, container)
@@ -189,4 +197,4 @@ def export(
         files |= {os.path.join(folder, name): data for name, data in made.items()}
     if not files:
         raise InputError(f"{file}: has no compressed textures to export")
-    return _write_together(output, files)
+    return _write_together(output, files, sources, force)

@@ -1,6 +1,7 @@
 """`din info`, `din decompress` and `din.sample`. They need neither torch nor GL."""
 
 import math
+from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
@@ -8,42 +9,24 @@ from numpy.typing import ArrayLike
 
 from din.fields.volumes import Volume
 from din.format import container
-from din.format.asset import Asset
 from din.imaging.color import srgb_to_linear
 from din.imaging.grid import mip_sizes
-from din.inputs.models.formats import is_gltf
 from din.materials.roles import ROLES
 from din.materials.sampler import Sampler
-from din.models.bundle import model_from_asset, model_to_asset
-from din.models.model import Model
+from din.system import atomic
 from din.system.errors import InputError, needs_extra
-from din.system.names import safe_name
+from din.system.outputs import check_outputs
 from din.system.paths import PathLike
 
+from .opening import load_samplers, open_file, open_with_model
+from .protecting import protected_files
 from .results import ArrayInfo, Info
-
-
-def load_compressed_model(path: Path) -> Model | None:
-    """None for a `.din` file of another kind."""
-    if is_gltf(path):
-        from din.inputs.models.loading import load_model
-
-        return load_model(path, quiet=True)
-    asset = container.load(path)
-    with container.validating(path):
-        return model_from_asset(asset) if asset.kind == "model" else None
-
-
-def open_file(path: Path) -> Asset:
-    """A `.din` file, or a GLB of ours as a model, without the textures that it has left as they were."""
-    model = load_compressed_model(path) if is_gltf(path) else None
-    return model_to_asset(model.only_compressed()) if model else container.load(path)
 
 
 def info(file: PathLike) -> Info:
     """What a `.din` file or a GLB holds and what it costs. Keys that its kind lacks are None or empty."""
     path = Path(file)
-    asset = open_file(path)
+    asset, model = open_with_model(path)
     file_bytes = path.stat().st_size
     arrays: list[ArrayInfo] = [
         {"name": name, "format": a.format, "size": list(a.size), "levels": a.levels, "gpu_bytes": a.gpu_bytes}
@@ -63,9 +46,7 @@ def info(file: PathLike) -> Info:
             "channels": len(spec.channels), "layout": sampler.recipe, "fetches": sampler.fetches,
             "source_bytes": spec.source_bytes, "ratio": spec.source_bytes / max(file_bytes, asset.gpu_bytes),
         }  # fmt: skip
-    elif asset.kind == "model":
-        with container.validating(path):
-            model = model_from_asset(asset)
+    elif model is not None:
         samplers = [textures.compressed for textures in model.texture_sets if textures.compressed]
         source_bytes = sum(sampler.spec.source_bytes for sampler in samplers)
         texture_bytes = sum(container.counted_bytes(sampler.to_asset()) for sampler in samplers)
@@ -88,18 +69,6 @@ def info(file: PathLike) -> Info:
     return result
 
 
-def load_samplers(path: Path) -> dict[str, Sampler]:
-    """A material under the name "", or each texture set of a model under a name that is safe for a folder."""
-    asset = open_file(path)
-    if asset.kind not in ("material", "model"):
-        raise InputError(f"{path}: holds a {asset.kind}, which has no maps")
-    with container.validating(path):
-        if asset.kind == "material":
-            return {"": Sampler.from_asset(asset)}
-        sets = model_from_asset(asset).texture_sets
-    return {f"{safe_name(s.spec.name)}_{index}": s.compressed for index, s in enumerate(sets) if s.compressed}
-
-
 def sample(file: PathLike, uv: ArrayLike, lod: ArrayLike = 0.0) -> dict[str, np.ndarray]:
     """A material as a GPU filters it trilinearly, at `uv` [N, 2] and `lod` [N], or one LOD for all.
 
@@ -118,30 +87,37 @@ def sample(file: PathLike, uv: ArrayLike, lod: ArrayLike = 0.0) -> dict[str, np.
     return sampler.spec.split(sampler.sample(points, lods.clip(0, 64)))
 
 
-def _write_maps(sampler: Sampler, folder: Path, lod: int, bits: int) -> list[Path]:
-    from din.imaging.images import check_image_output, write_image
-
-    check_image_output(folder / "base_color.png")
-    written = []
-    for role, values in sampler.spec.split(sampler.decode(lod)).items():
-        bounds = sampler.spec.split(sampler.bounds)[role]
-        if bounds.min() < 0 or bounds.max() > 1 + 1e-6:
-            written.append(folder / f"{role}.exr")
-            write_image(written[-1], srgb_to_linear(values) if ROLES[role].encoding == "srgb" else values)
-        else:
-            written.append(folder / f"{role}.png")
-            write_image(written[-1], values, bits=bits)
-    return written
+def _map_files(sampler: Sampler, folder: Path) -> dict[str, Path]:
+    """Names each role's file: a PNG, or an EXR if its values pass [0, 1]."""
+    files = {}
+    for role, bounds in sampler.spec.split(sampler.bounds).items():
+        fits_png = bounds.min() >= 0 and bounds.max() <= 1 + 1e-6
+        files[role] = folder / f"{role}.{'png' if fits_png else 'exr'}"
+    return files
 
 
-def decompress(file: PathLike, output: PathLike, *, lod: int = 0, bits: int = 8) -> list[Path]:
+def _write_maps(samplers: dict[str, Sampler], files: dict[str, dict[str, Path]], lod: int, bits: int) -> None:
+    """Writes the maps, of which none replaces an old one until all are written."""
+    from din.imaging.images import write_image
+
+    with ExitStack() as stack:
+        for name, sampler in samplers.items():
+            last_level = len(mip_sizes(sampler.spec.size)) - 1
+            for role, values in sampler.spec.split(sampler.decode(min(lod, last_level))).items():
+                file = files[name][role]
+                if file.suffix == ".exr" and ROLES[role].encoding == "srgb":
+                    values = srgb_to_linear(values)
+                write_image(stack.enter_context(atomic.replacing(file)), values, bits=bits)
+
+
+def decompress(file: PathLike, output: PathLike, *, lod: int = 0, bits: int = 8, force: bool = False) -> list[Path]:
     """Writes a material's maps at one mip level as `output`/<role>.png, or .exr where values pass [0, 1].
 
     Normals are OpenGL-style. `bits` is the PNGs' depth, 8 or 16. A model gets a folder for each
     of its texture sets. An SDF becomes a mesh in the source's coordinates: `output` is an OBJ, PLY,
-    STL or GLB file. Returns the files written.
+    STL or GLB file. With `force`, it may replace the files that `file` was made from. Returns the files written.
     """
-    path, written = Path(file), []
+    path = Path(file)
     if bits not in (8, 16):
         raise InputError(f"bits must be 8 or 16, not {bits}")
     if (asset := open_file(path)).kind == "sdf":
@@ -149,11 +125,17 @@ def decompress(file: PathLike, output: PathLike, *, lod: int = 0, bits: int = 8)
             volume = Volume.from_asset(asset)
         with needs_extra("mesh"):
             from din.fields.surface_mesh import write_surface
-        return [write_surface(volume, Path(output))]
+        mesh = Path(output)
+        if not mesh.suffix or mesh.is_dir():
+            mesh /= "mesh.obj"
+        check_outputs([mesh], protected_files(path), force=force)
+        return [write_surface(volume, mesh)]
     samplers = load_samplers(path)
     levels = max((len(mip_sizes(sampler.spec.size)) for sampler in samplers.values()), default=1)
     if not 0 <= lod < levels:
         raise InputError(f"{path}: has LODs 0 to {levels - 1}, not {lod}")
-    for folder, sampler in samplers.items():
-        written += _write_maps(sampler, Path(output) / folder, min(lod, len(mip_sizes(sampler.spec.size)) - 1), bits)
+    files = {name: _map_files(sampler, Path(output) / name) for name, sampler in samplers.items()}
+    written = [file for by_role in files.values() for file in by_role.values()]
+    check_outputs(written, protected_files(path), force=force)
+    _write_maps(samplers, files, lod, bits)
     return written

@@ -10,7 +10,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from din.imaging.images import check_image_output, write_image
+from din.imaging.images import write_image
 from din.imaging.metrics import psnr
 from din.imaging.pictures import strips_picture
 from din.renderer.context import device_name
@@ -28,13 +28,17 @@ from din.renderer.modes import (
 )
 from din.renderer.timing import time_modes
 from din.system.errors import InputError
+from din.system.outputs import check_output
 from din.system.paths import PathLike
 from din.system.progress import Progress, silent
+from din.system.sources import collecting_sources
 
+from .protecting import protected_files
 from .results import Demo
 from .scenes import holds_paper, lacks_source_for, with_compressed, with_texture
 
 log = logging.getLogger("din")
+_IMAGE_SUFFIXES = (".png", ".exr")
 _DEMO_TIMED = ("reference", "plain", "din", "fast", "paper")
 _DEMO_PICTURED = ("paper", "din", "fast", "reference")
 _DEMO_DETAIL = (0.47, 0.36)  # the place in the frame that is magnified, as shares of its width and height
@@ -57,6 +61,7 @@ def render(
     lights: int = 4,
     aov: str | None = None,
     anisotropy: int | None = None,
+    force: bool = False,
     progress: Progress = silent,
 ) -> np.ndarray:
     """Draws one frame without a window, and returns it as float32 [height, width, 3].
@@ -65,6 +70,7 @@ def render(
     `pipeline` is "paper", "din", "fast", "plain" or "reference". It sets `texture`, `shading` and `spp`, where those
     are left out. `controls` replace Disney controls on every surface, as in {"clearcoat": 1}.
     `anisotropy` is from 1 to 16; left out, it is 16 on a GPU and 1 on a software renderer.
+    With `force`, the output may replace a file that is read, or the source of one.
     """
     check_anisotropy(anisotropy)
     controls = controls or {}
@@ -72,9 +78,13 @@ def render(
     named = OURS if pipeline is None else pipeline_mode(pipeline)
     mode = Mode(texture or named.texture, shading or named.shading, named.spp if spp is None else spp, lights, aov)
     if output is not None:
-        check_image_output(Path(output))
+        inputs = protected_files(scene, material, source, environment)
+        check_output(output, _IMAGE_SUFFIXES, inputs, force=force)
 
-    loaded = load_scene(scene, material, source, sources=mode.texture not in METHODS)
+    with collecting_sources() as read:
+        loaded = load_scene(scene, material, source, sources=mode.texture not in METHODS)
+    if output is not None:
+        check_output(output, _IMAGE_SUFFIXES, read, force=force)
     loaded.environment = load_environment(environment) if environment else None
     if loaded.shading and not (shading or pipeline):
         mode = replace(mode, shading=loaded.shading)
@@ -134,8 +144,7 @@ def demo(
 
         open_viewer(load_scene(None), size, pipeline=pipeline or "din", arrays=True)
         return None
-    path = Path(output or "din-demo.png")
-    check_image_output(path)
+    path = check_output(output or "din-demo.png", _IMAGE_SUFFIXES)
     timed = _DEMO_TIMED if pipeline is None else tuple(dict.fromkeys(("reference", pipeline)))
     pictured = _DEMO_PICTURED if pipeline is None else timed[::-1]
 

@@ -39,8 +39,8 @@ class Info(TypedDict):
 
 
 class Compressed(Info):
-    filtered_psnr: float
-    psnr: float  # at the centres of the texels
+    filtered_psnr: float | None  # both are None for a model of which no texture was compressed
+    psnr: float | None  # at the centres of the texels
     seconds: float
 
 
@@ -67,29 +67,35 @@ class LibraryRecord(TypedDict):
     file: str
     status: Literal["compressed", "skipped", "failed"]
     ratio: NotRequired[float | None]
-    filtered_psnr: NotRequired[float]
-    psnr: NotRequired[float]
+    filtered_psnr: NotRequired[float | None]
+    psnr: NotRequired[float | None]
     seconds: NotRequired[float]
     error: NotRequired[str]
 
 
+class PassedOver(TypedDict):
+    file: str
+    reason: str
+
+
 class LibrarySummary(TypedDict):
     materials: list[LibraryRecord]
+    passed_over: list[PassedOver]
     compressed: int
     skipped: int
     failed: int
 
 
 class Scores(TypedDict, total=False):
-    """Which of these are there depends on the kind of file."""
+    """Which of these are there depends on the kind of file. A model without compressed textures has None for theirs."""
 
-    filtered_psnr: float
+    filtered_psnr: float | None
     filtered_bands: dict[str, float]  # by LOD: "0", "0-1", "1-2" and "2-3"
     filtered_maps: dict[str, float]
     anisotropic_psnr: float
-    frame_psnr: float  # a frame against the source's, filtered and shaded alike
-    frame_flip: float
-    psnr: float
+    frame_psnr: float | None  # a frame against the source's, filtered and shaded alike
+    frame_flip: float | None
+    psnr: float | None
     maps: dict[str, float]
     lods: list[float]
     normal_degrees: float

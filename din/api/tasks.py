@@ -13,16 +13,18 @@ from typing import cast
 
 from din.assets.examples.inputs import knot
 from din.format import container
+from din.inputs import provenance
 from din.inputs.models.loading import load_model
 from din.inputs.views import held_out_split, load_views
-from din.system import atomic
 from din.system.errors import InputError, needs_extra
-from din.system.outputs import check_output
+from din.system.outputs import check_output, check_outputs
 from din.system.paths import PathLike, as_paths
 from din.system.progress import Progress, silent
+from din.system.sources import collecting_sources
 from din.training.checkpoint import Run
 
 from .files import info
+from .protecting import protected_files
 from .results import TrainedRadiance, TrainedSdf, TrainedShading
 
 
@@ -65,14 +67,20 @@ def train_sdf(
     megabytes: float = 1.0,
     steps: int | None = None,
     seed: int = 0,
+    force: bool = False,
     progress: Progress = silent,
 ) -> TrainedSdf:
-    """Fits a signed distance field of at most `megabytes` · 10⁶ bytes to a model file, or to the built-in knot."""
+    """Fits a signed distance field of at most `megabytes` · 10⁶ bytes to a model file, or to the built-in knot.
+
+    With `force`, the output may replace a file that is read.
+    """
     _check(seed, megabytes=megabytes, steps=steps)
-    started, path = time.perf_counter(), check_output(output)
+    started = time.perf_counter()
+    path = check_output(output, sources=protected_files(mesh), force=force)
     with needs_extra("mesh"):
         from din.models.solid import Solid
-    solid = Solid.from_model(load_model(as_paths(mesh)[0], materials=False) if mesh else knot(), str(mesh))
+    with collecting_sources() as read:
+        solid = Solid.from_model(load_model(as_paths(mesh)[0], materials=False) if mesh else knot(), str(mesh))
     with needs_extra("train"):
         from din.training import sdf
     from din.evaluation.solids import SignTest
@@ -82,6 +90,7 @@ def train_sdf(
     volume = sdf.train_sdf(solid, int(megabytes * 1e6), steps or sdf.STEPS, seed, run)
     container.save(volume.to_asset(), path)
     run.finish()
+    provenance.remember_output(path, protected_files(mesh, read=read))
     scores = SignTest(solid).score(volume.distance)
     return {**info(path), "iou": scores["iou"], "mae": scores["mae"], "seconds": time.perf_counter() - started}
 
@@ -99,6 +108,7 @@ def train_radiance(
     width: int = 400,
     steps: int | None = None,
     seed: int = 0,
+    force: bool = False,
     progress: Progress = silent,
 ) -> TrainedRadiance:
     """Fits a voxel grid to a NeRF-synthetic dataset, compresses it, and fine-tunes it on the views.
@@ -109,15 +119,17 @@ def train_radiance(
     resolution  its cube is the number of voxels
     width       views wider than this are shrunk to it
     steps       of the grid's fit; fine-tuning takes a fifth as many
+    force       lets an output replace a file that is read
     """
     _check(seed, ratio=ratio, density_ratio=density_ratio, feature_ratio=feature_ratio, width=width, steps=steps)
     if not 16 <= resolution <= 512 or min(ratio, density_ratio or 1, feature_ratio or 1) < 1:
         raise InputError("the resolution must be from 16 to 512, and every ratio at least 1")
-    started, path = time.perf_counter(), check_output(output)
+    started = time.perf_counter()
+    path = check_output(output, sources=protected_files(dataset, grid), force=force)
     if save_grid is not None:
         if Path(save_grid).suffix != ".npz":
             raise InputError(f"{save_grid}: a grid's name must end in .npz")
-        atomic.check_writable(Path(save_grid))
+        check_outputs([save_grid], protected_files(dataset, grid), force=force)
     with needs_extra("train"):
         from din.training.radiance import compress, render, voxels
         from din.training.radiance.grid import Grid
@@ -125,6 +137,7 @@ def train_radiance(
     folder = as_paths(dataset)[0] if dataset else None
     name = Path(os.path.abspath(folder)).stem if folder else "shapes"
     with ExitStack() as stack:
+        read = stack.enter_context(collecting_sources())
         if folder is None:
             from .builtin_views import write_builtin_views
 
@@ -138,6 +151,7 @@ def train_radiance(
         budgets(fitted.index.size if fitted else int(0.9 * resolution**3))
         held_out = load_views(folder, split, width) if folder and (split := held_out_split(folder)) else None
         pixels = render.Pixels(load_views(folder, "train", width)) if folder else None
+        check_outputs(filter(None, [path, save_grid]), read, force=force)
         content = [
             zlib.crc32(a.tobytes())
             for a in ([pixels.rgba, pixels.views.poses] if pixels else [])
@@ -155,6 +169,7 @@ def train_radiance(
         )
         container.save(volume.to_asset(), path)
         run.finish()
+        provenance.remember_output(path, protected_files(dataset, grid, read=read))
         scores = (
             {"psnr": render.mean_psnr(scene, held_out), "uncompressed_psnr": render.mean_psnr(fitted.scene(), held_out)}
             if held_out

@@ -4,9 +4,10 @@ import io
 import logging
 import sys
 from collections.abc import Sequence
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from din import __version__
 from din.system.errors import DinError, InputError
@@ -16,7 +17,23 @@ from . import compress, files, rendering, train
 
 _INTERRUPTED = 130
 
+
+class _Commands(TyperGroup):
+    def invoke(self, ctx: Any) -> Any:
+        """Runs a command. Typer prints a usage error itself, so an argument that it quotes is made printable here."""
+        arguments = list(ctx.args)
+        try:
+            return super().invoke(ctx)
+        except Exception as error:
+            if isinstance(message := getattr(error, "message", None), str):
+                for argument in arguments:
+                    message = message.replace(argument, printable(argument))
+                vars(error)["message"] = message
+            raise
+
+
 app = typer.Typer(
+    cls=_Commands,
     help="Differentiable indirection: learned lookup tables in place of textures and BRDFs.",
     epilog="Add --debug to any command to see tracebacks.",
     add_completion=False,

@@ -12,6 +12,7 @@ from din.system.errors import InputError
 from din.system.names import printable
 
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
+Force = Annotated[bool, typer.Option("--force", help="Let an output replace an input, or the source of one.")]
 Seed = Annotated[int, typer.Option(help="The same seed gives the same file.")]
 Steps = Annotated[int | None, typer.Option(help="Training steps, in place of the usual number.")]
 DinFile = Annotated[Path, typer.Argument(metavar="FILE", help="A .din file, or a GLB that din wrote.")]
@@ -35,7 +36,8 @@ def parse_list(text: str) -> list[str]:
     return [item.strip() for item in text.split(",") if item.strip()]
 
 
-def say(text: object) -> None:
+def say(text: object = "") -> None:
+    """Prints one line, whatever a name in it holds."""
     print(printable(text))
 
 
@@ -47,7 +49,8 @@ def print_table(title: str, header: Sequence[str], rows: Sequence[Sequence[objec
     """The first column is flush left, and the others flush right."""
     cells = [list(map(printable, row)) for row in (header, *rows)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    say(f"\n{title}")
+    say()
+    say(title)
     for first, *others in cells:
         print("  " + "  ".join([first.ljust(widths[0]), *map(str.rjust, others, widths[1:])]))
 

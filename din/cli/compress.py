@@ -9,12 +9,26 @@ from typer import Argument, Option
 import din
 from din.system.errors import InputError
 
-from .common import Json, Seed, Steps, parse_list, parse_pairs, print_json, print_trained
+from .common import Force, Json, Seed, Steps, parse_list, parse_pairs, print_json, print_trained
 from .library import print_summary
 from .progress import progress_bar
 
 app = typer.Typer()
-_NOT_FOLDERS = (".din", ".png", ".jpg", ".jpeg", ".exr", ".tif", ".tga", ".zip", ".json", ".glb", ".gltf", ".obj")
+_NOT_FOLDERS = (
+    ".din",
+    ".png",
+    ".jpg",
+    ".jpeg",
+    ".exr",
+    ".tif",
+    ".tga",
+    ".zip",
+    ".json",
+    ".glb",
+    ".gltf",
+    ".vrm",
+    ".obj",
+)
 
 
 @app.command()
@@ -24,7 +38,7 @@ def compress(
         Argument(metavar="INPUT...", help="A material's folder, zip, manifest or map files; an image; a model."),
     ],
     output: Annotated[
-        Path, Option("--output", "-o", help="The .din or .glb file, or a folder for everything below the inputs.")
+        Path, Option("--output", "-o", help="The .din, .glb or .vrm file, or a folder for everything below the inputs.")
     ],
     ratio: Annotated[float | None, Option(help="The source's bytes over ours, mips included.  [default: 12]")] = None,
     target_psnr: Annotated[
@@ -67,6 +81,7 @@ def compress(
         str | None, Option(metavar="ADDRESS", help="Run a library's jobs on this Dask cluster.")
     ] = None,
     workers: Annotated[int | None, Option(help="Local processes for a library; by default, one a core.")] = None,
+    force: Force = False,
     json: Json = False,
 ) -> None:
     """Compress a material, an image, a model, or a library of them."""
@@ -78,7 +93,7 @@ def compress(
         "ratio": ratio, "target_psnr": target_psnr, "preset": preset, "layout": layout, "wrap": wrap,
         "normal_convention": normal_convention, "skip": parse_list(skip), "weights": numbers, "mips": mips,
         "cascade_dimensions": cascade_dimensions, "shading_loss": shading_loss, "steps": steps, "backend": backend,
-        "device": device, "seed": seed, "fetches": fetches, "fallback": fallback, "rho": rho,
+        "device": device, "seed": seed, "fetches": fetches, "fallback": fallback, "rho": rho, "force": force,
     }  # fmt: skip
     if output.suffix.lower() in _NOT_FOLDERS:
         if scheduler or workers:

@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 import din
 
-from .common import DinFile, Json, parse_list, print_json, print_table, say
+from .common import DinFile, Force, Json, parse_list, print_json, print_table, say
 from .progress import progress_bar
 
 app = typer.Typer()
@@ -20,9 +20,10 @@ def decompress(
     output: Annotated[Path, Option("--output", "-o", help="The folder for the maps, or an SDF's mesh file.")],
     lod: Annotated[int, Option(help="The mip level.")] = 0,
     bits: Annotated[int, Option(metavar="8|16", help="The depth of the PNGs.")] = 8,
+    force: Force = False,
 ) -> None:
     """Write a .din file's content as ordinary files."""
-    for path in din.decompress(file, output, lod=lod, bits=bits):
+    for path in din.decompress(file, output, lod=lod, bits=bits, force=force):
         say(path)
 
 
@@ -52,6 +53,7 @@ def evaluate(
     ] = "",
     report: Annotated[Path | None, Option(metavar="DIR", help="Write an HTML report into this folder.")] = None,
     mrhe_seconds: Annotated[float, Option(help="How long the MRHE baseline trains.")] = 60.0,
+    force: Force = False,
     json: Json = False,
 ) -> None:
     """Score a .din file against its source, and against other codecs."""
@@ -60,7 +62,13 @@ def evaluate(
     sources = source[0] if source and len(source) == 1 else source or ()
     with progress_bar("scoring") as progress:
         result = din.evaluate(
-            file, sources, against=parse_list(against), report=report, mrhe_seconds=mrhe_seconds, progress=progress
+            file,
+            sources,
+            against=parse_list(against),
+            report=report,
+            mrhe_seconds=mrhe_seconds,
+            force=force,
+            progress=progress,
         )
     if json:
         return print_json(result)
@@ -88,6 +96,7 @@ def export(
     brdf: Annotated[
         Path | None, Option(metavar="FILE", help="A BRDF or GGX file that you trained, to go beside a material.")
     ] = None,
+    force: Force = False,
 ) -> None:
     """Write a material or a BRDF as textures and a shader, as a Godot material, or as a web page."""
     for path in din.export(
@@ -100,5 +109,6 @@ def export(
         anisotropy=anisotropy,
         shading=shading,
         brdf=brdf,
+        force=force,
     ):
         say(path)

@@ -11,7 +11,7 @@ import din
 from din.renderer.modes import AOVS, DESCRIPTIONS, OURS, PIPELINES, SHADINGS, TEXTURES, drawn_mode
 from din.system.errors import InputError
 
-from .common import Json, parse_list, parse_size, print_json, print_table, say
+from .common import Force, Json, parse_list, parse_size, print_json, print_table, say
 from .progress import progress_bar
 
 app = typer.Typer()
@@ -115,7 +115,8 @@ def _print_demo(result: Mapping[str, Any]) -> None:
     width, height = result["size"]
     title = f"Whole pipelines at {width}x{height}: median time, textures on a GPU, and PSNR against the reference"
     print_table(title, ("", "frame_ms", "speed-up", "bytes", "PSNR"), rows)
-    say(f"\nSee {result['output']}")
+    say()
+    say(f"See {result['output']}")
 
 
 @app.command()
@@ -185,6 +186,7 @@ def render(
     lights: Annotated[int, Option(help="Point lights, 1 to 16.")] = 4,
     aov: Annotated[str | None, Option(metavar="NAME", help=f"Write one channel instead: {', '.join(AOVS)}.")] = None,
     anisotropy: Anisotropy = None,
+    force: Force = False,
 ) -> None:
     """Draw one frame to a file, with no window."""
     with progress_bar("compressing") as progress:
@@ -200,6 +202,7 @@ def render(
             spp=spp,
             lights=lights,
             aov=aov,
+            force=force,
             anisotropy=anisotropy,
             progress=progress,
             pipeline=pipeline,
@@ -226,6 +229,7 @@ def bench(
     large: Annotated[bool, Option(help="Also time the pipelines at twice the size: 4K, by default.")] = True,
     anisotropy: Anisotropy = None,
     plot: Annotated[Path | None, Option(metavar="FILE", help="Write a PNG or SVG plot of the times.")] = None,
+    force: Force = False,
     json: Json = False,
 ) -> None:
     """Time whole pipelines, and each BRDF by light count."""
@@ -244,6 +248,7 @@ def bench(
             all_lobes=all_lobes,
             large=large,
             plot=plot,
+            force=force,
             anisotropy=anisotropy,
             progress=progress,
         )

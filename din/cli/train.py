@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 import din
 
-from .common import DinOutput, Json, Seed, Steps, print_trained
+from .common import DinOutput, Force, Json, Seed, Steps, print_trained
 from .progress import progress_bar
 
 app = typer.Typer(help="Train an asset other than a material.", no_args_is_help=True, rich_markup_mode=None)
@@ -37,11 +37,14 @@ def sdf(
     megabytes: Annotated[float, Option(help="The most that the file may take, in millions of bytes.")] = 1.0,
     steps: Steps = None,
     seed: Seed = 0,
+    force: Force = False,
     json: Json = False,
 ) -> None:
     """Fit a signed distance field to a mesh."""
     with progress_bar("training") as progress:
-        result = din.train_sdf(mesh, output, megabytes=megabytes, steps=steps, seed=seed, progress=progress)
+        result = din.train_sdf(
+            mesh, output, megabytes=megabytes, steps=steps, seed=seed, force=force, progress=progress
+        )
     print_trained(result, json)
 
 
@@ -60,6 +63,7 @@ def radiance(
     width: Annotated[int, Option(help="Wider views are shrunk to this.")] = 400,
     steps: Steps = None,
     seed: Seed = 0,
+    force: Force = False,
     json: Json = False,
 ) -> None:
     """Fit a voxel grid to posed views, and compress it."""
@@ -74,6 +78,7 @@ def radiance(
             save_grid=save_grid,
             resolution=resolution,
             width=width,
+            force=force,
             steps=steps,
             seed=seed,
             progress=progress,

@@ -23,7 +23,7 @@ _FIGURES = {
 
 def _cells(scores: Mapping[str, Any], texel: str) -> dict[str, str]:
     figures = _FIGURES | {"psnr": (f"{texel}PSNR (dB)", "{:.2f}")}
-    cells = {label: form.format(scores[key]) for key, (label, form) in figures.items() if key in scores}
+    cells = {label: form.format(scores[key]) for key, (label, form) in figures.items() if scores.get(key) is not None}
     parts = {
         "filtered PSNR at LOD": scores.get("filtered_bands", {}),
         "filtered PSNR of": scores.get("filtered_maps", {}),

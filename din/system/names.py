@@ -17,6 +17,6 @@ def safe_name(name: str) -> str:
 
 
 def printable(text: object) -> str:
-    """For a terminal: control codes, those that turn the text's direction, and undecoded bytes are spelled out."""
-    hidden = "[\0-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]"
+    """Spells out what a terminal would act on: newlines, control codes, turns of direction and undecoded bytes."""
+    hidden = "[\0-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]"
     return re.sub(hidden, lambda match: match[0].encode("unicode_escape").decode(), str(text))

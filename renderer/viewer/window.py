@@ -1,6 +1,7 @@
 """The window, its events and its loop."""
 
 import itertools
+import logging
 import time
 from dataclasses import replace
 from importlib import import_module
@@ -10,19 +11,19 @@ from typing import Any
 from unittest.mock import patch
 
 import numpy as np
-from imgui_bundle import imgui
 
 from din.imaging.images import write_image
 from din.renderer.context import INSTALL_HINT
 from din.renderer.modes import PIPELINES
 from din.renderer.scene import Camera, Scene
 from din.system.errors import DinError, InputError
+from din.system.names import printable
 
 from .frames import HAS_FLIP, Frames
-from .imgui_renderer import ImguiRenderer
-from .panels import Panels
+from .overlay import Overlay
 from .state import COMPARISONS, Session, State
 
+log = logging.getLogger("din")
 _RADIANS_PER_HEIGHT = 4.0
 _GRAB = 10  # pixels beside the split that pick it up
 
@@ -45,6 +46,18 @@ def _open_window(size: tuple[int, int]) -> Any:
         raise DinError(f"cannot open a window ({error}); `din render` needs none. {INSTALL_HINT}") from error
 
 
+def _open_overlay(session: Session, state: State, frames: Frames, context: Any, scale: float) -> Overlay:
+    """Gives the panels and labels, or an empty overlay where Dear ImGui is missing or does not load."""
+    try:
+        from imgui_bundle import imgui  # noqa: F401
+    except (ImportError, OSError) as error:
+        log.warning("no panels or labels, since they need imgui-bundle (%s); the mouse and the keys work", error)
+        return Overlay()
+    from .imgui_overlay import ImguiOverlay
+
+    return ImguiOverlay(session, state, frames, context, scale)
+
+
 class Viewer:
     def __init__(
         self, session: Session, size: tuple[int, int], fullscreen: bool = False, anisotropy: int | None = None
@@ -60,16 +73,8 @@ class Viewer:
         self.session, self.state = session, State()
         self.frames = Frames(window.ctx, session.scene, window.buffer_size)
         self.state.anisotropy = anisotropy or self.frames.renderer.anisotropy
-        imgui.create_context()
-        self.io = imgui.get_io()
-        self.io.set_ini_filename("")
         self.scale = max(window.pixel_ratio, self.native.scale, 1.0)
-        style = imgui.get_style()
-        style.window_rounding, style.frame_rounding, style.grab_rounding = 5, 3, 3
-        style.scale_all_sizes(self.scale)
-        style.font_scale_dpi = self.scale
-        self.gui = ImguiRenderer(window.ctx)
-        self.panels = Panels(session, self.state, self.frames, self.gui)
+        self.overlay = _open_overlay(session, self.state, self.frames, window.ctx, self.scale)
         self._adopt(session.scene)
         self._adopt_textures(session.scene)
         self._dragging: str | None = None
@@ -104,15 +109,15 @@ class Viewer:
     def _move(self, x: float, y: float, dx: float = 0, dy: float = 0) -> None:
         ratio = self.window.pixel_ratio
         self.state.mouse, self._awake = (int(x * ratio), int(y * ratio)), time.monotonic() + 0.5
-        self.io.add_mouse_pos_event(*self.state.mouse)
+        self.overlay.move(self.state.mouse)
 
     def _press(self, x: float, y: float, button: int) -> None:
         self._move(x, y)
-        self.io.add_mouse_button_event(button - 1, True)
+        self.overlay.click(button, pressed=True)
         on_split = (
             self.state.comparison == "split" and abs(x - self.state.split * self.window.width) < _GRAB * self.scale
         )
-        if self.panels.covers(self.state.mouse):
+        if self.overlay.covers(self.state.mouse):
             self._dragging = None
         else:
             self._dragging = (
@@ -121,7 +126,7 @@ class Viewer:
 
     def _release(self, x: float, y: float, button: int) -> None:
         self._move(x, y)
-        self.io.add_mouse_button_event(button - 1, False)
+        self.overlay.click(button, pressed=False)
         self._dragging = None
 
     def _drag(self, x: float, y: float, dx: float, dy: float) -> None:
@@ -140,8 +145,8 @@ class Viewer:
 
     def _scroll(self, dx: float, dy: float) -> None:
         scene, self._awake = self.session.scene, time.monotonic() + 0.5
-        if self.panels.covers(self.state.mouse):
-            self.io.add_mouse_wheel_event(dx, dy)
+        if self.overlay.covers(self.state.mouse):
+            self.overlay.scroll(dx, dy)
         else:
             scene.camera.distance = min(100 * scene.radius, max(scene.radius / 100, scene.camera.distance * 0.88**dy))
 
@@ -179,16 +184,13 @@ class Viewer:
 
     def _present(self, size: tuple[int, int], elapsed: float) -> None:
         window, state = self.window, self.state
-        self.io.display_size, self.io.delta_time = imgui.ImVec2(*size), max(elapsed, 1e-4)
-        imgui.new_frame()
-        self.panels.draw(size)
-        imgui.render()
+        self.overlay.lay_out(size, elapsed)
         window.use()
         window.fbo.viewport = window.fbo.scissor = (0, 0, *size)
-        self.frames.present(state, size, self.scale, state.magnifier and not self.io.want_capture_mouse)
+        self.frames.present(state, size, self.scale, state.magnifier and not self.overlay.wants_mouse())
         while state.actions:
             self._act(state.actions.pop(), size)
-        self.gui.draw(imgui.get_draw_data(), window.fbo, size)
+        self.overlay.draw(window.fbo, size)
         window.swap_buffers()
 
     def run(self) -> None:
@@ -213,10 +215,9 @@ class Viewer:
                     self.native.dispatch_events()
                 if not window.is_closing:
                     window.ctx.gc()
-                    if window.title != (
-                        title := f"din: {scene.model.name}  |  {self.session.status or self.frames.scores}"
-                    ):
+                    title = printable(f"din: {scene.model.name}  |  {self.session.status or self.frames.scores}")
+                    if window.title != title:
                         window.title = title
         finally:
-            imgui.destroy_context()
+            self.overlay.close()
             self.native.close()

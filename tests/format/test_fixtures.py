@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import din
-from din.api.files import load_samplers
+from din.api.opening import load_samplers
 from din.fields.volumes import Volume, corner_points
 from din.format import container
 from din.imaging.metrics import psnr

@@ -120,7 +120,7 @@ def test_mouse_and_keys(open_window, wall):
     window.send("key d")
     window.wait("'FLIP' in viewer.frames.scores")
     window.send("key d key m key a mousemove 400 560")
-    window.wait("state.magnifier and viewer.panels._arrays.shown")
+    window.wait("state.magnifier and viewer.overlay.panels._arrays.shown")
 
     # A click on the panel reaches its widget, the left side's "16 samples", and not the camera.
     window.send("mousemove 24 174 sleep 0.3 click 1")
@@ -134,9 +134,9 @@ def test_the_demo_opens_on_din_with_its_tables_and_has_a_key_for_each_pipeline(o
     window = open_window("demo", "--size", "640x360")
     assert window.ask("[side.pipeline for side in state.sides]") == ["din", "reference"]
     tables = {name for name in shipped_arrays("brdf") if not name.startswith("fast_")}
-    window.wait("viewer.panels._arrays.shown")
-    assert tables < set(window.ask("viewer.panels._arrays.shown"))
-    assert min(window.ask("[top for _, top, _, _ in viewer.panels._boxes]")) > 40  # below the sides' labels
+    window.wait("viewer.overlay.panels._arrays.shown")
+    assert tables < set(window.ask("viewer.overlay.panels._arrays.shown"))
+    assert min(window.ask("[top for _, top, _, _ in viewer.overlay.panels._boxes]")) > 40  # below the sides' labels
 
     for key, name in enumerate(PIPELINES, 1):
         window.send(f"key {key}")
@@ -162,3 +162,12 @@ def test_drops(open_window, wall, tmp_path):
     window.wait("viewer.frames.renderer.model.texture_sets[0].baselines")
     red, green, _ = window.screenshot()[5, 5]
     assert green > 0.5 > 0.1 > red
+
+
+def test_a_missing_imgui_costs_only_the_panels(open_window, monkeypatch):
+    monkeypatch.setitem(globals(), "DRIVER", "import sys; sys.modules['imgui_bundle'] = None" + DRIVER)
+    window = open_window("view", "ggx", "--size", "160x120")
+    assert window.ask("type(viewer.overlay).__name__") == "Overlay"
+    assert window.screenshot().std() > 0.05
+    window.drag((20, 60), (40, 70))
+    window.wait("session.scene.camera.yaw != viewer._home[1].yaw")
