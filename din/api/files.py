@@ -1,5 +1,6 @@
 """`din info`, `din decompress` and `din.sample`. They need neither torch nor GL."""
 
+import logging
 import math
 from contextlib import ExitStack
 from pathlib import Path
@@ -21,6 +22,8 @@ from din.system.paths import PathLike
 from .opening import load_samplers, open_file, open_with_model
 from .protecting import protected_files
 from .results import ArrayInfo, Info
+
+log = logging.getLogger("din")
 
 
 def info(file: PathLike) -> Info:
@@ -131,6 +134,8 @@ def decompress(file: PathLike, output: PathLike, *, lod: int = 0, bits: int = 8,
         check_outputs([mesh], protected_files(path), force=force)
         return [write_surface(volume, mesh)]
     samplers = load_samplers(path)
+    if not samplers:
+        log.warning("%s: has no compressed textures, so nothing is written", path)
     levels = max((len(mip_sizes(sampler.spec.size)) for sampler in samplers.values()), default=1)
     if not 0 <= lod < levels:
         raise InputError(f"{path}: has LODs 0 to {levels - 1}, not {lod}")

@@ -6,6 +6,7 @@ import shutil
 
 import numpy as np
 import pytest
+import trimesh
 
 import din
 from din.system.outputs import check_outputs
@@ -126,3 +127,11 @@ def test_maps_are_replaced_all_or_none(rock, tmp_path):
 def test_checking_makes_no_folder(tmp_path):
     check_outputs([tmp_path / "a" / "b" / "c.din"])
     assert not list(tmp_path.iterdir())
+
+
+def test_the_mesh_behind_an_sdf_is_kept(tmp_path, monkeypatch, cli):
+    monkeypatch.chdir(tmp_path)
+    trimesh.creation.box().export("mesh.obj")
+    din.train_sdf("mesh.obj", "box.din", megabytes=0.03, steps=1)
+    assert refused(cli, tmp_path, "decompress box.din -o mesh.obj")
+    assert refused(cli, tmp_path, "decompress box.din -o .")
