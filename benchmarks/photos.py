@@ -7,6 +7,7 @@ time, and for a quarter of it, which shows how little is left to gain.
 import statistics
 from functools import partial
 from pathlib import Path
+from typing import cast
 
 import din
 from din.evaluation.packing import Packer
@@ -24,7 +25,7 @@ Scores = dict[str, list[float]]
 
 def by_ratio(path: Path) -> Scores:
     image, compress = load_material(path), partial(din.compress, path, OUT / "photo.din", preset="fast", mips=False)
-    scores = {"din": [compress(ratio=ratio)["psnr"] for ratio in RATIOS]}
+    scores = {"din": [cast(float, compress(ratio=ratio)["psnr"]) for ratio in RATIOS]}
     for family in ("astc", "etc2"):
         packs = map(Packer(image, family, mips=False).pack, (image.spec.source_bytes // ratio for ratio in RATIOS))
         scores[family] = [psnr(packed.sampler.decode(), image.texels) for packed in packs if packed]
@@ -35,7 +36,9 @@ def by_length(path: Path) -> Scores:
     texels = load_material(path).texels
     paper = partial(din.compress, path, OUT / "photo.din", ratio=SHARED_RATIO, layout="paper", mips=False)
     scores = {
-        f"paper, {axes}D": [paper(cascade_dimensions=axes, steps=PAPER_STEPS // part)["psnr"] for part in (4, 1)]
+        f"paper, {axes}D": [
+            cast(float, paper(cascade_dimensions=axes, steps=PAPER_STEPS // part)["psnr"]) for part in (4, 1)
+        ]
         for axes in (2, 3, 4)
     }
     decoded = (mrhe_texels(texels, texels.size // SHARED_RATIO, MRHE_SECONDS / part)[0] for part in (4, 1))
