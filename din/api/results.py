@@ -92,7 +92,8 @@ class Scores(TypedDict, total=False):
     filtered_psnr: float | None
     filtered_bands: dict[str, float]  # by LOD: "0", "0-1", "1-2" and "2-3"
     filtered_maps: dict[str, float]
-    anisotropic_psnr: float
+    anisotropic_psnr: float  # the lowest of `anisotropic_rules`
+    anisotropic_rules: dict[str, float]  # by how the GPU chooses a level: "short_axis" and "opengl"
     frame_psnr: float | None  # a frame against the source's, filtered and shaded alike
     frame_flip: float | None
     psnr: float | None

@@ -4,14 +4,15 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from din.imaging.metrics import mse_to_psnr, psnr, squared_error
-from din.materials.material import MaterialSpec
+from din.materials.material import Material, MaterialSpec
 from din.materials.mips import box_mips
 from din.materials.sampler import Sampler
 from din.models.model import TextureSet
 
-from .probes import SCORED_LODS, Probes, anisotropic_psnr
+from .probes import SCORED_LODS, Probes, anisotropic_psnr_by_rule
 
 
 def normal_error_degrees(a: np.ndarray, b: np.ndarray) -> float:
@@ -33,7 +34,8 @@ def filtered_scores(sampler: Sampler, mips: Sequence[np.ndarray], probes: Probes
     }
     if len(mips) > 1:
         bands = {name: psnr(values[band], probes.truth[band]) for name, band in probes.bands().items()}
-        scores |= {"filtered_bands": bands, "anisotropic_psnr": anisotropic_psnr(sampler, mips)}
+        rules = anisotropic_psnr_by_rule(sampler, mips)
+        scores |= {"filtered_bands": bands, "anisotropic_psnr": min(rules.values()), "anisotropic_rules": rules}
     return scores
 
 
@@ -50,14 +52,20 @@ def texel_scores(spec: MaterialSpec, decoded: Sequence[np.ndarray], truth: Seque
     return scores
 
 
+def _filtered_error(sampler: Sampler, source: Material) -> float:
+    """Returns the mean squared error at the points of `Probes.filtered`."""
+    with threadpool_limits(1, "blas"):  # its threads would fight ours
+        mips = box_mips(source.spec, source.texels, SCORED_LODS + 1 if sampler.has_levels else 1)
+        probes = Probes.filtered(source.spec, mips, used=source.used)
+        return squared_error(sampler.sample(probes.uv, probes.lod), probes.truth) / probes.truth.size
+
+
 def texture_scores(sets: Sequence[TextureSet]) -> tuple[float, float]:
     """The filtered PSNR and the texel PSNR, over every varying channel of every set, where it is used."""
     filtered = texel = count = 0.0
     for sampler, source in ((textures.compressed, textures.source) for textures in sets):
         if sampler and source and source.spec.channels:
-            mips = box_mips(source.spec, source.texels, SCORED_LODS + 1 if sampler.has_levels else 1)
-            probes = Probes.filtered(source.spec, mips, used=source.used)
-            error = squared_error(sampler.sample(probes.uv, probes.lod), probes.truth)
-            filtered += error / probes.truth.size * source.texels.size
-            texel, count = texel + sampler.texel_error(source) * source.texels.size, count + source.texels.size
+            filtered += _filtered_error(sampler, source) * source.texels.size
+            texel += sampler.texel_error(source) * source.texels.size
+            count += source.texels.size
     return mse_to_psnr(filtered / max(1, count)), mse_to_psnr(texel / max(1, count))

@@ -26,6 +26,7 @@ def _cells(scores: Mapping[str, Any], texel: str) -> dict[str, str]:
     cells = {label: form.format(scores[key]) for key, (label, form) in figures.items() if scores.get(key) is not None}
     parts = {
         "filtered PSNR at LOD": scores.get("filtered_bands", {}),
+        "anisotropic PSNR under the rule": scores.get("anisotropic_rules", {}),
         "filtered PSNR of": scores.get("filtered_maps", {}),
         f"{texel}PSNR of": scores.get("maps", {}),
     }

@@ -6,10 +6,16 @@ Each takes blocks as bytes [..., 8 or 16] and returns their texels [..., 16, cha
 import numpy as np
 
 
-def _selectors(data: np.ndarray, bits: int) -> np.ndarray:
-    packed = (data.astype(np.uint64) << np.arange(0, 8 * data.shape[-1], 8, dtype=np.uint64)).sum(-1)
-    shifts = np.arange(0, 16 * bits, bits, dtype=np.uint64)
-    return ((packed[..., None] >> shifts) & np.uint64(2**bits - 1)).astype(np.uint8)
+def _selected(palette: np.ndarray, data: np.ndarray, bits: int) -> np.ndarray:
+    """Gives each texel the entry of its block's `palette` [..., entries, channels] that its `bits` in `data` select."""
+    padded = np.zeros((*data.shape[:-1], 8), np.uint8)
+    padded[..., : data.shape[-1]] = data
+    packed = padded.view("<i8").reshape(-1, 1)
+    entries = packed >> np.arange(0, 16 * bits, bits)
+    entries &= 2**bits - 1
+    entries += np.arange(len(packed))[:, None] << bits
+    channels = palette.shape[-1]
+    return palette.reshape(-1, channels).take(entries, 0).reshape(*data.shape[:-1], 16, channels)
 
 
 def _rgb565(word: np.ndarray) -> np.ndarray:
@@ -23,7 +29,7 @@ def decode_bc1(blocks: np.ndarray, *, always_four: bool = False) -> np.ndarray:
     four = ((words[..., 0] > words[..., 1]) | always_four)[..., None]
     third = np.where(four, (2 * a + b) / 3, (a + b) / 2)
     palette = np.stack([a, b, third, four * (a + 2 * b) / 3], -2)
-    return np.take_along_axis(palette, _selectors(blocks[..., 4:], 2)[..., None], -2)
+    return _selected(palette, blocks[..., 4:], 2)
 
 
 def decode_bc4(blocks: np.ndarray) -> np.ndarray:
@@ -32,7 +38,7 @@ def decode_bc4(blocks: np.ndarray) -> np.ndarray:
     six = a + (b - a) * (np.array([0, 5, 1, 2, 3, 4, 0, 0], np.float32) / 5)
     six[..., 6:] = (0, 1)
     palette = np.where(a > b, eight, six)
-    return np.take_along_axis(palette, _selectors(blocks[..., 2:], 3), -1)[..., None]
+    return _selected(palette[..., None], blocks[..., 2:], 3)
 
 
 def decode_bc3(blocks: np.ndarray) -> np.ndarray:

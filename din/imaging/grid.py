@@ -18,7 +18,8 @@ def mip_sizes(size: Sequence[int], levels: int | None = None) -> list[tuple[int,
 
 def wrap_index(index: np.ndarray, side: int, wrap: Wrap) -> np.ndarray:
     if wrap == "repeat":
-        return index % side
+        is_power_of_two = side & (side - 1) == 0
+        return index & (side - 1) if is_power_of_two else index % side  # dividing is slow
     if wrap == "mirror":
         folded = index % (2 * side)
         return np.minimum(folded, 2 * side - 1 - folded)

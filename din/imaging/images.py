@@ -7,7 +7,7 @@ import io
 import struct
 import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -20,7 +20,7 @@ from din.system.errors import InputError, needs_basis
 from din.system.limits import LARGE_TEXELS, MAX_SIDE, check_memory, working_bytes
 from din.system.temporary import shown_as
 
-from .metadata import exif_orientation, media_type, without_metadata
+from .metadata import exif_orientation, jpeg_shape, media_type, without_metadata
 
 _KTX2 = b"\xabKTX 20"
 _PREPARED = ("image/jpeg", "image/png", "image/ktx2", "image/avif")  # the formats that go through `_readable`
@@ -35,6 +35,7 @@ _ORIENTATIONS = {
     7: (1, -1, -1),
     8: (1, -1, 1),
 }
+_JPEG_START, _JPEG_END = b"\xff\xd8\xff", b"\xff\xd9"
 _PNG_END = b"IEND\xae\x42\x60\x82"
 
 
@@ -153,10 +154,26 @@ def _opened(path: Path, label: str) -> Iterator[tuple[oiio.ImageInput, int]]:
         yield file, exif_orientation(data) if has_exif else spec.get_int_attribute("Orientation", 1)
 
 
+def _whole_jpeg(path: Path) -> bytes:
+    """Returns the file's bytes if it starts and ends as a JPEG does, and else none."""
+    with suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as stream:
+                data = stream.read() if stream.peek(3).startswith(_JPEG_START) else b""
+            return data if data.endswith(_JPEG_END) else b""
+    return b""
+
+
 def image_size(path: Path) -> tuple[int, int]:
-    """As `read_image` would give it."""
-    with _opened(path, str(path)) as (file, orientation):
-        width, height = file.spec().width, file.spec().height
+    """Reads the width and height that `read_image` would give."""
+    data = _whole_jpeg(path)
+    if shape := jpeg_shape(data):  # OpenImageIO decodes most of a progressive JPEG just to open it
+        width, height, channels = shape
+        _check_size(width, height, channels, str(path))
+        orientation = exif_orientation(data)
+    else:
+        with _opened(path, str(path)) as (file, orientation):
+            width, height = file.spec().width, file.spec().height
     return (height, width) if 5 <= orientation <= 8 else (width, height)
 
 

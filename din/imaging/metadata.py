@@ -3,8 +3,10 @@
 import io
 import re
 import struct
+import threading
 import warnings
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
 from PIL import Image
 
@@ -26,6 +28,15 @@ _SIGNATURES = {
     "image/vnd.radiance": rb"#\?(RADIANCE|RGBE)\n",
 }
 _KNOWN_BY_HEADER = ("BMP", "TGA", "PPM", "PSD", "JPEG2000")  # Pillow's names
+_FRAME_HEADERS = (0xC0, 0xC1, 0xC2)  # of a baseline, an extended and a progressive JPEG
+_warnings_lock = threading.Lock()  # the filters of warnings are shared by all threads
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """Ignores errors and warnings, since Pillow raises whatever it meets."""
+    with _warnings_lock, suppress(Exception), warnings.catch_warnings(action="ignore"):
+        yield
 
 
 def media_type(data: bytes) -> str | None:
@@ -33,7 +44,7 @@ def media_type(data: bytes) -> str | None:
     for name, signature in _SIGNATURES.items():
         if re.match(signature, data, re.DOTALL):
             return name
-    with suppress(Exception), warnings.catch_warnings(action="ignore"):  # Pillow raises whatever it meets
+    with _quietly():
         return Image.open(io.BytesIO(data), formats=_KNOWN_BY_HEADER).get_format_mimetype()
     return None
 
@@ -46,6 +57,17 @@ def _bare_jpeg(data: bytes) -> bytes:
         if kind == _ADOBE or (kind < 0xE0 and kind != _COMMENT):
             kept.append(data[marker.start() : at])
     return b"".join(kept) + (data[marker.start() :] if marker else b"")
+
+
+def jpeg_shape(data: bytes) -> tuple[int, int, int] | None:
+    """Reads the width, height and channel count from a JPEG's header. Returns None unless it is an ordinary JPEG."""
+    at = 2
+    while (marker := _MARKER.search(data, at)) and (kind := marker[0][1]) != _START_OF_SCAN:
+        if kind in _FRAME_HEADERS and marker.end() + 8 <= len(data):
+            bits, height, width, channels = struct.unpack_from(">BHHB", data, marker.end() + 2)
+            return (width, height, channels) if bits == 8 and width and height else None
+        at = marker.end() + int.from_bytes(data[marker.end() : marker.end() + 2], "big")
+    return None
 
 
 def _bare_png(data: bytes) -> bytes:
@@ -65,6 +87,6 @@ def without_metadata(data: bytes) -> bytes:
 
 
 def exif_orientation(data: bytes) -> int:
-    with suppress(Exception), warnings.catch_warnings(action="ignore"):  # Pillow raises whatever it meets
+    with _quietly():
         return int(Image.open(io.BytesIO(data)).getexif().get(_ORIENTATION, 1))
     return 1

@@ -13,10 +13,12 @@ import numpy as np
 from din.imaging.grid import Wrap
 from din.imaging.resample import bilinear_resize, strips
 from din.system.limits import LARGE_TEXELS, MAX_SIDE, check_memory
+from din.system.threads import parallel_map
 
 from .roles import ROLES
 
 _MOST_HALF = 65504
+_STRIPS_AT_ONCE = 4  # each is held until the digest has taken it
 
 
 @dataclass(frozen=True)
@@ -95,6 +97,12 @@ def channel_bounds(texels: np.ndarray) -> np.ndarray:
     return np.stack([np.min(lows, 0).min(0), np.max(highs, 0).max(0)])
 
 
+def _varies(image: np.ndarray) -> bool:
+    """Whether any texel differs from the first. It stops at the first strip that has one."""
+    first_row = np.tile(image[0, 0], (image.shape[1], 1))
+    return any((image[rows] != first_row).any() for rows in strips(image.shape))
+
+
 @dataclass(frozen=True)
 class Material:
     spec: MaterialSpec
@@ -121,20 +129,30 @@ class Material:
             image = image if image.dtype == np.float16 else image.astype(np.float32, copy=False)
             images[role] = image.reshape(1, 1, -1) if image.ndim < 2 else np.atleast_3d(image)
         # A constant map, however large, does not set the size, unless all are constant.
-        sizing = [image for image in images.values() if (image != image[0, 0]).any()] or list(images.values())
+        sizing = [image for image in images.values() if _varies(image)] or list(images.values())
         height, width = (max((image.shape[axis] for image in sizing), default=1) for axis in (0, 1))
         large, count = width * height > LARGE_TEXELS, sum(image.shape[2] for image in images.values())
         check_memory((4 if large else 8) * width * height * count, f"{name}, at {width}x{height},")
         roles: dict[str, tuple[float | None, ...]] = {}
         planes = []
         for role, image in images.items():
-            of_role = [(plane, bool((plane != plane[0, 0]).any())) for plane in np.split(image, image.shape[2], 2)]
+            of_role = [(plane, _varies(plane)) for plane in np.split(image, image.shape[2], 2)]
             roles[role] = tuple(None if varies else round(float(plane[0, 0, 0]), 7) for plane, varies in of_role)
             planes += [plane for plane, varies in of_role if varies]
         source_bytes, texels = sum(plane.size for plane in planes), empty_texels((width, height), len(planes), large)
         digest = hashlib.sha256(repr((texels.shape, roles)).encode())
-        for rows in strips(texels.shape) if planes else ():
-            strip = np.concatenate([bilinear_resize(plane, (width, height), wrap, rows) for plane in planes], -1)
+
+        def fill(rows: slice) -> np.ndarray:
+            """Writes those rows of `texels`, and returns them in the precision of the maps."""
+            resized = [bilinear_resize(plane, (width, height), wrap, rows) for plane in planes]
+            if not large and np.result_type(*resized) == texels.dtype:
+                return np.concatenate(resized, -1, out=texels[rows])
+            strip = np.concatenate(resized, -1)
             texels[rows] = strip.clip(-_MOST_HALF, _MOST_HALF) if large and strip.dtype != np.float16 else strip
-            digest.update(np.ascontiguousarray(strip).reshape(-1).data)
+            return np.ascontiguousarray(strip)
+
+        parts = strips(texels.shape) if planes else []
+        for first in range(0, len(parts), _STRIPS_AT_ONCE):
+            for strip in parallel_map(fill, parts[first : first + _STRIPS_AT_ONCE]):
+                digest.update(strip.reshape(-1).data)
         return cls(MaterialSpec(name, (width, height), wrap, roles, source_bytes, digest.hexdigest()[:16]), texels)

@@ -21,7 +21,15 @@ from threadpoolctl import threadpool_limits
 from din.format import container
 from din.format.array import Array
 from din.format.asset import Asset
-from din.format.filtering import MAX_ANISOTROPY, anisotropic, lookup, stretched_axes, trilinear
+from din.format.filtering import (
+    MAX_ANISOTROPY,
+    LevelRule,
+    anisotropic,
+    lookup,
+    lookup_planes,
+    stretched_axes,
+    trilinear,
+)
 from din.imaging.grid import mip_sizes, texel_centres
 from din.imaging.resample import bilinear_resize
 from din.system.threads import parallel_map
@@ -146,13 +154,24 @@ class Sampler:
         return self.sample(texel_centres((16, 16)), math.log2(self.spec.side / 16)).mean(0)
 
     def _decode_features(self, features: list[np.ndarray], count: int) -> np.ndarray:
-        one = np.ones((count, 1), np.float32)
-        latent = np.hstack([*features, one])
-        for cascade in self.cascades:
-            array = self.arrays[cascade.array]
-            pointer = latent @ cascade.pointer.T
-            features.append(lookup(self._cells[cascade.array][0], pointer, array.wrap, array.align))
-        return np.clip(np.hstack([*features, one]) @ self.output.T, *self.bounds)
+        """Turns what the primaries gave, each [N, its channels], into the varying channels [N, C].
+
+        It works channel by channel, which NumPy does faster, and the result lies in memory that way too.
+        """
+        planes = np.empty((self.output.shape[1], count), np.float32)
+        filled = 0
+        for values in features:
+            planes[filled : filled + values.shape[1]] = values.T
+            filled += values.shape[1]
+        planes[filled:] = 1
+        pointers = [cascade.pointer @ planes[: filled + 1] for cascade in self.cascades]
+        for cascade, pointer in zip(self.cascades, pointers, strict=True):
+            array, cells = self.arrays[cascade.array], self._cells[cascade.array][0]
+            planes[filled : filled + array.channels] = lookup_planes(cells, pointer.T, array.wrap, array.align)
+            filled += array.channels
+        channels = self.output @ planes
+        low, high = self.bounds[..., None]
+        return np.clip(channels, low, high, out=channels).T
 
     def sample(self, uv: np.ndarray, lod: np.ndarray | float = 0.0) -> np.ndarray:
         """The varying channels [N, C] at `uv` [N, 2]. `lod` is log2(footprint · side), and at least 0."""
@@ -169,7 +188,12 @@ class Sampler:
         return result
 
     def sample_gradients(
-        self, uv: np.ndarray, dx: np.ndarray, dy: np.ndarray, anisotropy: int = MAX_ANISOTROPY
+        self,
+        uv: np.ndarray,
+        dx: np.ndarray,
+        dy: np.ndarray,
+        anisotropy: int = MAX_ANISOTROPY,
+        rule: LevelRule = "short_axis",
     ) -> np.ndarray:
         """`sample` under anisotropic filtering, from the uv's derivatives across the screen, each [N, 2]."""
         if not self.takes_gradients:
@@ -180,8 +204,9 @@ class Sampler:
             axes = (dx, dy)
             if any(stretches):
                 axes = stretched_axes(dx, dy, self.spec.size, stretch or (1.0, 1.0), anisotropy)
-            features.append(anisotropic(self._cells[fetch.array], uv, *axes, self.arrays[fetch.array].wrap, anisotropy))
-        return self._decode_features(features, len(uv))
+            wrap = self.arrays[fetch.array].wrap
+            features.append(anisotropic(self._cells[fetch.array], uv, *axes, wrap, anisotropy, rule))
+        return np.ascontiguousarray(self._decode_features(features, len(uv)))
 
     def _resize_primary(self, fetch: Fetch, lod: int, size: tuple[int, ...], rows: slice) -> np.ndarray:
         """`_fetch_primary` at the centres of a level's texels, where filtering goes one axis at a time."""
@@ -217,9 +242,11 @@ class Sampler:
         """The mean squared error at the source's used texels, without holding all of the decoded ones."""
 
         def sums(rows: slice, decoded: np.ndarray) -> tuple[float, int]:
-            errors = decoded - source.texels[rows]
-            errors = errors if source.used is None else errors[used_texels(source.used, self.spec.size, rows)]
-            return float(np.square(errors).sum(dtype=np.float64)), errors.size
+            errors = np.subtract(np.moveaxis(decoded, 2, 0), np.moveaxis(source.texels[rows], 2, 0), order="C")
+            squares = np.square(errors, out=errors).sum(0)
+            if source.used is not None:
+                squares = squares[used_texels(source.used, self.spec.size, rows)]
+            return float(squares.sum(dtype=np.float64)), squares.size * len(errors)
 
         total, count = np.sum(self._each_strip(0, sums), 0)
         return float(total / max(1, count))

@@ -7,6 +7,7 @@ import numpy as np
 
 from din.imaging.grid import Wrap, wrap_index
 from din.imaging.resample import bilinear_resize, box_resize, strips
+from din.system.threads import parallel_map
 
 from .material import Material
 
@@ -59,10 +60,13 @@ def without_unused(material: Material) -> Material:
     size, wrap, texels = material.spec.size, material.spec.wrap, material.texels.copy("K")
     mask = _with_margin(material.used, size, wrap)
     weights = mask[..., None].astype(np.float32)
-    means = np.concatenate([box_resize(texels, mask.shape[::-1], rows) for rows in strips(mask.shape)])
+    means = np.concatenate(parallel_map(lambda rows: box_resize(texels, mask.shape[::-1], rows), strips(mask.shape)))
     fill = _spread(means * weights, weights, wrap)
-    for rows in strips(texels.shape):
-        np.copyto(
-            texels[rows], bilinear_resize(fill, size, wrap, rows), where=~used_texels(mask, size, rows)[..., None]
-        )
+
+    def fill_unused(rows: slice) -> None:
+        unused = ~used_texels(mask, size, rows)
+        if unused.any():
+            np.copyto(texels[rows], bilinear_resize(fill, size, wrap, rows), where=unused[..., None])
+
+    parallel_map(fill_unused, strips(texels.shape))
     return replace(material, texels=texels, used=mask)

@@ -17,7 +17,9 @@ vec4 din_ellipse(vec2 x, vec2 y, float anisotropy) {
 // for each texel, and `turn` makes a right angle among its cells out of swapped components.
 vec4 din_stretched_axes(vec4 ellipse, vec2 stretch, vec2 turn) {
     float share = inversesqrt(dot(ellipse.zw, stretch * stretch));
-    return vec4(ellipse.xy * max(share, 1.0), ellipse.yx * turn * share);
+    // Where a square array takes several taps, this one takes at least two, or OpenGL's rule would blur it.
+    float least_ratio = min(sqrt(ellipse.z + ellipse.w), 1.75);
+    return vec4(ellipse.xy * max(share * least_ratio, 1.0), ellipse.yx * turn * share);
 }
 
 // The same for square cells.

@@ -8,8 +8,11 @@ import pytest
 
 import din
 from benchmarks.browsers import MODULES, RENDERERS
+from din.assets import gallery
 from din.imaging.color import linear_to_srgb
+from din.imaging.grid import texel_centres
 from din.imaging.metrics import psnr
+from din.materials.sampler import Sampler
 from helpers import VIEW_SIZE, VIEWS, expected_view
 
 PROGRAM = """import { GLTFLoader } from "three/addons/loaders/GLTFLoader.js";
@@ -51,8 +54,27 @@ def test_a_gpu_without_any_block_format_gets_decoded_cells(three, compressed, la
 
 
 @pytest.mark.parametrize("renderer", RENDERERS[:2])
-def test_anisotropic_filtering(three, compressed, renderer):
+def test_a_head_on_view_is_the_same_with_anisotropic_filtering(three, compressed, renderer):
     assert worst_role(three(renderer), compressed("portable"), compressed("portable"), "far", anisotropy=8) > 45
+
+
+@pytest.mark.parametrize("footprint", [(12, 2), (2, 12)])
+@pytest.mark.parametrize("renderer", RENDERERS[:2])
+def test_anisotropic_filtering(three, renderer, footprint):
+    """`footprint` is a pixel's width and height in texels. The fabric has primaries stretched along either axis."""
+    sampler = Sampler.load(file := Path(gallery.__file__).with_name("fabric.din"))
+    step = np.divide(footprint, sampler.spec.size)
+    width, height = step * VIEW_SIZE
+    place = {"repeat": [width, height], "offset": [0, 1 - height]}
+    drawn = three(renderer).draw("channels", file, VIEW_SIZE, rgba=["normal"] * 3, anisotropy=8, **place)[0]
+    uv = texel_centres(VIEW_SIZE) * (width, height)
+    dx, dy = (np.tile(axis, (len(uv), 1)) for axis in np.diag(step))
+
+    def likeness(anisotropy):
+        expected = sampler.spec.split(sampler.sample_gradients(uv, dx, dy, anisotropy))["normal"]
+        return psnr(drawn[..., :3].reshape(-1, 3), expected)
+
+    assert likeness(8) > max(40, likeness(1) + 10)
 
 
 @pytest.mark.parametrize("layout", ["default", "paper"])

@@ -56,6 +56,7 @@ def test_eval_scores_everything_and_its_report_keeps_names_as_text(wall, tmp_pat
     assert (len(result["lods"]), result["lods"][0]) == (8, result["psnr"])
     assert result["frame_psnr"] > result["shaded_psnr"] > 25
     assert list(result["filtered_bands"]) == ["0", "0-1", "1-2", "2-3"]
+    assert result["anisotropic_psnr"] == min(result["anisotropic_rules"][rule] for rule in ("short_axis", "opengl"))
     assert min(result["filtered_bands"].values()) < result["filtered_psnr"] < max(result["filtered_bands"].values())
     assert (
         result["filtered_psnr"]

@@ -1,14 +1,19 @@
 """The source's mips, anisotropic filtering in NumPy, and `din.sample`."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 import din
+from din.assets.gallery import materials
+from din.evaluation.probes import anisotropic_psnr, anisotropic_psnr_by_rule
 from din.format.filtering import anisotropic, stretched_axes, trilinear
-from din.imaging.grid import texel_centres
+from din.imaging.grid import mip_sizes, texel_centres
 from din.imaging.resample import mip_chain
 from din.materials.material import Material
 from din.materials.mips import box_mips, drawn_mips
+from din.materials.sampler import Sampler
 from helpers import read_png
 
 WRAP = ("repeat", "repeat")
@@ -56,6 +61,33 @@ def test_a_stretched_array_is_read_at_the_level_of_the_footprints_short_axis():
     np.testing.assert_allclose(np.linalg.norm(minor, axis=1), np.maximum(short, long / 16), rtol=1e-5)
     np.testing.assert_allclose((major * minor).sum(1), 0, atol=1e-6)
     assert (np.linalg.norm(major, axis=1) > 0.9999 * np.linalg.norm(minor, axis=1)).all()
+
+
+def level_read(dx, dy, rule, size=(64, 64)):
+    """Each level of this texture holds its own number."""
+    levels = [np.full((*shape[::-1], 1), level, np.float32) for level, shape in enumerate(mip_sizes(size))]
+    return anisotropic(levels, np.zeros_like(dx), dx, dy, WRAP, rule=rule)[:, 0]
+
+
+def test_opengl_takes_the_level_from_the_long_axis_over_whole_taps():
+    dx, dy = np.outer([4, 5, 8, 9], [1 / 64, 0]), np.outer([4] * 4, [0, 1 / 64])
+    np.testing.assert_allclose(level_read(dx, dy, "short_axis"), 2, atol=1e-5)
+    np.testing.assert_allclose(level_read(dx, dy, "opengl"), np.log2([4, 5 / 2, 8 / 2, 9 / 3]), atol=1e-5)
+
+
+def test_under_opengls_rule_a_slight_slant_reads_a_stretched_array_at_the_level_of_a_square_one():
+    ratios = np.linspace(1, 1.75, 16)
+    dx, dy = np.outer(4 * ratios, [1 / 64, 0]), np.outer([4] * 16, [0, 1 / 64])
+    axes = stretched_axes(dx, dy, (64, 64), (0.25, 1.0), 16)
+    np.testing.assert_allclose(level_read(*axes, "opengl", (16, 64)), level_read(dx, dy, "opengl"), atol=1e-5)
+
+
+def test_the_anisotropic_psnr_is_that_of_the_worse_rule_which_costs_stretched_primaries_little():
+    source, sampler = materials.material("wood"), Sampler.load(Path(materials.__file__).with_name("wood.din"))
+    mips = box_mips(source.spec, source.texels)
+    scores = anisotropic_psnr_by_rule(sampler, mips, 2000)
+    assert anisotropic_psnr(sampler, mips, 2000) == min(scores.values())
+    assert 0 < abs(scores["short_axis"] - scores["opengl"]) < 1.5
 
 
 @pytest.mark.parametrize("lod", [0, 2])

@@ -24,6 +24,9 @@ export interface Filtering {
 export const takesGradients = (set: TextureSet) =>
   set.primaries.every(({ array, offset, fade }) => array.levels.length > 1 && !fade && !offset.some(Boolean));
 
+/** A footprint's ratio that takes two taps, with a margin for rounding. */
+const TWO_TAPS = 1.75;
+
 /** Fetches that follow the pixel's ellipse. The twin of shaders/material/footprint.glsl. */
 function anisotropic<T>(language: Language<T>, set: TextureSet, uv: T, x: T, y: T, anisotropy: number): (primary: Primary) => T {
   const { call, pick, keep } = language;
@@ -37,11 +40,13 @@ function anisotropic<T>(language: Language<T>, set: TextureSet, uv: T, x: T, y: 
   const cosine2 = keep(call("clamp", call("add", call("div", call("mul", lean, 0.5), spread), 0.5), 0, 1), 1);
   const signs = call("vec2", 1, call("sub", call("mul", call("step", 0, mixed), 2), 1));
   const axis = keep(call("mul", call("sqrt", call("mul", call("vec2", cosine2, call("sub", 1, cosine2)), major2)), signs), 2);
+  // Where a square array takes several taps, every array takes at least two, or OpenGL's rule would blur it.
+  const leastRatio = keep(call("min", call("sqrt", call("div", major2, minor2)), TWO_TAPS), 1);
   return ({ array, levelBias }) => {
     const cells = array.size.map((side) => side / 2 ** levelBias);
     const long = keep(call("mul", axis, call("vec2", cells[0] / set.size[0], cells[1] / set.size[1])), 2);
     const share = keep(call("sqrt", call("div", minor2, call("dot", long, long))), 1);
-    const dx = call("div", call("mul", long, call("max", share, 1)), call("vec2", ...cells));
+    const dx = call("div", call("mul", long, call("max", call("mul", share, leastRatio), 1)), call("vec2", ...cells));
     const dy = call("div", call("mul", pick(long, "yx"), share), call("vec2", -cells[0], cells[1]));
     return language.fetchGradients(array, uv, dx, dy);
   };

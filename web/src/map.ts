@@ -54,8 +54,11 @@ export function mapsOf(material: Material): [string, DinMap][] {
   return slots.map((name): [string, unknown] => [name, material[name as keyof Material]]).filter((entry): entry is [string, DinMap] => isDinMap(entry[1]));
 }
 
-export function filteringOf(map: DinMap, device: Device, derivatives: boolean): Filtering {
-  const anisotropy = takesGradients(map.textureSet) ? Math.max(1, Math.min(map.anisotropy, device.mostAnisotropy)) : 1;
+/** Maps that share a decoding get the highest anisotropy that any of them asks for. `all` are the material's maps. */
+export function filteringOf(map: DinMap, all: Iterable<DinMap>, device: Device, derivatives: boolean): Filtering {
+  const sharing = [...all].filter((other) => samplingKey(other) === samplingKey(map));
+  const asked = Math.max(1, ...sharing.map((other) => other.anisotropy));
+  const anisotropy = takesGradients(map.textureSet) ? Math.min(asked, device.mostAnisotropy) : 1;
   return { anisotropy, derivatives, flipY: map.flipY };
 }
 

@@ -39,11 +39,11 @@ function language(device: Device, anisotropy: number): Language<Node> {
 const decodings = new WeakMap<object, Map<string, (rgba: Rgba) => Node>>();
 
 /** Within one shader, the maps that share a decoding share its nodes. */
-function sample(map: DinMap, builder: Node, derivatives: boolean): Node {
+function sample(map: DinMap, material: Material, builder: Node, derivatives: boolean): Node {
   const [decoded, key] = [decodings.get(builder) ?? new Map(), samplingKey(map) + derivatives];
   if (!decoded.has(key)) {
     const device = deviceOf(builder.renderer);
-    const filtering = filteringOf(map, device, derivatives);
+    const filtering = filteringOf(map, mapsOf(material).map(([, other]) => other), device, derivatives);
     const matrix = tsl.uniform(map.matrix).onObjectUpdate(() => void (map.matrixAutoUpdate && map.updateMatrix()));
     const uv = matrix.mul(tsl.vec3(tsl.uv(map.channel), 1)).xy;
     decodings.set(builder, decoded.set(key, decode(language(device, filtering.anisotropy), map.textureSet, uv, filtering)));
@@ -76,7 +76,7 @@ export function forBoth<M extends Material>(material: M): M {
   for (const [slot, [property, ordinary, ours]] of Object.entries(SLOTS)) {
     const node = tsl.Fn((builder: Node) => {
       const map = slots[slot];
-      return isDinMap(map) ? ours(sample(map, builder, slot !== "displacementMap"), factor) : tsl[ordinary];
+      return isDinMap(map) ? ours(sample(map, material, builder, slot !== "displacementMap"), factor) : tsl[ordinary];
     })();
     let theirs: unknown;
     // A slot's map may change later. A node that the program sets itself wins.

@@ -37,7 +37,7 @@ function patched(source: string, maps: Map<string, DinMap>, shader: Shader, devi
     const map = maps.get(slot);
     // A slot whose lobe is off has no uv.
     if (!map || !shader[`${slot}Uv` as keyof Shader]) return fetch;
-    const [key, filtering] = [samplingKey(map), filteringOf(map, device, derivatives)];
+    const [key, filtering] = [samplingKey(map), filteringOf(map, maps.values(), device, derivatives)];
     const read = decoded.get(key) ?? decode(glsl(filtering.anisotropy), map.textureSet, uv, filtering);
     decoded.set(key, read);
     return read(map.rgba);

@@ -1,8 +1,9 @@
 """Which channels of which file become which role, and reading them."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import groupby
 from pathlib import Path
 
@@ -13,7 +14,10 @@ from din.imaging.images import Image, read_image
 from din.inputs.specular import to_metallic
 from din.materials.roles import ROLES
 from din.system.errors import InputError
+from din.system.limits import LARGE_TEXELS, core_count
+from din.system.threads import parallel_map
 
+from .folders import texel_count
 from .naming import NormalConvention, named_convention
 from .normals import detect_convention, tangent_normals
 from .pixels import is_grey, take_decoded, thinned
@@ -104,7 +108,8 @@ def _normal(
     if convention is None:
         convention, reason = "opengl", "assumed: set --normal-convention if that is wrong"
     if convention == "directx":
-        values = values * np.array([1, -1, 1], values.dtype) + np.array([0, 1, 0], values.dtype)
+        values = values + 0  # a copy, in which no zero is negative
+        values[..., 1] = 1 - values[..., 1]
     return values, f", {'DirectX' if convention == 'directx' else 'OpenGL'} ({reason})"
 
 
@@ -153,10 +158,29 @@ def _stored(
     return 1 - values if source.invert else values, note
 
 
-def _read(path: Path, sources: list[MapSource], of_model: bool) -> Image:
-    is_terrain = all(source.role == "height" for source in sources)
-    image = take_decoded(path) or read_image(path, upright=not of_model, any_value=is_terrain)
-    image = _without_no_data(image, path) if is_terrain and image.is_float else image
+def _is_terrain(sources: list[MapSource]) -> bool:
+    return all(source.role == "height" for source in sources)
+
+
+def _decoded(files: dict[Path, list[MapSource]], of_model: bool) -> Iterator[Image]:
+    """Decodes the files in order, as many at once as there are cores. Large ones go one by one, to save memory."""
+
+    def decode(known: dict[Path, Image | None], path: Path) -> Image:
+        return known[path] or read_image(path, upright=not of_model, any_value=_is_terrain(files[path]))
+
+    paths = list(files)
+    at_once = min(core_count(), len(paths))
+    if at_once > 1:
+        at_once = min(at_once, LARGE_TEXELS // max(1, *map(texel_count, paths)))
+    at_once = max(1, at_once)
+    for first in range(0, len(paths), at_once):
+        batch = paths[first : first + at_once]
+        yield from parallel_map(partial(decode, {path: take_decoded(path) for path in batch}), batch)
+
+
+def _prepared(image: Image, path: Path, sources: list[MapSource], of_model: bool) -> Image:
+    """Fills a terrain's holes, and undoes premultiplied alpha."""
+    image = _without_no_data(image, path) if _is_terrain(sources) and image.is_float else image
     roles = {source.role for source in sources if not source.channels}
     in_alpha = {source.role for source in sources if "a" in source.channels}
     if image.has_cutout and not (of_model or in_alpha or roles & {"opacity", "normal"}):
@@ -180,8 +204,10 @@ def read_maps(
     The images of a model are not turned upright, and its reader accounts for their alphas.
     """
     maps, taken = {}, {}
-    for path, group in groupby(sorted(sources, key=lambda source: source.path), lambda source: source.path):
-        image = _read(path, of_file := list(group), of_model)
+    by_path = groupby(sorted(sources, key=lambda source: source.path), lambda source: source.path)
+    files = {path: list(group) for path, group in by_path}
+    for (path, of_file), decoded in zip(files.items(), _decoded(files, of_model), strict=True):
+        image = _prepared(decoded, path, of_file, of_model)
         flipped = replace(image, color=image.color[::-1], alpha=None if image.alpha is None else image.alpha[::-1])
         free_alpha = not any("a" in source.channels for source in of_file)
         for source in of_file:

@@ -25,7 +25,7 @@ def _is_centred(stored: np.ndarray) -> bool:
 
 def _is_signed(color: np.ndarray) -> bool:
     """Whether its values run from −1 to 1. However slight the bumps, x and y then lie around 0 and not around 0.5."""
-    lowest = color[..., :2].min()
+    lowest = min(plane.min() for plane in np.moveaxis(color[..., :2], 2, 0))  # faster than both at once
     if lowest < -0.25:
         return True
     sample = thinned(color)
@@ -87,9 +87,10 @@ def detect_convention(image: np.ndarray) -> NormalConvention | None:
     if min(image.shape[:2]) < 4:
         return None
     # Both derivatives are taken over the same 2×2 texels, so that they are centred on one point.
-    rows = np.arange(0, len(image) - 1, max(1, len(image) // 1024))
-    upper, lower = (image[rows + step, :, :2].astype(np.float32) for step in (0, 1))
-    down, both = lower[..., 0] - upper[..., 0], lower[..., 1] + upper[..., 1]
+    step = max(1, len(image) // 1024)
+    upper, lower = image[:-1:step], image[1::step]
+    down = np.subtract(lower[..., 0], upper[..., 0], dtype=np.float32)
+    both = np.add(lower[..., 1], upper[..., 1], dtype=np.float32)
     a, b = down[:, 1:] + down[:, :-1], both[:, 1:] - both[:, :-1]
     # Seams between uv islands are no gradients; clipping keeps them from outvoting the rest.
     limit = 4 * max(np.abs(a).mean(), np.abs(b).mean(), 0.01)
