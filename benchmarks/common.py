@@ -16,9 +16,9 @@ from din.inputs.materials.loading import load_material
 from din.materials.material import Material
 from din.materials.options import CompressOptions
 from din.materials.sampler import Sampler
-from din.training.checkpoint import Run
-from din.training.material.default import fit_sampler, make_goal
+from din.training.material.encoding import encode
 from din.training.material.layout import Layout, PrimaryPlan
+from din.training.material.objective import Objective
 
 ROOT = Path(__file__).resolve().parents[1]
 OUT = ROOT / "out"
@@ -104,6 +104,6 @@ def refitted(name: str, ratio: int, *, cascade: bool = True, **options: Any) -> 
         plans = tuple(PrimaryPlan((a.size[0] / width, a.size[1] / height), a.format) for a in arrays)
         layout = Layout(plans, chosen.arrays["cascade0"].size if cascade else (), mips=True)
         with threadpool_limits(1, "blas"):
-            sampler = fit_sampler(make_goal(material(name), settings, cascade=cascade), layout, settings, Run())
+            sampler = encode(Objective.of(material(name), settings, cascade=cascade), layout, settings).sampler
         container.save(sampler.to_asset(), path)
     return Sampler.load(path)

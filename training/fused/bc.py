@@ -2,189 +2,296 @@
 
 BC1 and BC4 are one idea: a 4×4 block is a line between two quantised endpoints, and each texel picks one
 of a few evenly spaced points on it. BC3 and BC5 are pairs of those.
+
+Sixteen blocks are encoded at once, one in each lane, so no operation crosses lanes. Only the endpoints are kept:
+`training/material/bc_words.py` finds the selectors again when the blocks are written.
 """
 
 from typing import Any
 
 import numpy as np
 
-from .blocks import F, read_block, tile_rows, write_block
-from .simd import LANES as L
-from .simd import clamp, highest, inlined, kernel, load, lowest, rint, splat, store, to_int, total
+from .level_table import BLOCK_SIDE, FIRST_BLOCK, FIRST_CELL, HEIGHT, WIDTH
+from .simd import (
+    LANES,
+    absolute,
+    clamp,
+    floor,
+    greater,
+    inlined,
+    kernel,
+    load,
+    load_like,
+    maximum,
+    minimum,
+    rint,
+    splat,
+    store,
+    to_cells,
+    to_rows,
+    zero_cells,
+)
 
-# Rows of the scratch buffer, then scalars: the endpoints' codes, two for each channel.
-_TEXELS, _BEST, _CODES, _BEST_CODES, _AXIS = 0, 3 * L, 4 * L, 4 * L + 8, 5 * L
+Lanes = Any
+Floats = np.ndarray
+F = np.float32
+TEXELS = BLOCK_SIDE * BLOCK_SIDE
+_GROUP_WIDTH = BLOCK_SIDE * LANES  # cells across the blocks that are encoded at once
 
-
-@inlined
-def _top_code(channels: int, channel: int) -> Any:
-    return F(255) if channels == 1 else F(63) if channel == 1 else F(31)
-
-
-@inlined
-def _expand(code: Any, top: Any) -> Any:
-    """An endpoint's value: 5 and 6 bits become 8 by repeating their leading bits."""
-    return np.floor(code * (F(8.25) if top == 31 else F(4.0625) if top == 63 else F(1))) * F(1 / 255)
-
-
-@inlined
-def _select(s: Any, channels: int, steps: Any, metric: Any) -> Any:
-    """Each texel's nearest point on the line in `_CODES`, as a fraction, and the block's squared error."""
-    along, distance, length = splat(0.0), splat(0.0), F(1e-20)
-    for c in range(channels):
-        top = _top_code(channels, c)
-        a = _expand(s[_CODES + 2 * c], top)
-        span, offset = _expand(s[_CODES + 2 * c + 1], top) - a, load(s, _TEXELS + c * L) - a
-        along += offset * (span * metric[c])
-        distance += offset * offset * metric[c]
-        length += span * span * metric[c]
-    t = rint(clamp(along * (steps / length), 0.0, steps)) * (F(1) / steps)
-    return t, total(distance + t * (t * length - along * 2.0))
-
-
-@inlined
-def _fit(s: Any, channels: int, t: Any) -> None:
-    """The least-squares endpoints for the fractions `t`, rounded so that the second makes up for the first."""
-    bb, b = total(t * t), total(t)
-    ab, aa = b - bb, F(16) - b - b + bb
-    determinant = aa * bb - ab * ab
-    for c in range(channels):
-        texels, top = load(s, _TEXELS + c * L), _top_code(channels, c)
-        xb, x = total(texels * t), total(texels)
-        first = ((x - xb) * bb - xb * ab) / determinant if determinant > F(1e-3) else x * F(1 / 16)
-        code = np.rint(min(max(first, F(0)), F(1)) * top)
-        second = (xb - ab * _expand(code, top)) / bb if bb > F(1e-3) else first
-        s[_CODES + 2 * c], s[_CODES + 2 * c + 1] = code, np.rint(min(max(second, F(0)), F(1)) * top)
+# Where each part of the scratch buffer starts, in rows of LANES floats.
+_VALUES = 0  # [channel, texel], from 0 to 1
+_FRACTIONS = _VALUES + 3 * TEXELS  # [texel]: how far along the line it is stored
+_POSITIONS = _FRACTIONS + TEXELS  # [texel]: how far along the block's principal axis it lies
+_CODES = _POSITIONS + TEXELS  # [channel, end]: the endpoints that are being tried
+_BEST_CODES = _CODES + 6
+_STARTS = _BEST_CODES + 6  # [channel]: the line's start, or the block's mean
+_SPANS = _STARTS + 3  # [channel]: the line's direction
+_AXIS = _SPANS + 3  # [channel]
+SCRATCH_FLOATS = (_AXIS + 3) * LANES
 
 
 @inlined
-def _principal(s: Any, channels: int, metric: Any) -> Any:
-    """The texels' positions along the block's principal axis, from 0 to 1."""
-    position = load(s, _TEXELS)
+def _get(scratch: Floats, row: int) -> Lanes:
+    return load(scratch, row * LANES)
+
+
+@inlined
+def _set(scratch: Floats, row: int, value: Lanes) -> None:
+    store(scratch, row * LANES, value)
+
+
+@inlined
+def _chosen(condition: Lanes, if_one: Lanes, if_zero: Lanes) -> Lanes:
+    return condition * if_one + (1.0 - condition) * if_zero
+
+
+@inlined
+def _top_code(channels: int, channel: int) -> np.float32:
+    """Returns an endpoint's largest code: BC4 has 8 bits, and BC1 has 5, 6 and 5."""
+    if channels == 1:
+        return F(255)
+    return F(63) if channel == 1 else F(31)
+
+
+@inlined
+def _expanded(code: Lanes, top_code: np.float32) -> Lanes:
+    """Returns an endpoint's value. 5 and 6 bits become 8 by repeating their leading bits."""
+    if top_code == 255:
+        return code * F(1 / 255)
+    return floor(code * (F(8.25) if top_code == 31 else F(4.0625))) * F(1 / 255)
+
+
+@inlined
+def _select(scratch: Floats, channels: int, steps: np.float32, metric: Floats) -> Lanes:
+    """Gives each texel the nearest point on the line in `_CODES`. Returns each block's squared error."""
+    length = splat(1e-20)
+    for channel in range(channels):
+        top_code = _top_code(channels, channel)
+        start = _expanded(_get(scratch, _CODES + 2 * channel), top_code)
+        span = _expanded(_get(scratch, _CODES + 2 * channel + 1), top_code) - start
+        _set(scratch, _STARTS + channel, start)
+        _set(scratch, _SPANS + channel, span)
+        length += span * span * metric[channel]
+
+    steps_per_length = steps / length
+    error = splat(0.0)
+    for texel in range(TEXELS):
+        along = splat(0.0)
+        for channel in range(channels):
+            offset = _get(scratch, _VALUES + channel * TEXELS + texel) - _get(scratch, _STARTS + channel)
+            weighted = offset * metric[channel]
+            along += weighted * _get(scratch, _SPANS + channel)
+            error += weighted * offset
+        fraction = rint(clamp(along * steps_per_length, 0.0, steps)) * (F(1) / steps)
+        _set(scratch, _FRACTIONS + texel, fraction)
+        error += fraction * (fraction * length - along - along)
+    return error
+
+
+@inlined
+def _fit_endpoints(scratch: Floats, channels: int) -> None:
+    """Sets `_CODES` to the least-squares endpoints for `_FRACTIONS`. The end makes up for the start's rounding."""
+    fraction_sum = splat(0.0)
+    end_end = splat(0.0)
+    for texel in range(TEXELS):
+        fraction = _get(scratch, _FRACTIONS + texel)
+        fraction_sum += fraction
+        end_end += fraction * fraction
+    start_end = fraction_sum - end_end
+    start_start = F(TEXELS) - fraction_sum - start_end
+    determinant = start_start * end_end - start_end * start_end
+
+    for channel in range(channels):
+        value_sum = splat(0.0)
+        value_end = splat(0.0)
+        for texel in range(TEXELS):
+            value = _get(scratch, _VALUES + channel * TEXELS + texel)
+            value_sum += value
+            value_end += value * _get(scratch, _FRACTIONS + texel)
+        solved = ((value_sum - value_end) * end_end - value_end * start_end) / maximum(determinant, 1e-3)
+        start = _chosen(greater(determinant, 1e-3), solved, value_sum * F(1 / TEXELS))
+        top_code = _top_code(channels, channel)
+        start_code = rint(clamp(start, 0.0, 1.0) * top_code)
+        solved = (value_end - start_end * _expanded(start_code, top_code)) / maximum(end_end, 1e-3)
+        end = _chosen(greater(end_end, 1e-3), solved, start)
+        _set(scratch, _CODES + 2 * channel, start_code)
+        _set(scratch, _CODES + 2 * channel + 1, rint(clamp(end, 0.0, 1.0) * top_code))
+
+
+@inlined
+def _project_on_principal_axis(scratch: Floats, channels: int, metric: Floats) -> None:
+    """Sets `_POSITIONS` by the power method, which starts from the channel that varies most."""
+    widest = splat(-1.0)
+    for texel in range(TEXELS):
+        _set(scratch, _POSITIONS + texel, splat(0.0))
+    for channel in range(channels):
+        first = _VALUES + channel * TEXELS
+        mean = splat(0.0)
+        for texel in range(TEXELS):
+            mean += _get(scratch, first + texel) * F(1 / TEXELS)
+        _set(scratch, _STARTS + channel, mean)
+        spread = splat(0.0)
+        for texel in range(TEXELS):
+            centred = _get(scratch, first + texel) - mean
+            spread += centred * centred
+        is_wider = greater(spread * metric[channel], widest)
+        widest = maximum(spread * metric[channel], widest)
+        for texel in range(TEXELS):
+            old = _get(scratch, _POSITIONS + texel)
+            _set(scratch, _POSITIONS + texel, old + is_wider * (_get(scratch, first + texel) - mean - old))
+
+    for _ in range(2):
+        largest = splat(1e-20)
+        for channel in range(channels):
+            product = splat(0.0)
+            for texel in range(TEXELS):
+                centred = _get(scratch, _VALUES + channel * TEXELS + texel) - _get(scratch, _STARTS + channel)
+                product += centred * _get(scratch, _POSITIONS + texel)
+            _set(scratch, _AXIS + channel, product * metric[channel])
+            largest = maximum(absolute(product * metric[channel]), largest)
+        for channel in range(channels):
+            _set(scratch, _AXIS + channel, _get(scratch, _AXIS + channel) / largest)
+        for texel in range(TEXELS):
+            position = splat(0.0)
+            for channel in range(channels):
+                centred = _get(scratch, _VALUES + channel * TEXELS + texel) - _get(scratch, _STARTS + channel)
+                position += centred * _get(scratch, _AXIS + channel)
+            _set(scratch, _POSITIONS + texel, position)
+
+
+@inlined
+def _start_afresh(scratch: Floats, positions: int, steps: np.float32, attempt: int) -> None:
+    """Spreads `_FRACTIONS` over the range of the rows from `positions` on. Each attempt trims it differently."""
+    lowest = _get(scratch, positions)
+    highest = lowest
+    for texel in range(1, TEXELS):
+        lowest = minimum(_get(scratch, positions + texel), lowest)
+        highest = maximum(_get(scratch, positions + texel), highest)
+    low_trim = F(attempt * 5 % 8) * F(0.13) - F(0.25)  # in steps
+    high_trim = F(attempt * 3 % 7) * F(0.15) - F(0.25)
+    scale = (steps + low_trim + high_trim) / maximum(highest - lowest, 1e-12)
+    for texel in range(TEXELS):
+        step = (_get(scratch, positions + texel) - lowest) * scale - low_trim
+        _set(scratch, _FRACTIONS + texel, rint(clamp(step, 0.0, steps)) * (F(1) / steps))
+
+
+@inlined
+def _encode(scratch: Floats, channels: int, metric: Floats, turn: int, fresh_starts: int) -> None:
+    """Improves on the endpoints in `_CODES`, and replaces `_VALUES` by what those decode to."""
+    steps = F(7) if channels == 1 else F(3)
+    positions = _VALUES
     if channels > 1:
-        widest = F(-1)
-        for c in range(channels):
-            texels = load(s, _TEXELS + c * L)
-            s[_AXIS + c] = total(texels) * F(1 / 16)
-            centred = texels - s[_AXIS + c]
-            spread = total(centred * centred) * metric[c]
-            if spread > widest:
-                widest, position = spread, centred
-        for _ in range(2):
-            previous, position = position * (F(1) / (highest(position) + F(1e-12))), splat(0.0)
-            for c in range(channels):
-                centred = load(s, _TEXELS + c * L) - s[_AXIS + c]
-                position += centred * (total(centred * previous) * metric[c])
-    low = lowest(position)
-    return (position - low) * (F(1) / (highest(position) - low + F(1e-20)))
+        _project_on_principal_axis(scratch, channels, metric)
+        positions = _POSITIONS
+
+    # The old endpoints go first, then those refitted, then the fresh starts. The last round restores the best.
+    least_error = splat(1e30)
+    last = 2 + fresh_starts
+    for attempt in range(last + 1):
+        if 1 < attempt < last:
+            _start_afresh(scratch, positions, steps, turn * fresh_starts + attempt - 1)
+        if 0 < attempt < last:
+            _fit_endpoints(scratch, channels)
+        error = _select(scratch, channels, steps, metric)
+        is_better = greater(least_error, error)
+        least_error = minimum(error, least_error)
+        for code in range(2 * channels):
+            best = _chosen(is_better, _get(scratch, _CODES + code), _get(scratch, _BEST_CODES + code))
+            _set(scratch, _BEST_CODES + code, best)
+            if attempt >= last - 1:
+                _set(scratch, _CODES + code, best)
+
+    for channel in range(channels):
+        for texel in range(TEXELS):
+            offset = _get(scratch, _FRACTIONS + texel) * _get(scratch, _SPANS + channel)
+            _set(scratch, _VALUES + channel * TEXELS + texel, _get(scratch, _STARTS + channel) + offset)
 
 
 @inlined
-def _search(s: Any, channels: int, steps: Any, metric: Any, turn: int, tries: int) -> None:
-    """Improves on the endpoints in `_CODES`. Fresh starts trim the range differently at every turn."""
-    t, best = _select(s, channels, steps, metric)
-    store(s, _BEST, t)
-    for i in range(2 * channels):
-        s[_BEST_CODES + i] = s[_CODES + i]
-    position = _principal(s, channels, metric)
-    for attempt in range(1 + tries):
-        if attempt > 0:
-            number = turn * tries + attempt
-            low, high = F(number * 5 % 8) * F(0.13) - F(0.25), F(number * 3 % 7) * F(0.15) - F(0.25)
-            t = rint(clamp(position * (steps + low + high) - low, 0.0, steps)) * (F(1) / steps)
-        _fit(s, channels, t)
-        t, error = _select(s, channels, steps, metric)
-        if error < best:
-            best = error
-            store(s, _BEST, t)
-            for i in range(2 * channels):
-                s[_BEST_CODES + i] = s[_CODES + i]
+def _read_row(row: Floats, count: int, scratch: Floats, first: int) -> None:
+    """Reads one row of the blocks' texels, of which `count` exist. Past the level's edge, the last one repeats."""
+    if count >= _GROUP_WIDTH:
+        store(scratch, first * LANES, to_rows(load_like(row, 0, zero_cells(4)) + 0.5))
+        return
+    for x in range(_GROUP_WIDTH):
+        scratch[np.uint64(first * LANES + x)] = row[np.uint64(min(x, count - 1))]
+    store(scratch, first * LANES, to_rows(load_like(scratch, first * LANES, zero_cells(4)) + 0.5))
 
 
 @inlined
-def _unpack_codes(s: Any, channels: int, word: int) -> None:
-    for end in range(2):
-        if channels == 1:
-            s[_CODES + end] = word >> 8 * end & 255
-        else:
-            colour = word >> 16 * end
-            s[_CODES + end], s[_CODES + 2 + end], s[_CODES + 4 + end] = (
-                colour >> 11 & 31,
-                colour >> 5 & 63,
-                colour & 31,
-            )
-
-
-@inlined
-def _pack(s: Any, channels: int, steps: int, selectors: Any) -> int:
-    """The block's 64 bits. The larger endpoint goes first, which selects the mode without special values."""
-    a, b = int(s[_BEST_CODES]), int(s[_BEST_CODES + 1])
-    if channels == 3:
-        a = a << 11 | int(s[_BEST_CODES + 2]) << 5 | int(s[_BEST_CODES + 4])
-        b = b << 11 | int(s[_BEST_CODES + 3]) << 5 | int(s[_BEST_CODES + 5])
-    t = load(s, _BEST)
-    store(selectors, 0, to_int(rint((t if a > b else 1.0 - t) * (steps if a != b else 0))))
-    code_bits, bits, order = (8, 3, 0x17654320) if channels == 1 else (16, 2, 0x1320)
-    word = max(a, b) | min(a, b) << code_bits
-    for texel in range(16):
-        word |= (order >> 4 * selectors[texel] & 7) << 2 * code_bits + bits * texel
-    return word
-
-
-@inlined
-def _project_block(
-    wanted: Any,
-    cells: Any,
-    place: Any,
-    channels: int,
-    metric: Any,
-    word: int,
-    turn: int,
-    tries: int,
-    s: Any,
-    selectors: Any,
-) -> int:
-    steps, first = 7 if channels == 1 else 3, place[1]
-    for c in range(channels):
-        read_block(wanted, place, c, s, _TEXELS + c * L)
-        store(s, _TEXELS + c * L, load(s, _TEXELS + c * L) + F(0.5))
-    _unpack_codes(s, channels, word)
-    _search(s, channels, F(steps), metric[first:], turn, tries)
-    for c in range(channels):
-        top = _top_code(channels, c)
-        a = _expand(s[_BEST_CODES + 2 * c], top)
-        store(s, _TEXELS, load(s, _BEST) * (_expand(s[_BEST_CODES + 2 * c + 1], top) - a) + (a - F(0.5)))
-        write_block(cells, place, c, s, _TEXELS)
-    return _pack(s, channels, steps, selectors)
+def _write_row(row: Floats, count: int, scratch: Floats, first: int) -> None:
+    values = to_cells(load_like(scratch, first * LANES, zero_cells(4))) - 0.5
+    if count >= _GROUP_WIDTH:
+        store(row, 0, values)
+        return
+    store(scratch, first * LANES, values)
+    for x in range(count):
+        row[np.uint64(x)] = scratch[np.uint64(first * LANES + x)]
 
 
 @kernel
-def project_blocks(
-    levels: Any, start: int, stop: int, wanted: Any, cells: Any, across: int, between: int, words: Any, parts: Any,
-    metric: Any, turn: int, tries: int, s: Any, selectors: Any,
-) -> None:  # fmt: skip
-    """Encodes the cells from `start` to `stop` of `wanted` [channel, cell] into `words` [block, part], and decodes
-    those into `cells`, which is flat, with the strides `across` cells and `between` channels.
+def project_line(
+    levels: np.ndarray,
+    cells: Floats,
+    endpoints: np.ndarray,
+    metric: Floats,
+    turn: int,
+    fresh_starts: int,
+    scratch: Floats,
+) -> None:
+    """Replaces `cells` [channel, cell], from −½ to ½, by the nearest that BC4 (one channel) or BC1 (three) stores.
 
-    `parts` lists (first channel, channels) for each 64 bits of a block; `metric` weighs the channels.
-    The old words are the first candidates, so a block never gets worse.
+    `endpoints` is uint8 [channel and end, block]. They are the first candidates, so a block never gets worse.
+    `metric` weighs the channels, and `turn` varies the fresh starts from call to call.
     """
+    channels = len(cells)
     for number in range(len(levels)):
         level = levels[number]
-        (top, bottom), width = tile_rows(level, start, stop), level[1]
-        for y in range(top, bottom, 4):
-            for x in range(0, width, 4):
-                block, at = level[3] + y // 4 * ((width + 3) // 4) + x // 4, level[0] + y * width + x
-                for part in range(len(parts)):
-                    place = (at, parts[part, 0], width, min(4, width - x), min(4, bottom - y), across, between)
-                    word = words[block, part]
-                    # The two calls differ in a constant, so that the loops over channels unroll.
-                    if parts[part, 1] == 1:
-                        word = _project_block(
-                            wanted, cells, place, np.int64(1), metric, word, turn, tries, s, selectors
-                        )
-                    else:
-                        word = _project_block(
-                            wanted, cells, place, np.int64(3), metric, word, turn, tries, s, selectors
-                        )
-                    words[block, part] = word
+        width = level[WIDTH]
+        height = level[HEIGHT]
+        blocks_across = (width + BLOCK_SIDE - 1) // BLOCK_SIDE
+        for top in range(0, height, BLOCK_SIDE):
+            for left in range(0, width, _GROUP_WIDTH):
+                first_block = level[FIRST_BLOCK] + top // BLOCK_SIDE * blocks_across + left // BLOCK_SIDE
+                blocks = min(LANES, blocks_across - left // BLOCK_SIDE)
+                for channel in range(channels):
+                    for y in range(BLOCK_SIDE):
+                        row = cells[channel, level[FIRST_CELL] + min(top + y, height - 1) * width + left :]
+                        _read_row(row, width - left, scratch, _VALUES + channel * TEXELS + BLOCK_SIDE * y)
+                for code in range(2 * channels):
+                    for lane in range(blocks):
+                        scratch[np.uint64((_CODES + code) * LANES + lane)] = endpoints[code, first_block + lane]
+
+                # The two calls differ in a constant, so that the loops over channels unroll.
+                if channels == 1:
+                    _encode(scratch, np.int64(1), metric, turn, fresh_starts)
+                else:
+                    _encode(scratch, np.int64(3), metric, turn, fresh_starts)
+
+                for code in range(2 * channels):
+                    for lane in range(blocks):
+                        endpoints[code, first_block + lane] = scratch[np.uint64((_CODES + code) * LANES + lane)]
+                for channel in range(channels):
+                    for y in range(min(BLOCK_SIDE, height - top)):
+                        row = cells[channel, level[FIRST_CELL] + (top + y) * width + left :]
+                        _write_row(row, width - left, scratch, _VALUES + channel * TEXELS + BLOCK_SIDE * y)

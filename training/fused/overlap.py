@@ -2,143 +2,218 @@
 
 A cell adds a tent to the filtered image. The overlap of two tents is the product of their overlaps along each
 axis, and few pairs overlap at all, so the integrals are a short filter down the columns and one along the rows.
-A chain is flat: each channel has every level's cells, and a row of `levels` has a level's start, width and height.
+The chain that is filtered is the *image*, and the other one's cells are the *output*.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from .level_table import FIRST_CELL, HEIGHT, WIDTH
 from .rows import tent_at, wrap_cell
-from .simd import LANES as L
-from .simd import inlined, kernel, load, load_widened, ramp, splat, store, widen
+from .simd import LANES, inlined, kernel, load, load_widened, ramp, splat, store, widen
 
-F, U = np.float32, np.uint64
+Lanes = Any
+Floats = np.ndarray
+F = np.float32
+U = np.uint64
 CENTRE_SHARE = 0.94  # along each axis, of the weight that lies at the texels' centres when those are favoured
+_ROWS = 4  # that are filtered at once, to share the loads of the weights
+
+
+class Axis(NamedTuple):
+    wrap: int  # an index into `interpolate.WRAPS`
+    texels: int  # whose centres are favoured, or 0
+
+
+class Scratch(NamedTuple):
+    column_weights: Floats  # [group of outputs, tap, lane]
+    columns: np.ndarray  # [group, tap]: the image's column
+    row_weights: Floats  # [tap]
+    rows: np.ndarray  # [tap]: where the image's row starts
+    blended: Floats  # [image channel, x]: the image's rows, filtered down the columns
+    mixed: Floats  # [output channel, row, x]: the same, times the matrix
+    sums: Floats  # [row, output x]
+
+    @classmethod
+    def allocate(cls, sides: int, channels: int) -> "Scratch":
+        """Makes room for two chains whose longest sides, and whose channels, add up to these."""
+        width = sides + 2 * LANES
+        taps = 2 * width
+        return cls(
+            column_weights=np.zeros(taps * LANES, F),
+            columns=np.zeros(taps, np.int64),
+            row_weights=np.zeros(taps, F),
+            rows=np.zeros(taps, np.int64),
+            blended=np.zeros(channels * width, F),
+            mixed=np.zeros(channels * _ROWS * width, F),
+            sums=np.zeros(_ROWS * width, F),
+        )
 
 
 @inlined
-def _cubed_tent(x: Any) -> Any:
+def _cubed_tent(x: Lanes) -> Lanes:
     tent = tent_at(x)
     return tent * tent * tent
 
 
 @inlined
-def _overlaps(first: int, side: int, cell: int, other: int, texels: int) -> Any:
-    """Of the tents from `first` on of `side` cells with one `cell` of `other` cells, in widths of the former."""
-    width = side / other
-    centre = (cell + 0.5) * width - 0.5
+def _tent_overlaps(first: int, side: int, other_cell: int, other_side: int, texels: int) -> Lanes:
+    """Returns the overlaps of the tents from `first` on, in widths of those, with one tent of another grid."""
+    width = side / other_side
+    centre = (other_cell + 0.5) * width - 0.5
     # The narrower tent rounds the three corners of the wider, each by a cubic.
-    narrow, x = F(min(width, 1 / width)), ramp(F(first - centre)) * F(min(1.0, 1 / width))
-    sharp = F(1) / narrow
-    corners = _cubed_tent((x - 1.0) * sharp) - _cubed_tent(x * sharp) * 2.0 + _cubed_tent((x + 1.0) * sharp)
-    result = (tent_at(x) + corners * (narrow / F(6))) * F(min(width, 1.0))
+    narrow = F(min(width, 1 / width))
+    sharpness = F(1) / narrow
+    x = ramp(F(first - centre)) * F(min(1.0, 1 / width))
+    feet = _cubed_tent((x - 1.0) * sharpness) + _cubed_tent((x + 1.0) * sharpness)
+    corners = feet - _cubed_tent(x * sharpness) * 2.0
+    overlaps = (tent_at(x) + corners * (narrow / F(6))) * F(min(width, 1.0))
     if texels:
-        result *= F(1 - CENTRE_SHARE)
-        for texel in range(int(np.floor((cell - 0.5) * texels / other)), int((cell + 1.5) * texels / other) + 1):
-            at = (texel + 0.5) * side / texels - 0.5
-            weight = max(0.0, 1 - abs(at - centre) / width) * CENTRE_SHARE * side / texels
-            result += tent_at(ramp(F(first - at))) * F(weight)
-    return result
+        overlaps *= F(1 - CENTRE_SHARE)
+        first_texel = int(np.floor((other_cell - 0.5) * texels / other_side))
+        last_texel = int((other_cell + 1.5) * texels / other_side)
+        for texel in range(first_texel, last_texel + 1):
+            place = (texel + 0.5) * side / texels - 0.5
+            weight = max(0.0, 1 - abs(place - centre) / width) * CENTRE_SHARE * side / texels
+            overlaps += tent_at(ramp(F(first - place))) * F(weight)
+    return overlaps
 
 
 @inlined
-def _first_tap(cell: int, side: int, other: int) -> int:
-    return int(np.floor((cell - 0.5) * other / side - 0.5))
+def _first_tap(cell: int, side: int, image_side: int) -> int:
+    return int(np.floor((cell - 0.5) * image_side / side - 0.5))
 
 
 @inlined
-def _blend(image: Any, first: int, stride: int, width: int, taps: int, rows: Any, weights: Any, lines: Any) -> None:
-    """One row of scratch for each channel of the image, at `stride` floats."""
-    for channel in range(len(image)):
-        plane = image[channel, first:]
-        for x in range(0, width if width >= L else 0, L):
-            at, total = min(x, width - L), splat(0.0)
-            for tap in range(taps):
-                total += load_widened(plane, rows[U(tap)] + at) * weights[U(tap)]
-            store(lines, channel * stride + at, total)
-        for x in range(width if width < L else 0):
-            value = F(0)
-            for tap in range(taps):
-                value += widen(plane[U(rows[U(tap)] + x)]) * weights[U(tap)]
-            lines[U(channel * stride + x)] = value
-
-
-@inlined
-def _filter_rows(lines: Any, stride: int, groups: int, taps: int, columns: Any, weights: Any, sums: Any) -> None:
-    """Four rows go at once, to share the loads of the weights."""
-    for group in range(groups):
-        a = b = c = d = splat(0.0)
-        for tap in range(group * taps, (group + 1) * taps):
-            weight, column = load(weights, tap * L), U(columns[U(tap)])
-            a += weight * lines[column]
-            b += weight * lines[column + U(stride)]
-            c += weight * lines[column + U(2 * stride)]
-            d += weight * lines[column + U(3 * stride)]
-        store(sums, group * L, a)
-        store(sums, (groups + group) * L, b)
-        store(sums, (2 * groups + group) * L, c)
-        store(sums, (3 * groups + group) * L, d)
-
-
-@inlined
-def _add_level(
-    out: Any, offset: int, top: int, bottom: int, ours: Any, image: Any, theirs: Any, matrix: Any, gain: Any,
-    axes: Any, floats: Any, ints: Any,
-) -> None:  # fmt: skip
-    width, height, image_width, image_height = ours[1], ours[2], theirs[1], theirs[2]
-    groups, stride = (width + L - 1) // L, (image_width + L - 1) // L * L
-    taps, row_taps = (min(L, width) + 1) * image_width // width + 3, 2 * image_height // height + 3
-    row_weights = floats[groups * taps * L :]
-    sums = row_weights[row_taps + L :]
-    blended = sums[4 * groups * L :]
-    lines, rows = blended[len(image) * stride :], ints[groups * taps :]
-    for group in range(groups):
+def _prepare_columns(scratch: Scratch, width: int, image_width: int, axis: Axis, gain: np.float32) -> int:
+    """Fills the filter along the rows, for each group of LANES outputs. Returns the taps of a group."""
+    taps = (min(LANES, width) + 1) * image_width // width + 3
+    for group in range((width + LANES - 1) // LANES):
+        first = _first_tap(group * LANES, width, image_width)
         for tap in range(taps):
-            column = _first_tap(group * L, width, image_width) + tap
-            ints[group * taps + tap] = wrap_cell(column, image_width, axes[0, 0])
-            store(floats, (group * taps + tap) * L, _overlaps(group * L, width, column, image_width, axes[0, 1]) * gain)
-    for y in range(top, bottom):
-        first, used = _first_tap(y, height, image_height), np.int64(0)
-        for tap in range(0, row_taps, L):
-            store(row_weights, tap, _overlaps(first + tap, image_height, y, height, axes[1, 1]))
-        for tap in range(row_taps):
-            rows[used] = wrap_cell(first + tap, image_height, axes[1, 0]) * image_width
-            row_weights[used] = row_weights[tap] * F(height / image_height)
-            used += row_weights[used] > F(1e-7)
-        _blend(image, theirs[0], stride, image_width, used, rows, row_weights, blended)
-        for channel in range(len(out)):
-            for x in range(0, stride, L):
-                total = splat(0.0)
-                for source in range(len(image)):
-                    total += load(blended, source * stride + x) * matrix[U(channel), U(source)]
-                store(lines, (4 * channel + y % 4) * stride + x, total)
-        for channel in range(len(out) if y % 4 == 3 or y == bottom - 1 else 0):
-            _filter_rows(lines[4 * channel * stride :], stride, groups, taps, ints, floats, sums)
-            for row in range(y % 4 + 1):
-                result, line = out[channel, offset + (y - y % 4 + row) * width :], sums[row * groups * L :]
-                for x in range(width):
-                    result[U(x)] += line[U(x)]
+            weights = _tent_overlaps(group * LANES, width, first + tap, image_width, axis.texels)
+            store(scratch.column_weights, (group * taps + tap) * LANES, weights * gain)
+            scratch.columns[group * taps + tap] = wrap_cell(first + tap, image_width, axis.wrap)
+    return taps
+
+
+@inlined
+def _prepare_rows(scratch: Scratch, y: int, height: int, image_level: np.ndarray, axis: Axis) -> int:
+    """Fills the filter down the columns, for output row `y`. Returns its taps, without those of no weight."""
+    image_height = image_level[HEIGHT]
+    first = _first_tap(y, height, image_height)
+    taps = 2 * image_height // height + 3
+    for tap in range(0, taps, LANES):
+        store(scratch.row_weights, tap, _tent_overlaps(first + tap, image_height, y, height, axis.texels))
+    kept = np.int64(0)
+    for tap in range(taps):
+        weight = scratch.row_weights[tap] * F(height / image_height)
+        if weight > F(1e-7):
+            row = wrap_cell(first + tap, image_height, axis.wrap)
+            scratch.rows[kept] = image_level[FIRST_CELL] + row * image_level[WIDTH]
+            scratch.row_weights[kept] = weight
+            kept += 1
+    return kept
+
+
+@inlined
+def _blend_rows(scratch: Scratch, image: np.ndarray, width: int, stride: int, taps: int) -> None:
+    """Fills `scratch.blended`."""
+    for channel in range(len(image)):
+        plane = image[channel]
+        if width < LANES:
+            for x in range(width):
+                value = F(0)
+                for tap in range(taps):
+                    value += widen(plane[U(scratch.rows[U(tap)] + x)]) * scratch.row_weights[U(tap)]
+                scratch.blended[U(channel * stride + x)] = value
+            continue
+        for start in range(0, width, LANES):
+            x = min(start, width - LANES)  # the last vector overlaps the one before
+            values = splat(0.0)
+            for tap in range(taps):
+                values += load_widened(plane, scratch.rows[U(tap)] + x) * scratch.row_weights[U(tap)]
+            store(scratch.blended, channel * stride + x, values)
+
+
+@inlined
+def _mix_channels(scratch: Scratch, matrix: Floats, stride: int, row: int) -> None:
+    """Fills one row of `scratch.mixed`."""
+    for channel in range(matrix.shape[0]):
+        for x in range(0, stride, LANES):
+            values = splat(0.0)
+            for source in range(matrix.shape[1]):
+                values += load(scratch.blended, source * stride + x) * matrix[U(channel), U(source)]
+            store(scratch.mixed, (_ROWS * channel + row) * stride + x, values)
+
+
+@inlined
+def _filter_rows(scratch: Scratch, channel: int, stride: int, groups: int, taps: int) -> None:
+    """Fills `scratch.sums` from the four rows of one channel."""
+    lines = scratch.mixed[_ROWS * channel * stride :]
+    for group in range(groups):
+        first = second = third = fourth = splat(0.0)
+        for tap in range(group * taps, (group + 1) * taps):
+            weights = load(scratch.column_weights, tap * LANES)
+            column = U(scratch.columns[U(tap)])
+            first += weights * lines[column]
+            second += weights * lines[column + U(stride)]
+            third += weights * lines[column + U(2 * stride)]
+            fourth += weights * lines[column + U(3 * stride)]
+        store(scratch.sums, group * LANES, first)
+        store(scratch.sums, (groups + group) * LANES, second)
+        store(scratch.sums, (2 * groups + group) * LANES, third)
+        store(scratch.sums, (3 * groups + group) * LANES, fourth)
+
+
+@inlined
+def _add_row(result: Floats, sums: Floats, width: int) -> None:
+    whole = width // LANES * LANES
+    for x in range(0, whole, LANES):
+        store(result, x, load(result, x) + load(sums, x))
+    for x in range(whole, width):
+        result[U(x)] += sums[U(x)]
 
 
 @kernel
 def add_overlaps(
-    out: Any, start: int, levels: Any, image: Any, image_levels: Any, gains: Any, matrix: Any, axes: Any,
-    floats: Any, ints: Any,
-) -> None:  # fmt: skip
-    """Adds to `out`, which has the cells from `start` on, the mean of `matrix` · `image` under each cell's tent.
+    out: Floats,
+    start: int,
+    levels: np.ndarray,
+    image: np.ndarray,
+    image_levels: np.ndarray,
+    gains: Floats,
+    matrix: Floats,
+    u_axis: Axis,
+    v_axis: Axis,
+    scratch: Scratch,
+) -> None:
+    """Adds to `out` [channel, the cells from `start` on] the mean of `matrix` · `image` under each cell's tent.
 
-    `gains` weighs each pair of levels. Each axis has a wrap, and the count of texels whose centres are favoured, or 0.
+    `image` is [channel, cell], and `gains` [level, image level] weighs each pair of levels.
     """
-    for level in range(len(levels)):
-        ours = levels[level]
-        top, bottom = max(0, (start - ours[0]) // ours[1]), min(ours[2], (start + out.shape[1] - ours[0]) // ours[1])
-        for other in range(len(image_levels)):
-            if top < bottom and gains[level, other] > 0:
-                theirs, gain = image_levels[other], gains[level, other]
-                _add_level(out, ours[0] - start, top, bottom, ours, image, theirs, matrix, gain, axes, floats, ints)
-
-
-def scratch(sides: int, channels: int) -> tuple[np.ndarray, np.ndarray]:
-    """For two chains whose longest sides, and whose channels, add up to these."""
-    return np.zeros((sides + 2 * L) * (40 + 4 * channels), F), np.empty(5 * sides + 4 * L, np.int64)
+    for number in range(len(levels)):
+        level = levels[number]
+        width = level[WIDTH]
+        offset = level[FIRST_CELL] - start
+        top = max(0, -offset // width)
+        bottom = min(level[HEIGHT], (out.shape[1] - offset) // width)
+        groups = (width + LANES - 1) // LANES
+        for image_number in range(len(image_levels)):
+            if top >= bottom or gains[number, image_number] <= 0:
+                continue
+            image_level = image_levels[image_number]
+            stride = (image_level[WIDTH] + LANES - 1) // LANES * LANES
+            column_taps = _prepare_columns(scratch, width, image_level[WIDTH], u_axis, gains[number, image_number])
+            for first_row in range(top, bottom, _ROWS):
+                rows = min(_ROWS, bottom - first_row)
+                for row in range(rows):
+                    row_taps = _prepare_rows(scratch, first_row + row, level[HEIGHT], image_level, v_axis)
+                    _blend_rows(scratch, image, image_level[WIDTH], stride, row_taps)
+                    _mix_channels(scratch, matrix, stride, row)
+                for channel in range(len(out)):
+                    _filter_rows(scratch, channel, stride, groups, column_taps)
+                    for row in range(rows):
+                        result = out[channel, offset + (first_row + row) * width :]
+                        _add_row(result, scratch.sums[row * groups * LANES :], width)

@@ -1,7 +1,7 @@
 """Trilinear filtering of the source's mips, where they lie."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,50 +9,102 @@ from din.imaging.grid import Wrap
 
 from .interpolate import WRAPS
 from .rows import wrap_cell
-from .simd import LANES as L
-from .simd import as_stored, kernel, widen
+from .simd import LANES, as_stored, inlined, kernel, load_widened, store, widen
 
-F, U = np.float32, np.uint64
+F = np.float32
+U = np.uint64
+
+
+class _Level(NamedTuple):
+    texels: np.ndarray  # flat
+    width: int
+    height: int
+    row_stride: int
+    column_stride: int
+    channel_stride: int
+    wrap_u: int
+    wrap_v: int
+
+
+@inlined
+def _filter_sample(level: _Level, x: np.float32, top: int, bottom: int, upper: np.float32, lower: np.float32,
+                channels: int, values: np.ndarray) -> None:  # fmt: skip
+    """Sets `values` to each channel at `x`, of the rows at `top` and `bottom` with the weights `upper` and `lower`."""
+    column = np.floor(x)
+    across = x - column
+    left = wrap_cell(int(column), level.width, level.wrap_u) * level.column_stride
+    right = wrap_cell(int(column) + 1, level.width, level.wrap_u) * level.column_stride
+    texels = level.texels
+
+    # Where a texel's channels lie side by side, one vector holds them all, and some of the next texel's.
+    has_room = max(top, bottom) + max(left, right) + LANES <= len(texels)
+    if level.channel_stride == 1 and channels <= LANES and has_room:
+        near = load_widened(texels, top + left) * upper + load_widened(texels, bottom + left) * lower
+        far = load_widened(texels, top + right) * upper + load_widened(texels, bottom + right) * lower
+        store(values, 0, near + (far - near) * across)
+        return
+    for channel in range(channels):
+        plane = texels[channel * level.channel_stride :]
+        near_value = widen(plane[U(top + left)]) * upper + widen(plane[U(bottom + left)]) * lower
+        far_value = widen(plane[U(top + right)]) * upper + widen(plane[U(bottom + right)]) * lower
+        values[U(channel)] = near_value + (far_value - near_value) * across
 
 
 @kernel
 def _add_level(
-    texels: Any, shape: Any, strides: Any, wrap: Any, level: int, last: int, uv: Any, lod: Any, out: Any
+    level: _Level,
+    number: int,
+    uv: np.ndarray,
+    lod: np.ndarray,
+    scales: np.ndarray,
+    out: np.ndarray,
+    scratch: np.ndarray,
 ) -> None:
-    width, height = shape
+    """Adds the share of level `number` to each packet's samples. `scratch` is [lane, room for the channels]."""
+    channels = out.shape[1]
     for packet in range(len(lod)):
-        share = F(1) - abs(min(lod[packet], F(last)) - F(level))
+        share = F(1) - abs(lod[packet] - F(number))
         if share <= 0:
             continue
-        for lane in range(L):
-            x, y = uv[packet, 0, lane] * F(width) - F(0.5), uv[packet, 1, lane] * F(height) - F(0.5)
-            column, row = np.floor(x), np.floor(y)
-            left = wrap_cell(int(column), width, wrap[0]) * strides[1]
-            right = wrap_cell(int(column) + 1, width, wrap[0]) * strides[1]
-            top = wrap_cell(int(row), height, wrap[1]) * strides[0]
-            bottom = wrap_cell(int(row) + 1, height, wrap[1]) * strides[0]
-            across, down = x - column, (y - row) * share
-            for channel in range(out.shape[1]):
-                at = channel * strides[2]
-                a, b = widen(texels[U(at + top + left)]), widen(texels[U(at + top + right)])
-                c, d = widen(texels[U(at + bottom + left)]), widen(texels[U(at + bottom + right)])
-                upper, lower = a + (b - a) * across, c + (d - c) * across
-                out[U(packet), U(channel), U(lane)] += upper * (share - down) + lower * down
+        top = bottom = 0
+        lower = F(0)
+        for lane in range(LANES):
+            if lane == 0 or uv[packet, 1, lane] != uv[packet, 1, lane - 1]:
+                y = uv[packet, 1, lane] * F(level.height) - F(0.5)
+                row = np.floor(y)
+                top = wrap_cell(int(row), level.height, level.wrap_v) * level.row_stride
+                bottom = wrap_cell(int(row) + 1, level.height, level.wrap_v) * level.row_stride
+                lower = (y - row) * share
+            x = uv[packet, 0, lane] * F(level.width) - F(0.5)
+            _filter_sample(level, x, top, bottom, share - lower, lower, channels, scratch[lane])
+        for channel in range(channels):
+            scale = scales[channel]
+            results = out[packet, channel]
+            for lane in range(LANES):
+                results[lane] += scratch[lane, channel] * scale
 
 
 class SourceSampler:
-    """Any thread may call it."""
+    """Filters a mip chain, and multiplies each channel by its entry in `scales`. Any thread may call it."""
 
-    def __init__(self, mips: Sequence[np.ndarray], wrap: tuple[Wrap, ...]) -> None:
-        self._wrap, self._channels, self._levels = tuple(map(WRAPS.index, wrap)), mips[0].shape[2], []
+    def __init__(self, mips: Sequence[np.ndarray], wrap: tuple[Wrap, ...], scales: np.ndarray | None = None) -> None:
+        self._scales = np.ones(mips[0].shape[2], F) if scales is None else scales.astype(F)
+        self._levels = []
         for mip in mips:
-            whole = mip if np.moveaxis(mip, -1, 0).flags.c_contiguous else np.ascontiguousarray(mip)
-            strides = tuple(stride // whole.itemsize for stride in whole.strides)
-            self._levels.append((as_stored(whole.ravel("K")), whole.shape[1::-1], strides))
+            is_planar = np.moveaxis(mip, -1, 0).flags.c_contiguous
+            whole = mip if is_planar else np.ascontiguousarray(mip)
+            height, width, _ = whole.shape
+            strides = (stride // whole.itemsize for stride in whole.strides)
+            self._levels.append(_Level(as_stored(whole.ravel("K")), width, height, *strides, *map(WRAPS.index, wrap)))
 
     def __call__(self, uv: np.ndarray, lod: np.ndarray) -> np.ndarray:
-        """In packets, each with one LOD: [packets, 2 or more, PACKET] and [packets] → [packets, channels, PACKET]."""
-        out, last, lod = np.zeros((len(lod), self._channels, L), F), len(self._levels) - 1, np.ascontiguousarray(lod)
-        for level in range(min(last, int(lod.max(initial=0)) + 1) + 1):
-            _add_level(*self._levels[level], self._wrap, level, last, uv, lod, out)
+        """Samples packets that each have one LOD: [packets, 2 or more, LANES] and [packets] → [packets, C, LANES]."""
+        channels = len(self._scales)
+        out = np.zeros((len(lod), channels, LANES), F)
+        if not len(lod):
+            return out
+        lod = np.minimum(lod, F(len(self._levels) - 1))
+        scratch = np.empty((LANES, max(LANES, channels)), F)
+        for number in range(max(0, int(lod.min())), int(np.ceil(lod.max())) + 1):
+            _add_level(self._levels[number], number, uv, lod, self._scales, out, scratch)
         return out

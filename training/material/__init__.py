@@ -1,4 +1,4 @@
-"""The texture sampler's training."""
+"""Compresses a material, by our codec or by the paper's method. docs/method.md maps the codec's stages to files."""
 
 import logging
 import math
@@ -16,10 +16,11 @@ from din.training.checkpoint import Run
 from din.training.paper.fused import train_paper
 from din.training.sizes import BudgetError
 
-from .default import train_default
-from .target import reach_psnr
+from .codec import train_codec
+from .reach_psnr import reach_psnr
 
 log = logging.getLogger("din")
+_LEAST_BYTES = 8192  # a few kilobytes go to the header and the decoder whatever the size
 
 
 def _store_plainly(material: Material) -> Sampler:
@@ -31,23 +32,28 @@ def _store_plainly(material: Material) -> Sampler:
 def compress_material(
     material: Material, options: CompressOptions, run: Run | None = None, *, lenient: bool = False
 ) -> Sampler:
-    """If `lenient`, or with no ratio given, a material too small for its ratio is stored larger, with a warning."""
-    run, lenient = run or Run(), lenient or options.ratio is None
-    spec, train = material.spec, train_paper if options.method == "paper" else train_default
+    """Returns the sampler that `options` ask for.
+
+    If `lenient`, a material that cannot meet its ratio or its target gets the nearest that it can, with a warning.
+    The default ratio is always lenient.
+    """
+    run = run or Run()
+    spec = material.spec
+    train = train_paper if options.method == "paper" else train_codec
     if not spec.channels:
         log.warning("%s: every map is constant, so there is nothing to train", spec.name)
         return _store_plainly(material)
     width, height = spec.size
-    needed = working_bytes(width * height, len(spec.channels), halves=train is train_default)
+    needed = working_bytes(width * height, len(spec.channels), halves=options.method == "codec")
     check_memory(needed, f"{spec.name}: training at {width}x{height}")
-    if options.target_psnr is not None and spec.source_bytes > 16384:
-        return reach_psnr(train, material, options, run)
+    if options.target_psnr is not None and spec.source_bytes > 2 * _LEAST_BYTES:
+        return reach_psnr(train, material, options, run, lenient=lenient)
     if options.target_psnr is not None:
         log.warning("%s: %dx%d texels are too few to compress, so they are stored as they are", spec.name, *spec.size)
         return _store_plainly(material)
     ratio = options.ratio or DEFAULT_RATIO
-    # A few kilobytes go to the header and the decoder whatever the size, so a tiny material gets more room.
-    floor = 8192 if lenient else 0
+    lenient = lenient or options.ratio is None
+    floor = _LEAST_BYTES if lenient else 0
     if floor > spec.source_bytes / ratio:
         log.warning("%s: %dx%d texels are too few for a ratio of %g", spec.name, *spec.size, ratio)
         if container.counted_bytes((plain := _store_plainly(material)).to_asset()) < 2 * floor:

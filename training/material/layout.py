@@ -1,4 +1,4 @@
-"""The arrays of the default layout, and how they share a byte budget.
+"""The arrays of our codec, and how they share a byte budget.
 
 Every primary has mips. Most have the source's sides, halved a few times, since only then do their cells line up with
 the texels of the source's levels. A primary may be *stretched*: finer along one axis than along the other, which
@@ -8,7 +8,7 @@ suits grooves, grain and threads.
 import itertools
 import math
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cache, lru_cache
 
 from din.format.array import FORMATS
 from din.imaging.grid import mip_sizes
@@ -21,6 +21,11 @@ from din.training.to_sampler import counted_bytes
 
 def is_aligned(scale: float) -> bool:
     return math.log2(scale).is_integer()
+
+
+@cache
+def _bits_per_cell(format: str) -> float:
+    return 8 * FORMATS[format].nbytes((4, 4), padded=True) / 16
 
 
 @lru_cache(1 << 14)
@@ -42,14 +47,27 @@ class PrimaryPlan:
     def stretched(self) -> bool:
         return max(self.scales) > 1.07 * min(self.scales)
 
-    def size(self, source: Size, *, blocks: bool = True) -> Size:
-        """With `blocks`, each side is whole blocks, as Direct3D, WebGL and WebGPU demand."""
-        if not blocks:
-            return tuple(max(1, round(side * scale)) for side, scale in zip(source, self.scales, strict=True))
-        return tuple(
-            4 * max(1, int(side * scale / 4 + 0.5 * is_aligned(scale)))
-            for side, scale in zip(source, self.scales, strict=True)
-        )
+    @property
+    def aligned(self) -> bool:
+        """Whether its cells line up with the texels of the source's levels."""
+        return all(map(is_aligned, self.scales))
+
+    @property
+    def bits(self) -> float:
+        """Of its finest level, for each of the source's texels."""
+        return _bits_per_cell(self.format) * self.scales[0] * self.scales[1]
+
+    def size(self, source: Size, *, whole_blocks: bool = True) -> Size:
+        """Returns its cells along each axis. Direct3D, WebGL and WebGPU demand `whole_blocks`."""
+        sides = []
+        for side, scale in zip(source, self.scales, strict=True):
+            if not whole_blocks:
+                sides.append(max(1, round(side * scale)))
+            elif is_aligned(scale):
+                sides.append(4 * max(1, int(side * scale / 4 + 0.5)))
+            else:
+                sides.append(4 * max(1, int(side * scale / 4)))
+        return tuple(sides)
 
     def nbytes(self, spec: MaterialSpec, mips: bool) -> int:
         return _nbytes(self.format, self.size(spec.size), mips)
@@ -66,13 +84,14 @@ class Layout:
 
     @property
     def formats(self) -> list[str]:
-        return [primary.format for primary in self.primaries] + ["rgba8"] * bool(self.cascade_size)
+        cascades = ["rgba8"] if self.cascade_size else []
+        return [primary.format for primary in self.primaries] + cascades
 
     def __str__(self) -> str:
         return f"{' '.join(map(str, self.primaries))} → {self.cascade_size}"
 
     def stretches(self, size: Size) -> set[tuple[float, float] | None]:
-        """The primaries' distinct `cell_stretch`es, each of which needs its own derivatives."""
+        """Returns the primaries' distinct `cell_stretch`es, each of which needs its own derivatives."""
         return {cell_stretch(primary.size(size), size, primary.level_bias) for primary in self.primaries}
 
     def network(self, spec: MaterialSpec) -> Network:
@@ -82,11 +101,14 @@ class Layout:
             levels = max(size).bit_length() if self.mips else 1
             arrays.append(ArrayShape(size, FORMATS[primary.format].channels, spec.wrap, "texel", levels))
             fetches.append(Fetch(index, level_bias=primary.level_bias))
-        cascades = [ArrayShape.corner(self.cascade_size, 4)] if self.cascade_size else []
-        return Network(arrays + cascades, fetches, [len(arrays)] * len(cascades), len(spec.channels))
+        cascades = []
+        if self.cascade_size:
+            cascades.append(len(arrays))
+            arrays.append(ArrayShape.corner(self.cascade_size, 4))
+        return Network(arrays, fetches, cascades, len(spec.channels))
 
     def estimated_bytes(self, spec: MaterialSpec) -> int:
-        """The header and the matrices are a guess, on the high side."""
+        """Returns its bytes quickly. Those of the header and the matrices are a guess, on the high side."""
         latents = 1 + sum(FORMATS[primary.format].channels for primary in self.primaries)
         matrices = 4 * ((latents + 6) * len(spec.channels) + latents * len(self.cascade_size))
         header = 880 + 290 * len(self.primaries) + 30 * len(spec.roles) + 5 * len(spec.channels) + 12 * len(spec.name)
@@ -95,7 +117,7 @@ class Layout:
 
 
 def fit_layout(layout: Layout, spec: MaterialSpec, budget: int, name: str) -> Layout | None:
-    """Within 3% below the budget, by its exact bytes: the cascade takes up what rounding leaves over."""
+    """Resizes the cascade to fill the budget. Returns None unless the exact bytes are then within 3% below it."""
 
     def used(layout: Layout) -> int:
         return counted_bytes(spec, name, layout.network(spec), layout.formats)

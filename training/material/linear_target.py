@@ -2,8 +2,8 @@
 
 import math
 import threading
+from collections import OrderedDict
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
@@ -11,58 +11,89 @@ from din.system.threads import parallel_map
 
 from .pyramid import Grid, Pyramid
 
-# Overlaps are kept for use again, up to these bytes. Those of a large target are made anew for each tile.
-_MOST_KEPT_TEXELS, _LEAST_ROOM, _ROOM_PER_VALUE = 1 << 22, 100 << 20, 12
+# Overlaps are kept for use again, as far as memory allows. Those of a large target are made anew for each tile.
+_MOST_KEPT_TEXELS = 1 << 22
+_LEAST_KEPT_BYTES = 100 << 20
+_KEPT_BYTES_PER_VALUE = 12
+
+Term = tuple[Pyramid, np.ndarray]  # a chain, and the matrix from its channels to the target's
 
 
-class Target:
-    """It is a sum of chains, each times a matrix, so that none is copied; and their `mean` is taken off."""
+def _mean(chain: Pyramid) -> np.ndarray:
+    sums = parallel_map(lambda tile: chain.weighted(tile).sum(1, dtype=np.float64), chain.grid.tiles)
+    return np.asarray(np.sum(sums, 0))
 
-    def __init__(self, grid: Grid, terms: list[tuple[Pyramid, np.ndarray]]) -> None:
-        means = [np.sum([c.weighted(tile).sum(1, dtype=np.float64) for tile in c.grid.tiles], 0) for c, _ in terms]
-        self.mean = self._offset = np.sum([matrix @ mean for (_, matrix), mean in zip(terms, means, strict=True)], 0)
-        self.grid, self.dtype = grid, terms[0][0].cells.dtype
+
+class LinearTarget:
+    """A sum of terms, so that no chain is copied, less their `mean`. Any thread may use it."""
+
+    def __init__(self, grid: Grid, terms: list[Term]) -> None:
+        self.grid = grid
+        self.dtype = terms[0][0].cells.dtype
+        means = [_mean(chain) for chain, _ in terms]
+        self.mean = np.sum([matrix @ mean for (_, matrix), mean in zip(terms, means, strict=True)], 0)
+        self.identity = np.eye(len(self.mean), dtype=np.float32)
+
+        self._offset = self.mean  # what is still to be taken off after filtering
         if any(grid.centres):
-            # Cells cover unequal numbers of texel centres, so a constant cannot be taken off after filtering.
+            # Cells cover unequal numbers of texel centres, so there a constant must be taken off before.
             self._offset = np.zeros_like(self.mean)
             terms = [
                 (replace(chain, cells=chain.cells - mean[:, None].astype(self.dtype)), matrix)
                 for (chain, matrix), mean in zip(terms, means, strict=True)
             ]
         self._terms = terms
-        self._parts = [(chain, matrix, tile) for chain, matrix in terms for tile in chain.grid.tiles]
-        self.identity = np.eye(len(self.mean), dtype=np.float32)
-        self._kept: dict[tuple[Grid, int], np.ndarray] = {}  # the last used comes last
-        self._room = max(_LEAST_ROOM, _ROOM_PER_VALUE * math.prod(grid.size) * len(self.mean))
+
+        self._kept: OrderedDict[tuple[Grid, int], np.ndarray] = OrderedDict()  # the last used comes last
+        self._free_bytes = max(_LEAST_KEPT_BYTES, _KEPT_BYTES_PER_VALUE * math.prod(grid.size) * len(self.mean))
         self._lock = threading.Lock()
 
-    @cached_property
-    def variance(self) -> np.ndarray:
-        def products(part: tuple[Pyramid, np.ndarray, slice]) -> np.ndarray:
-            chain, matrix, tile = part
-            overlaps = self._overlaps(chain.grid, tile, self.identity)
-            return np.asarray(np.sum(matrix * (overlaps @ chain.weighted(tile).T), 1, dtype=np.float64))
+    @classmethod
+    def of_chain(cls, chain: Pyramid) -> "LinearTarget":
+        return cls(chain.grid, [(chain, np.eye(len(chain.cells), dtype=np.float32))])
 
-        return np.asarray(np.sum(parallel_map(products, self._parts), 0))
+    def variance(self) -> np.ndarray:
+        """Computes each channel's mean square, under filtering."""
+
+        def products(part: tuple[Term, slice]) -> np.ndarray:
+            (chain, matrix), tile = part
+            overlaps = self._overlaps(chain.grid, tile, self.identity).astype(np.float64)
+            return np.asarray(np.sum(matrix * (overlaps @ chain.weighted(tile).T), 1))
+
+        parts = [(term, tile) for term in self._terms for tile in term[0].grid.tiles]
+        return np.asarray(np.sum(parallel_map(products, parts), 0))
 
     def _overlaps(self, grid: Grid, tile: slice, mixing: np.ndarray) -> np.ndarray:
         out = np.empty((len(mixing), tile.stop - tile.start), np.float32)
         out[:] = -(mixing @ self._offset)[:, None]
         for chain, matrix in self._terms:
-            used = np.flatnonzero((weights := mixing @ matrix).any(1))
-            if len(used):
-                chain.add_overlaps(out[used[0] : used[-1] + 1], grid, tile, weights[used[0] : used[-1] + 1])
+            weights = mixing @ matrix
+            reached = np.flatnonzero(weights.any(1))
+            if len(reached):
+                channels = slice(reached[0], reached[-1] + 1)
+                chain.add_overlaps(out[channels], grid, tile, weights[channels])
         return out
 
+    def _keep(self, key: tuple[Grid, int], overlaps: np.ndarray) -> None:
+        with self._lock:
+            if key not in self._kept:
+                self._kept[key] = overlaps
+                self._free_bytes -= overlaps.nbytes
+            self._kept.move_to_end(key)
+            while self._free_bytes < 0:
+                _, oldest = self._kept.popitem(last=False)
+                self._free_bytes += oldest.nbytes
+
     def overlaps(self, grid: Grid, tile: slice, mixing: np.ndarray | None = None) -> np.ndarray:
-        """[channel, cell]. With `mixing` the channels are multiplied by it, and the caller may change the result."""
+        """Returns the target's mean under each cell of a tile: [channel, cell].
+
+        With `mixing`, the channels are multiplied by that matrix, and the caller may change the result.
+        """
         if math.prod(self.grid.size) > _MOST_KEPT_TEXELS:
             return self._overlaps(grid, tile, self.identity if mixing is None else mixing)
-        if (result := self._kept.get(key := (grid, tile.start))) is None:
-            result = self._overlaps(grid, tile, self.identity)
-        with self._lock:
-            self._room -= result.nbytes * (self._kept.pop(key, None) is None)
-            self._kept[key] = result
-            while self._room < 0:
-                self._room += self._kept.pop(next(iter(self._kept))).nbytes
-        return result if mixing is None else mixing.astype(np.float32) @ result
+        key = (grid, tile.start)
+        overlaps = self._kept.get(key)
+        if overlaps is None:
+            overlaps = self._overlaps(grid, tile, self.identity)
+        self._keep(key, overlaps)
+        return overlaps if mixing is None else mixing.astype(np.float32) @ overlaps

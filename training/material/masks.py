@@ -8,49 +8,64 @@ exact texels along an edge would steepen it, and cost several dB between the tex
 import numpy as np
 
 from din.materials.roles import ROLES
+from din.system.threads import parallel_map
+from din.training.fused.texel_runs import CENTRES
 from din.training.linear import thinned
-from din.training.network import Backend
+from din.training.network import PACKET, Backend
 
-from .goal import Goal
-from .samples import CENTRES, FilteredSamples
+from .objective import Objective
+from .samples import FilteredSamples
 
 CENTRE_WEIGHT = 0.1  # of the loss that lies at the texels' centres, in a material with a mask
-_MARGIN, _PUSH, _LIMIT = 0.04, 0.08, 0.3  # in ranges of the mask
+# In ranges of the mask: how far past the bound a texel aims at first, how much further at each push, and at most.
+_MARGIN = 0.04
+_PUSH = 0.08
+_LIMIT = 0.3
+_CHUNK = 4096  # packets
 
 
-def mask_channels(goal: Goal) -> list[int]:
-    """Opacity, and any map that lies mostly at its two ends, which are far apart, and is metallic or starts at 0."""
-    texels, (low, high) = thinned(goal.mips[0]), goal.bounds
-    saturated = (np.mean((texels <= low) | (texels >= high), 0) > 0.5) & (high - low > 0.25)
-    return [
-        index
-        for index, (role, _) in enumerate(goal.spec.channels)
-        if ROLES[role].channels == 1 and role != "height"
-        if role == "opacity" or (saturated[index] and (role == "metallic" or low[index] == 0))
-    ]
+def mask_channels(objective: Objective) -> list[int]:
+    """Finds opacity, and any map that lies mostly at its two far-apart ends and is metallic or starts at 0."""
+    texels = thinned(objective.mips[0])
+    low, high = objective.bounds
+    is_saturated = (np.mean((texels <= low) | (texels >= high), 0) > 0.5) & (high - low > 0.25)
+    channels = []
+    for index, (role, _) in enumerate(objective.spec.channels):
+        may_be_mask = role == "metallic" or (low[index] == 0 and ROLES[role].channels == 1 and role != "height")
+        if role == "opacity" or (may_be_mask and is_saturated[index]):
+            channels.append(index)
+    return channels
 
 
 class Masks:
+    """Sets the `shifts` of the samples at the texels' centres."""
+
     def __init__(self, samples: FilteredSamples, channels: list[int]) -> None:
-        self.samples, self.bounds, self.channels = samples, samples.bounds, channels
-        for numbers, batch in samples.chunks(CENTRES) if channels else ():
-            for channel in channels:
-                self._aim_further(numbers, channel, self._sides(channel, batch.target[:, channel]) * _MARGIN)
+        self.channels = channels
+        self._samples = samples
+        for channel in channels:
+            samples.shifts[channel] = np.zeros((len(samples), PACKET), np.float32)
+        centres = np.flatnonzero(samples.group == CENTRES) if channels else np.empty(0, np.int64)
+        self._chunks = [centres[start : start + _CHUNK] for start in range(0, len(centres), _CHUNK)]
+        parallel_map(self._start, self._chunks)
 
-    def _sides(self, channel: int, target: np.ndarray) -> np.ndarray:
-        """−1 for the texels at the low bound, 1 for those at the high one, and 0 between."""
-        low, high = self.bounds[:, channel] + np.array([1e-3, -1e-3]) * np.ptp(self.bounds[:, channel])
-        return (target >= high).astype(np.float32) - (target <= low)
-
-    def _aim_further(self, numbers: np.ndarray, channel: int, amounts: np.ndarray) -> None:
-        shift, extent = self.samples.shift(channel), np.ptp(self.bounds[:, channel])
-        shift[numbers] = (shift[numbers] + amounts * extent).clip(-_LIMIT * extent, _LIMIT * extent)
+    def _start(self, packets: np.ndarray) -> None:
+        targets = self._samples.packets(packets).target
+        for channel in self.channels:
+            low, high = self._samples.bounds[:, channel]
+            tolerance = 1e-3 * (high - low)
+            is_high = targets[:, channel] >= high - tolerance
+            is_low = targets[:, channel] <= low + tolerance
+            self._samples.shifts[channel][packets] = (is_high.astype(np.float32) - is_low) * _MARGIN * (high - low)
 
     def push(self, backend: Backend) -> None:
-        for numbers, batch in self.samples.chunks(CENTRES):
-            results = backend.forward(batch)
+        """Aims further at the saturated texels whose results are not yet clearly past their bound."""
+        for packets in self._chunks:
+            results = backend.forward(self._samples.packets(packets))
             for channel in self.channels:
-                sides, result = self._sides(channel, batch.target[:, channel]), results[:, channel]
-                low, high = self.bounds[:, channel]
-                slack = np.where(sides > 0, result - high, low - result)
-                self._aim_further(numbers, channel, sides * (slack < _MARGIN / 2 * (high - low)) * _PUSH)
+                low, high = self._samples.bounds[:, channel]
+                extent = high - low
+                shift = self._samples.shifts[channel][packets]
+                past_bound = np.where(shift > 0, results[:, channel] - high, low - results[:, channel])
+                shift += np.sign(shift) * (past_bound < _MARGIN / 2 * extent) * (_PUSH * extent)
+                self._samples.shifts[channel][packets] = shift.clip(-_LIMIT * extent, _LIMIT * extent)

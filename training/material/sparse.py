@@ -6,27 +6,38 @@ Each row x of the matrix minimises x · gram · x − 2 x · its row of `moments
 import numpy as np
 
 
-def _inverse(gram: np.ndarray, kept: np.ndarray) -> np.ndarray:
-    """Of the kept rows and columns, with zeros in the others, for each row of `kept`."""
+def _inverses(gram: np.ndarray, kept: np.ndarray) -> np.ndarray:
+    """For each row of `kept`, inverts those rows and columns of `gram`, and puts zeros in the others."""
     both = kept[..., None] & kept[..., None, :]
     return np.linalg.inv(np.where(both, gram, np.eye(len(gram)))) * both
 
 
 def sparse_solution(gram: np.ndarray, moments: np.ndarray, kept: np.ndarray) -> np.ndarray:
-    return (_inverse(gram, kept) @ moments[..., None])[..., 0]
+    """Returns the best matrix that is 0 outside `kept`."""
+    return (_inverses(gram, kept) @ moments[..., None])[..., 0]
 
 
 def sparse_pattern(gram: np.ndarray, moments: np.ndarray, kept: np.ndarray, entries: int) -> np.ndarray:
-    """Drops entries one at a time, each the one that the rest of its row best makes up for (Hassibi and Stork 1993)."""
+    """Returns `kept` with only that many entries left.
+
+    They go one at a time. Each is the one whose loss adds the least error, once the rest of its row has been solved
+    again (Hassibi and Stork 1993).
+    """
     kept = kept.copy()
+    inverses = _inverses(gram, kept)
 
-    def costs(row: int) -> np.ndarray:
-        inverse = _inverse(gram, kept[row])
-        return np.where(kept[row], np.square(inverse @ moments[row]) / (inverse.diagonal() + 1e-30), np.inf)[1:]
+    def added_errors(row: int) -> np.ndarray:
+        solution = inverses[row] @ moments[row]
+        errors = np.square(solution) / (np.abs(inverses[row].diagonal()) + 1e-30)
+        errors[~kept[row]] = np.inf
+        errors[0] = np.inf
+        return errors
 
-    table = np.array([costs(row) for row in range(len(kept))])
+    table = np.array([added_errors(row) for row in range(len(kept))])
     for _ in range(kept[:, 1:].sum() - entries):
         row, column = divmod(int(table.argmin()), table.shape[1])
-        kept[row, column + 1] = False
-        table[row] = costs(row)
+        kept[row, column] = False
+        pivot = inverses[row, column]
+        inverses[row] -= pivot[:, None] * (pivot / pivot[column])
+        table[row] = added_errors(row)
     return kept

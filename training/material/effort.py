@@ -1,0 +1,69 @@
+"""All of the encoder's tuning: what each preset spends, and the rates that every preset shares."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Trials:
+    """Short linear fits to a mosaic of the material's tiles, which measure what the error model only predicts."""
+
+    rounds: int  # each chooses its layouts in the light of those before
+    layouts: int  # in a round
+    tiles: int  # along a side of the mosaic
+    steps: int  # of a fit
+    prunes: bool = False  # whether the matrix loses its surplus entries, which a short fit cannot make up for
+
+
+@dataclass(frozen=True)
+class Effort:
+    beam_width: int  # how many of the best predicted layouts have their neighbours predicted too
+    beam_rounds: int
+    trials: Trials
+    finals: Trials | None  # longer trials of the best few
+    linear_steps: int  # passes without the cascade
+    whole_steps: int  # passes with it
+    decoder_steps: int  # small batches for the cascade, after each of those
+
+
+EFFORTS = {
+    "fast": Effort(4, 3, Trials(3, 6, 4, 2), None, linear_steps=16, whole_steps=5, decoder_steps=12),
+    "default": Effort(6, 4, Trials(8, 8, 5, 2), Trials(1, 6, 7, 12, prunes=True), linear_steps=100, whole_steps=30, decoder_steps=8),
+    "best": Effort(
+        12, 6, Trials(20, 8, 6, 6), Trials(1, 12, 10, 24, prunes=True), linear_steps=720, whole_steps=280, decoder_steps=8
+    ),
+}
+# For a curve of error against bytes, where each size gets only a glance.
+SURVEY = Effort(2, 2, Trials(1, 2, 4, 2), None, linear_steps=0, whole_steps=0, decoder_steps=0)
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """How the primaries' steps shrink: geometrically, from each first value to the last. All are in Newton steps."""
+
+    first_rate: float
+    last_rate: float
+    # How far a steady gradient may add up in the unquantised cells, while the stored ones do not move.
+    first_error_feedback_limit: float
+    last_error_feedback_limit: float
+
+    def at(self, done: float) -> tuple[float, float]:
+        """Returns the rate, and the share of the quantisation error that a step keeps, when `done` of 1 is done."""
+        rate = self.first_rate * (self.last_rate / self.first_rate) ** done
+        shrinking = self.last_error_feedback_limit / self.first_error_feedback_limit
+        limit = self.first_error_feedback_limit * shrinking**done
+        return rate, max(0.0, 1 - rate / limit)
+
+
+LINEAR_SCHEDULE = Schedule(0.75, 0.25, 3.0, 0.7)
+# Lower, since all primaries move at once to mend the same error, and on the samples of one phase.
+WHOLE_SCHEDULE = Schedule(0.3, 0.06, 1.5, 0.5)
+MATRIX_OVERSHOOT = 1.5  # the cells follow the matrix, so going further than its optimum converges sooner
+PRUNING_SHARE = 0.6  # of the linear fit, over which the matrix loses its surplus entries
+POINTER_RATE = 0.1
+CASCADE_RATE = 0.02
+DECODER_PACKETS = 512  # in one of the decoder's batches
+FIRST_DECODER_STEPS = 60  # before the primaries move again
+
+# In dB, so that of two layouts that are all but equal, the cheaper to sample wins.
+FETCH_PENALTY = 0.02
+STRETCH_PENALTY = 0.03

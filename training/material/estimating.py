@@ -1,0 +1,178 @@
+"""Finds the best layout for a budget, and its expected error, without training it.
+
+The error model predicts a few thousand layouts, and short trials on a mosaic measure the most promising.
+Nothing is random.
+"""
+
+import logging
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from din.imaging.metrics import mse_to_psnr
+from din.materials.options import CompressOptions
+from din.system.progress import Progress, silent
+from din.system.threads import parallel_map
+from din.training.sizes import BudgetError
+
+from .candidates import Plans, Space
+from .effort import EFFORTS, FETCH_PENALTY, STRETCH_PENALTY, SURVEY, Effort, Trials
+from .entries import output_entries
+from .error_model import predicted_errors
+from .layout import Layout
+from .mosaic import MosaicMaker
+from .objective import Objective
+from .spectrum import Spectrum
+from .trials import Trial, TrialGround, most_promising
+
+log = logging.getLogger("din")
+_SHORTLIST = 400  # of the best predicted layouts, which the trials choose from
+_TRAINING_GAIN = 1.0  # in dB: what the default preset's full training adds to a trial, on average
+
+
+@dataclass(frozen=True)
+class Estimate:
+    budget: int
+    layout: Layout
+    error: float  # the objective's mean squared error that `encode` should reach
+    texel_error: float  # the same at the source's texels, with every channel counted alike
+
+
+def _nearly_equal_key(plans: Plans) -> tuple[object, ...]:
+    """Returns what layouts share whose sizes differ by only a few percent."""
+    return tuple(
+        (plan.format, round(6 * math.log2(plan.scales[0])), round(6 * math.log2(plan.scales[1]))) for plan in plans
+    )
+
+
+def _family(plans: Plans) -> tuple[object, ...]:
+    """Returns each primary's format and finest scale, and which way it is stretched."""
+    kinds = []
+    for plan in plans:
+        direction = (plan.scales[0] > plan.scales[1]) - (plan.scales[0] < plan.scales[1]) if plan.stretched else 0
+        kinds.append((plan.format, round(plan.level_bias), direction))
+    return tuple(sorted(kinds))
+
+
+def _leaders(scores: dict[Plans, float], count: int) -> list[Plans]:
+    """Returns the best layouts, one from each family, or near copies of one would crowd out all others."""
+    leaders: dict[object, Plans] = {}
+    for plans in sorted(scores, key=lambda plans: -scores[plans]):
+        leaders.setdefault(_family(plans), plans)
+        if len(leaders) == count:
+            break
+    return list(leaders.values())
+
+
+class _Search:
+    """The layouts of one budget. Their scores are in dB, less the penalties for what they cost to sample."""
+
+    def __init__(self, space: Space, spectrum: Spectrum) -> None:
+        self._space = space
+        self._spectrum = spectrum
+        self._seen: set[object] = set()
+        self._expanded: set[Plans] = set()
+        self.predicted: dict[Plans, float] = {}
+
+    def penalty(self, plans: Plans) -> float:
+        stretches = {plan.scales for plan in plans if plan.stretched and self._space.mips}
+        return FETCH_PENALTY * len(plans) + STRETCH_PENALTY * len(stretches) ** 2
+
+    def predict(self, candidates: Iterable[Plans]) -> None:
+        fresh = []
+        for plans in candidates:
+            if (key := _nearly_equal_key(plans)) not in self._seen:
+                self._seen.add(key)
+                fresh.append(plans)
+        for plans, error in zip(fresh, predicted_errors(self._spectrum, fresh), strict=True):
+            self.predicted[plans] = mse_to_psnr(error) - self.penalty(plans)
+
+    def predict_neighbours(self, layouts: Sequence[Plans]) -> None:
+        fresh = [plans for plans in layouts if plans not in self._expanded]
+        self._expanded.update(fresh)
+        self.predict(neighbour for plans in fresh for neighbour in self._space.neighbours(plans))
+
+    def shortlist(self, measured: dict[Plans, float]) -> list[Plans]:
+        """Returns those that were measured, the best predicted, and the neighbours of the best measured."""
+        before = len(self.predicted)
+        self.predict_neighbours(_leaders(measured, 2))
+        newest = list(self.predicted)[before:]
+        best = sorted(self.predicted, key=lambda plans: -self.predicted[plans])[:_SHORTLIST]
+        return list(dict.fromkeys([*measured, *best, *newest]))
+
+
+class Estimator:
+    """Holds what all of one material's budgets share."""
+
+    def __init__(self, objective: Objective, options: CompressOptions, effort: Effort | None = None) -> None:
+        self._objective = objective
+        self._options = options
+        self._effort = effort or EFFORTS[options.preset]
+        self._mosaics = MosaicMaker(objective)
+        mosaic = self._mosaics.make(self._effort.trials.tiles)
+        self._spectrum, self._ground = parallel_map(lambda make: make(mosaic), [Spectrum, TrialGround])
+
+    def _try(self, space: Space, ground: TrialGround, layouts: list[Plans], trials: Trials) -> dict[Plans, Trial]:
+        def run(plans: Plans) -> Trial:
+            entries = output_entries(space.layout(plans), space.spec).linear if trials.prunes else None
+            return ground.run(plans, trials.steps, entries)
+
+        return dict(zip(layouts, parallel_map(run, layouts), strict=True))
+
+    def _rounds(self, trials: Trials) -> int:
+        """A run of very few steps is not worth a long search."""
+        return min(trials.rounds, self._options.steps or trials.rounds)
+
+    def best(self, budget: int, progress: Progress = silent) -> Estimate:
+        effort = self._effort
+        space = Space.of(self._objective.spec, budget, self._options)
+        search = _Search(space, self._spectrum)
+        search.predict(space.usual())
+        if not search.predicted:
+            raise BudgetError(f"no layout fits {budget} bytes")
+        for _ in range(effort.beam_rounds):
+            search.predict_neighbours(_leaders(search.predicted, effort.beam_width))
+
+        ground = self._ground
+        trials: dict[Plans, Trial] = {}
+        scores: dict[Plans, float] = {}
+        rounds = self._rounds(effort.trials)
+        for turn in range(rounds):
+            layouts = search.shortlist(scores)
+            predicted = np.array([search.predicted[plans] for plans in layouts])
+            chosen = most_promising(layouts, predicted, dict(enumerate(scores.values())), effort.trials.layouts)
+            trials |= self._try(space, ground, [layouts[number] for number in chosen], effort.trials)
+            scores = {plans: trial.psnr - search.penalty(plans) for plans, trial in trials.items()}
+            progress((turn + 1) / (rounds + 2), None)
+        ranked = sorted(scores, key=lambda plans: -scores[plans])
+
+        if effort.finals and rounds == effort.trials.rounds:
+            ground = TrialGround(self._mosaics.make(effort.finals.tiles))
+            trials = self._try(space, ground, _leaders(scores, effort.finals.layouts), effort.finals)
+            ranked = sorted(trials, key=lambda plans: search.penalty(plans) - trials[plans].psnr) + ranked
+        for plans, trial in trials.items():
+            log.debug("%s: predicted %.2f dB, measured %.2f", space.layout(plans), search.predicted[plans], trial.psnr)
+
+        # In a small budget, rounding to blocks rules out many.
+        for plans in (*ranked, *sorted(search.predicted, key=lambda plans: -search.predicted[plans])):
+            if (layout := space.exact(plans, self._options.recipe)) is not None:
+                trial = trials.get(plans) or self._try(space, ground, [plans], effort.trials)[plans]
+                gain = 10 ** (-_TRAINING_GAIN / 10)
+                texel_error = float(np.mean(ground.texel_errors(trial.fit) / self._objective.weights))
+                return Estimate(budget, layout, gain * 10 ** (-trial.psnr / 10), gain * texel_error)
+        raise BudgetError(f"no layout fits {budget} bytes")
+
+
+def estimate(objective: Objective, budgets: Sequence[int], options: CompressOptions) -> list[Estimate]:
+    """Returns a quick estimate for each of the `budgets`, in bytes, that some layout fits."""
+    estimator = Estimator(objective, options, SURVEY)
+
+    def best(budget: int) -> Estimate | None:
+        try:
+            return estimator.best(budget)
+        except BudgetError:
+            return None
+
+    return [result for result in parallel_map(best, budgets) if result is not None]
