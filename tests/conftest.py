@@ -8,6 +8,9 @@ import din
 from din.cli import main
 from helpers import write_material
 
+# Kernels read this when they are imported, which `din` leaves until they are needed. Child processes inherit it.
+os.environ.setdefault("DIN_CHECK_BOUNDS", "1")
+
 settings.register_profile("quick", derandomize=True, max_examples=50, deadline=None, database=None)
 settings.load_profile("quick")
 

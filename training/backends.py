@@ -6,6 +6,7 @@ from .network import Backend, Network
 
 
 def make_backend(network: Network, name: str | None = None, device: str = "cpu") -> Backend:
+    """Makes the back end called "fused" or "torch". Without a name, a CPU gets the first."""
     if name == "fused" or (name is None and device == "cpu"):
         from .fused.backend import FusedBackend
 

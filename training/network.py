@@ -20,10 +20,14 @@ from din.imaging.grid import Align, Wrap, mip_sizes
 # "mse" and "mae" compare with the targets. For "linear" the targets are the gradient of some outer loss.
 Loss = Literal["mse", "mae", "linear"]
 PACKET = 16  # samples that the fused kernel handles at once
+_ARRAY_ALIGNMENT = 16  # floats: one cache line
+_MOST_PARAMETERS = 2**30
 
 
 @dataclass(frozen=True)
 class ArrayShape:
+    """An array before it has data."""
+
     size: tuple[int, ...]
     channels: int  # 1 to 4
     wrap: tuple[Wrap, ...]
@@ -32,6 +36,7 @@ class ArrayShape:
 
     @classmethod
     def corner(cls, size: Sequence[int], channels: int) -> "ArrayShape":
+        """Makes the shape of a clamped array whose first and last cells lie at 0 and 1."""
         clamp: tuple[Wrap] = ("clamp",)
         return cls(tuple(size), channels, clamp * len(size), "corner")
 
@@ -47,32 +52,39 @@ class ArrayShape:
 
 @dataclass(frozen=True)
 class Fetch:
+    """One filtered read of a primary."""
+
     array: int
     first_input: int = 0  # the array's axes take the inputs from this one on
     level_bias: float = 0.0
 
 
 class Network:
-    """All numbers live in one flat vector, `parameters`. The views below also apply to its gradient."""
+    """Holds a network's wiring, and all of its numbers in one flat vector, `parameters`.
+
+    The views are of that vector, or `of` another that is laid out like it, such as its gradient.
+    """
 
     def __init__(self, arrays: Sequence[ArrayShape], fetches: Sequence[Fetch], cascades: Sequence[int], channels: int):
-        self.arrays, self.fetches, self.cascades, self.channels = (
-            list(arrays),
-            list(fetches),
-            list(cascades),
-            channels,
-        )
+        self.arrays = list(arrays)
+        self.fetches = list(fetches)
+        self.cascades = list(cascades)
+        self.channels = channels
         self.latents = 1 + sum(arrays[fetch.array].channels for fetch in fetches)
         self.features = self.latents + sum(arrays[cascade].channels for cascade in cascades)
         self.pointer_rows = sum(len(arrays[cascade].size) for cascade in cascades)
-        self.matrix_floats = cursor = self.pointer_rows * self.latents + channels * self.features
+        self.matrix_floats = self.pointer_rows * self.latents + channels * self.features
         self.spans: list[list[slice]] = []  # of each level of each array
+        cursor = self.matrix_floats
         for array in arrays:
-            self.spans.append([])
-            cursor += -cursor % 16
+            cursor += -cursor % _ARRAY_ALIGNMENT
+            level_spans = []
             for size in array.level_sizes:
-                self.spans[-1].append(slice(cursor, cursor := cursor + math.prod(size) * array.width))
-        if cursor >= 2**30:
+                floats = math.prod(size) * array.width
+                level_spans.append(slice(cursor, cursor + floats))
+                cursor += floats
+            self.spans.append(level_spans)
+        if cursor >= _MOST_PARAMETERS:
             raise ValueError("the network is too large for 32-bit indices")
         self.parameters = np.zeros(cursor, np.float32)
         # The decoder clamps to these, so a target on or past a bound costs nothing once the result passes it.
@@ -82,25 +94,30 @@ class Network:
         return [fetch for fetch in self.fetches if fetch.array == array]
 
     def cells(self, array: int, level: int = 0, of: np.ndarray | None = None) -> np.ndarray:
-        """[..., y, x, channels]"""
+        """Views one level of an array as [..., y, x, channels]."""
         shape = self.arrays[array]
-        flat = (self.parameters if of is None else of)[self.spans[array][level]]
-        return flat.reshape(*shape.level_sizes[level][::-1], shape.width)[..., : shape.channels]
+        flat = self._vector(of)[self.spans[array][level]]
+        padded = flat.reshape(*shape.level_sizes[level][::-1], shape.width)
+        return padded[..., : shape.channels]
 
     def chain(self, array: int, of: np.ndarray | None = None) -> np.ndarray:
-        """[the cells of every level, width]"""
-        flat, spans = self.parameters if of is None else of, self.spans[array]
-        return flat[spans[0].start : spans[-1].stop].reshape(-1, self.arrays[array].width)
+        """Views all levels of an array as [cells, width]."""
+        spans = self.spans[array]
+        flat = self._vector(of)[spans[0].start : spans[-1].stop]
+        return flat.reshape(-1, self.arrays[array].width)
 
     def pointer(self, of: np.ndarray | None = None) -> np.ndarray:
-        """[the axes of every cascade, latents]"""
-        flat = (self.parameters if of is None else of)[: self.pointer_rows * self.latents]
+        """Views the pointer matrix as [the axes of every cascade, latents]."""
+        flat = self._vector(of)[: self.pointer_rows * self.latents]
         return flat.reshape(self.pointer_rows, self.latents)
 
     def output(self, of: np.ndarray | None = None) -> np.ndarray:
-        """[channels, features]"""
-        flat = (self.parameters if of is None else of)[self.pointer_rows * self.latents : self.matrix_floats]
+        """Views the output matrix as [channels, features]."""
+        flat = self._vector(of)[self.pointer_rows * self.latents : self.matrix_floats]
         return flat.reshape(self.channels, self.features)
+
+    def _vector(self, of: np.ndarray | None) -> np.ndarray:
+        return self.parameters if of is None else of
 
 
 @dataclass
@@ -120,31 +137,46 @@ class Batch:
     band_starts: np.ndarray  # [bands + 1], in packets; bands is 1 or even
     band_input: int
     group_weights: np.ndarray = field(default_factory=lambda: np.ones(1, np.float32))
-    # Unless it is empty, `gradient` writes here the length of the loss's gradient to each packet's results.
-    pulls: np.ndarray = field(default_factory=lambda: np.empty(0, np.float32))
+    # Unless it is empty, `gradient` writes here the norm of the loss's gradient to each packet's results.
+    gradient_norms: np.ndarray = field(default_factory=lambda: np.empty(0, np.float32))
 
     @classmethod
     def unbanded(
-        cls, inputs: np.ndarray, lod: np.ndarray, weight: np.ndarray, target: np.ndarray, group: np.ndarray,
+        cls,
+        inputs: np.ndarray,
+        lod: np.ndarray,
+        weight: np.ndarray,
+        target: np.ndarray,
+        group: np.ndarray,
         group_weights: np.ndarray,
-    ) -> "Batch":  # fmt: skip
-        """Its bands only divide the work, so its gradient to the primaries may not be used."""
-        bands = 2 * min(32, max(2, len(lod) // 512))
-        return cls(inputs, lod, weight, target, group, np.arange(bands + 1) * len(lod) // bands, 0, group_weights)
+    ) -> "Batch":
+        """Makes a batch of packets in any order. Its bands only divide the work, so it cannot train primaries."""
+        packets = len(lod)
+        bands = 2 * min(32, max(2, packets // 512))
+        band_starts = np.arange(bands + 1) * packets // bands
+        return cls(inputs, lod, weight, target, group, band_starts, band_input=0, group_weights=group_weights)
 
     @classmethod
     def of_inputs(cls, inputs: np.ndarray, lod: np.ndarray | None = None) -> "Batch":
-        """Packets for a forward pass alone."""
-        lod = np.zeros((len(inputs), PACKET), np.float32) if lod is None else lod
-        return cls.unbanded(inputs, lod, lod, inputs, np.zeros(len(lod), np.int32), np.ones(1, np.float32))
+        """Makes a batch for a forward pass alone, which reads neither its weights nor its targets."""
+        if lod is None:
+            lod = np.zeros((len(inputs), PACKET), np.float32)
+        group = np.zeros(len(lod), np.int32)
+        return cls.unbanded(inputs, lod, weight=lod, target=inputs, group=group, group_weights=np.ones(1, np.float32))
 
     def span(self, start: int, stop: int) -> "Batch":
-        """Those packets, as one band."""
-        inputs, lod, weight, target, group, pulls = (
-            array[start:stop] for array in (self.inputs, self.lod, self.weight, self.target, self.group, self.pulls)
-        )
+        """Views the packets from `start` to `stop` as a batch of one band."""
+        lod = self.lod[start:stop]
         return Batch(
-            inputs, lod, weight, target, group, np.array([0, len(lod)]), self.band_input, self.group_weights, pulls
+            inputs=self.inputs[start:stop],
+            lod=lod,
+            weight=self.weight[start:stop],
+            target=self.target[start:stop],
+            group=self.group[start:stop],
+            band_starts=np.array([0, len(lod)]),
+            band_input=self.band_input,
+            group_weights=self.group_weights,
+            gradient_norms=self.gradient_norms[start:stop],
         )
 
 
@@ -158,35 +190,46 @@ class Stream:
     group_weights: np.ndarray
 
 
+def _fill_last_packet(values: np.ndarray) -> np.ndarray:
+    """Repeats the last value until there are whole packets."""
+    padding = np.repeat(values[-1:], -len(values) % PACKET, axis=0)
+    return np.concatenate([values, padding])
+
+
 def to_packets(values: np.ndarray) -> np.ndarray:
-    """[N, K] → float32 [packets, K, PACKET], padded with copies of the last row."""
-    padded = np.concatenate([values, np.repeat(values[-1:], -len(values) % PACKET, 0)], dtype=np.float32)
+    """Turns [N, K] into float32 [packets, K, PACKET], padded with copies of the last row."""
+    padded = _fill_last_packet(values.astype(np.float32, copy=False))
     return np.ascontiguousarray(padded.reshape(-1, PACKET, values.shape[1]).swapaxes(1, 2))
 
 
 def from_packets(packets: np.ndarray) -> np.ndarray:
-    """[packets, K, PACKET] → [N, K], padding included."""
+    """Turns [packets, K, PACKET] into [N, K], padding included."""
     return packets.swapaxes(1, 2).reshape(-1, packets.shape[1])
 
 
 def make_batch(
     inputs: np.ndarray, target: np.ndarray, lod: np.ndarray | None = None, *, bands: int = 1, band_input: int = 0
 ) -> Batch:
-    """One group of equally weighted samples, so that the loss is their mean. It reorders them by band."""
+    """Sorts samples into bands, as one group with equal weights, so that the loss is their mean."""
     band = np.clip(inputs[:, band_input] * bands, 0, bands - 1).astype(np.uint8)
-    members = [np.flatnonzero(band == index) for index in range(bands)]
-    counts = [len(member) for member in members]
-    order = np.concatenate([np.append(m, np.repeat(m[-1:], -len(m) % PACKET)) for m in members])
-    weight = np.concatenate([np.arange(n + -n % PACKET) < n for n in counts]) / np.float32(len(inputs))
+    orders = []
+    is_real = []
+    for index in range(bands):
+        members = np.flatnonzero(band == index)
+        padded = _fill_last_packet(members)
+        orders.append(padded)
+        is_real.append(np.arange(len(padded)) < len(members))
+    order = np.concatenate(orders)
+    weight = np.concatenate(is_real) / np.float32(len(inputs))
     lods = np.zeros(len(order), np.float32) if lod is None else lod.astype(np.float32)[order]
     return Batch(
-        to_packets(inputs.take(order, 0)),
-        lods.reshape(-1, PACKET),
-        weight.reshape(-1, PACKET),
-        to_packets(target.take(order, 0)),
-        np.zeros(len(order) // PACKET, np.int32),
-        np.cumsum([0] + [-(-count // PACKET) for count in counts]),
-        band_input,
+        inputs=to_packets(inputs.take(order, 0)),
+        lod=lods.reshape(-1, PACKET),
+        weight=weight.reshape(-1, PACKET),
+        target=to_packets(target.take(order, 0)),
+        group=np.zeros(len(order) // PACKET, np.int32),
+        band_starts=np.cumsum([0] + [len(padded) // PACKET for padded in orders]),
+        band_input=band_input,
     )
 
 
@@ -196,10 +239,10 @@ class Backend(Protocol):
     def gradient(
         self, batch: Batch | Stream, loss: Loss = "mse", primaries: bool = True, decoder: bool = True
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The loss's gradient, valid until the next call, and the clamped Σ weight · e² as [groups, channels].
+        """Returns the loss's gradient, valid until the next call, and the clamped Σ weight · e² as [groups, channels].
 
         Without `primaries` or `decoder` (the matrices and cascades), that part of the gradient is undefined.
         """
 
     def forward(self, batch: Batch) -> np.ndarray:
-        """The unclamped results: [packets, channels, PACKET]."""
+        """Returns the unclamped results: [packets, channels, PACKET]."""

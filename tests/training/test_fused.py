@@ -1,9 +1,13 @@
-"""The fused kernel against its torch twin, which is built on the primitive's own lookup."""
+"""The fused kernel against its torch twin, which is built on the primitive's own lookup, and how kernels compile."""
+
+import importlib
+import sys
 
 import numpy as np
 import pytest
 
 from din.training.backends import make_backend
+from din.training.fused import jit, simd
 from din.training.network import PACKET, ArrayShape, Fetch, Network, Stream, make_batch
 
 WIRINGS = {
@@ -80,18 +84,18 @@ def test_gradients_match_torch(wiring, rows, loss):
     assert np.linalg.norm(fused - twin) < 1e-3 * np.linalg.norm(twin)
 
 
-def test_a_stream_gives_its_batchs_gradient_and_each_packets_pull():
+def test_a_stream_gives_its_batchs_gradient_and_each_packets_gradient_norm():
     network, batch = random_problem("mips and two cascades", rows=True)
-    expected, pulls = make_backend(network).gradient(batch)[0], []
+    expected = make_backend(network).gradient(batch)[0]
+    norms = []
     for name in ("fused", "torch"):
-        batch.pulls = np.zeros(len(batch.lod), np.float32)
+        batch.gradient_norms = np.zeros(len(batch.lod), np.float32)
         stream = Stream(batch.span, batch.band_starts, batch.band_input, batch.group_weights)
-        assert np.linalg.norm(make_backend(network, name).gradient(stream)[0] - expected) < 1e-3 * np.linalg.norm(
-            expected
-        )
-        pulls.append(batch.pulls)
-    assert pulls[0].min() > 0
-    np.testing.assert_allclose(*pulls, rtol=1e-3)
+        gradient = make_backend(network, name).gradient(stream)[0]
+        assert np.linalg.norm(gradient - expected) < 1e-3 * np.linalg.norm(expected)
+        norms.append(batch.gradient_norms)
+    assert norms[0].min() > 0
+    np.testing.assert_allclose(*norms, rtol=1e-3)
 
 
 def test_the_thread_count_does_not_change_a_bit(monkeypatch):
@@ -107,3 +111,53 @@ def test_a_diverged_pointer_stays_inside_the_arrays():
     network, batch = random_problem("the paper's sampler")
     network.pointer()[0, 1], network.pointer()[1, 1] = np.nan, 1e30
     assert np.isnan(make_backend(network).gradient(batch)[0]).any()
+
+
+ACCESSES = {  # each touches PACKET floats from `at` on
+    "index": lambda floats, indices, at: floats[np.uint64(at)] + floats[at + PACKET - 1],
+    "load": lambda floats, indices, at: simd.total(simd.load(floats, at)),
+    "store": lambda floats, indices, at: simd.store(floats, at, simd.splat(1.0)),
+    "gather": lambda floats, indices, at: simd.total(simd.gather(floats, indices, 0, simd.zero_cells(1))),
+    "scatter": lambda floats, indices, at: simd.scatter_add(floats, indices, 0, simd.splat(1.0)),
+}
+
+
+@pytest.mark.parametrize("access", ACCESSES)
+def test_an_overrun_by_one_float_is_caught(access):
+    if not jit.CHECK_BOUNDS:
+        pytest.skip("DIN_CHECK_BOUNDS is 0")
+    inner = simd.inlined(ACCESSES[access])
+    outer = simd.kernel(lambda floats, indices, at: inner(floats, indices, at))
+    outer._cache.disable()
+    memory = np.zeros(4 * PACKET, np.float32)
+
+    def touch(at):
+        outer(memory[PACKET:-PACKET], np.arange(at, at + PACKET, dtype=np.int32), at)
+
+    touch(0)
+    touch(PACKET)
+    for at in (-1, PACKET + 1):
+        with pytest.raises(IndexError, match="out of bounds"):
+            touch(at)
+    assert not memory[:PACKET].any() and not memory[-PACKET:].any()
+
+
+def test_a_kernel_is_cached_until_an_inlined_file_or_the_mode_changes(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    imports = "from din.training.fused.simd import inlined, kernel\n"
+    (tmp_path / "outer.py").write_text(imports + "from inner import value\n@kernel\ndef run(): return value()")
+
+    def run_afresh(value):
+        """Returns the kernel's result, and whether it came from the cache."""
+        (tmp_path / "inner.py").write_text(imports + f"@inlined\ndef value(): return {value}")
+        run = importlib.import_module("outer").run
+        result = run()
+        del sys.modules["inner"], sys.modules["outer"]
+        return result, bool(run.stats.cache_hits)
+
+    assert run_afresh(1) == (1, False)
+    assert run_afresh(1) == (1, True)
+    assert run_afresh(20) == (20, False)
+    assert len(list(tmp_path.rglob("*.nbc"))) == 1
+    monkeypatch.setattr(jit, "CHECK_BOUNDS", not jit.CHECK_BOUNDS)
+    assert run_afresh(20) == (20, False)

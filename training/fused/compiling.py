@@ -1,11 +1,10 @@
-"""The wait of a first run, while numba compiles the kernels into its cache."""
+"""Announces and shortens the wait of a first run, while numba compiles the kernels into its cache."""
 
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-import numpy as np
 from numba.core import event
 
 from din.system.limits import core_count
@@ -16,10 +15,12 @@ _NOTE = "compiling the kernels, which are then cached"
 
 
 class _Listener(event.Listener):
-    """Compilations nest, and numba runs one nest at a time."""
+    """Calls `start` and `end` around each outermost compilation. Those of inlined functions nest inside it."""
 
     def __init__(self, start: Callable[[], None], end: Callable[[], None] = lambda: None) -> None:
-        self._start, self._end, self._depth = start, end, 0
+        self._start = start
+        self._end = end
+        self._depth = 0
 
     def on_start(self, event: event.Event) -> None:
         self._depth += 1
@@ -33,17 +34,19 @@ class _Listener(event.Listener):
 
 
 def announce_compilation() -> None:
+    """From now on, tells the user whenever numba is compiling."""
     event.register("numba:compile", _Listener(lambda: announce(_NOTE), lambda: announce("")))
 
 
 @contextmanager
 def compiling_ahead() -> Iterator[None]:
-    """If the block has to compile anything, another process compiles the largest kernel meanwhile, for what follows."""
+    """Compiles the largest kernel in another process, if the `with` block has to compile anything itself."""
     children: list[subprocess.Popen[bytes]] = []
 
     def start() -> None:
         if not children and core_count() > 1:
-            command, quiet = [sys.executable, "-m", __name__], subprocess.DEVNULL
+            command = [sys.executable, "-m", f"{__package__}.precompile"]
+            quiet = subprocess.DEVNULL
             children.append(subprocess.Popen(command, env=child_environment(), stdout=quiet, stderr=quiet))
 
     try:
@@ -57,12 +60,3 @@ def compiling_ahead() -> Iterator[None]:
         for child in children:
             child.kill()
             child.wait()
-
-
-if __name__ == "__main__":
-    from din.training.network import PACKET, ArrayShape, Batch, Fetch, Network
-
-    from .backend import FusedBackend
-
-    network = Network([ArrayShape.corner((2, 2), 1)], [Fetch(0)], [], 1)
-    FusedBackend(network).forward(Batch.of_inputs(np.zeros((1, 2, PACKET), np.float32)))

@@ -1,147 +1,205 @@
 """Linear interpolation in an array of any dimension, and its two gradients, for a packet of samples.
 
-A "row" is one float per sample of the packet. Buffers hold rows one after another.
+Each sample has a lane, so a row holds one number for each sample. `locate` finds the corners around the samples,
+and `read`, `scatter_gradient` and `coordinate_gradient` then use them.
 """
 
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy import float32
 
+from .jit import inlined_view
 from .simd import (
     LANES,
+    Cells,
+    Float,
+    Floats,
+    Ints,
+    Lanes,
     absolute,
+    add_to_row,
     channel_sum,
     clamp,
     floor,
     gather,
     inlined,
-    load,
     load_like,
+    load_row,
     per_channel,
     scatter_add,
     splat,
-    store,
+    store_row,
     to_cells,
     to_int,
     to_rows,
     zero_cells,
 )
 
-L = LANES
-WRAPS = ("clamp", "repeat", "mirror")
-# One mip level of an array. A coordinate x lies at cell x · scale + shift.
+WRAPS = ("clamp", "repeat", "mirror")  # kernels take a wrap mode as its index here
+REPEAT = WRAPS.index("repeat")
+MIRROR = WRAPS.index("mirror")
+
+MAX_AXES = 4
+MAX_CORNERS = 2**MAX_AXES
+MAX_WIDTH = 4
+SHARED = -1  # the `private_start` of a level whose gradient all threads add to in place
+
+# One mip level of an array.
 LEVEL = np.dtype(
     [
-        ("dimensions", "i8"), ("channels", "i8"), ("width", "i8"), ("start", "i8"), ("private_start", "i8"),
-        ("side", "i4", 4), ("wrap", "i4", 4), ("scale", "f4", 4), ("shift", "f4", 4),
+        ("dimensions", np.int64),
+        ("channels", np.int64),
+        ("width", np.int64),  # floats from one cell to the next: 1, 2 or 4
+        ("floats", np.int64),  # in all of its cells
+        ("start", np.int64),  # in the network's parameters, and in their gradient
+        ("private_start", np.int64),  # in a thread's private gradient, or SHARED
+        ("side", np.int32, MAX_AXES),
+        ("wrap", np.int32, MAX_AXES),
+        ("scale", np.float32, MAX_AXES),  # a coordinate x lies at the cell x · scale + shift
+        ("shift", np.float32, MAX_AXES),
     ],
     align=True,
-)  # fmt: skip
-# Corners are built one axis at a time: the 2ⁿ weights after n axes are rows 2ⁿ to 2ⁿ⁺¹ − 1 of `weights`.
-# After them come each axis's fraction, room for `steer`, and the cells that `read` gathered.
-FRACTIONS, SLOPES, CELLS, WEIGHT_ROWS, INDEX_ROWS = 32, 36, 52, 116, 16
+)
+Level: TypeAlias = Any  # a record of LEVEL
+
+# The sections of `Corners.rows`. Weights come first, and are built one axis at a time:
+# the 2ⁿ weights after n axes are the rows from 2ⁿ on.
+_FRACTIONS = 2 * MAX_CORNERS  # for each axis, how far a sample is from the near cell to the far one
+_SLOPES = _FRACTIONS + MAX_AXES  # for each corner, the loss's derivative to its weight
+_KEPT_CELLS = _SLOPES + MAX_CORNERS  # for each corner, the cells that `read` gathered
+CORNER_ROWS = _KEPT_CELLS + MAX_WIDTH * MAX_CORNERS
+
+
+class Corners(NamedTuple):
+    """The cells around each sample of a packet, and their weights."""
+
+    rows: Floats  # CORNER_ROWS rows
+    indices: Ints  # MAX_CORNERS rows: each corner's offset in its level
+
+
+@inlined_view
+def level_cells(level: Level, parameters: Floats) -> Floats:
+    return parameters[level.start : level.start + level.floats]
+
+
+@inlined_view
+def level_gradient(level: Level, shared: Floats, private: Floats) -> Floats:
+    """Returns the floats that this thread adds the level's gradient to."""
+    if level.private_start == SHARED:
+        return shared[level.start : level.start + level.floats]
+    return private[level.private_start : level.private_start + level.floats]
 
 
 @inlined
-def _wrap(cell: Any, side: Any, wrap: int) -> Any:
-    if wrap == 1:
-        cell -= floor((cell + 0.5) * (np.float32(1) / side)) * side
-    elif wrap == 2:
-        cell -= floor((cell + 0.5) * (np.float32(0.5) / side)) * (side + side)
-        cell = (side - 0.5) - absolute(cell - (side - 0.5))
+def _wrap(cell: Lanes, side: Float, wrap: int) -> Lanes:
+    """Brings cells' numbers along one axis into 0 … side − 1."""
+    if wrap == REPEAT:
+        cell -= floor((cell + 0.5) * (float32(1) / side)) * side
+    elif wrap == MIRROR:
+        cell -= floor((cell + 0.5) * (float32(0.5) / side)) * (side + side)
+        edge = side - 0.5
+        cell = edge - absolute(cell - edge)
     return clamp(cell, 0.0, side - 1)
 
 
 @inlined
-def locate(level: Any, x: Any, first: int, gain: Any, weights: Any, indices: Any) -> None:
-    """Fills `weights` and `indices` with the corners around the rows of coordinates from `x[first]` on."""
-    store(weights, L, gain)
-    store(indices, 0, to_int(splat(0.0)))
+def locate(level: Level, coordinates: Floats, first_row: int, gain: Lanes, corners: Corners) -> None:
+    """Finds the corners around the samples, with weights that add up to `gain`. Each axis has a row of coordinates."""
+    store_row(corners.rows, 1, gain)
+    store_row(corners.indices, 0, to_int(splat(0.0)))
     stride = level.width
     for axis in range(level.dimensions):
-        position = load(x, first + axis * L) * level.scale[axis] + level.shift[axis]
+        position = load_row(coordinates, first_row + axis) * level.scale[axis] + level.shift[axis]
         low = floor(position)
-        t = position - low
-        store(weights, (FRACTIONS + axis) * L, t)
-        side = np.float32(level.side[axis])
+        fraction = position - low
+        store_row(corners.rows, _FRACTIONS + axis, fraction)
+        side = float32(level.side[axis])
         near = to_int(_wrap(low, side, level.wrap[axis])) * stride
         far = to_int(_wrap(low + 1.0, side, level.wrap[axis])) * stride
+        # Each corner so far splits into a near one and a far one.
         count = 1 << axis
         for corner in range(count):
-            weight, index = load(weights, (count + corner) * L), load(indices, corner * L)
-            store(weights, (2 * count + corner) * L, weight - weight * t)
-            store(weights, (3 * count + corner) * L, weight * t)
-            store(indices, corner * L, index + near)
-            store(indices, (count + corner) * L, index + far)
+            weight = load_row(corners.rows, count + corner)
+            index = load_row(corners.indices, corner)
+            store_row(corners.rows, 2 * count + corner, weight - weight * fraction)
+            store_row(corners.rows, 3 * count + corner, weight * fraction)
+            store_row(corners.indices, corner, index + near)
+            store_row(corners.indices, count + corner, index + far)
         stride *= level.side[axis]
 
 
 @inlined
-def _read(zero: Any, cells: Any, corners: int, weights: Any, indices: Any, rows: Any, first: int, keep: bool) -> None:
-    value = zero
-    for corner in range(corners):
-        gathered = gather(cells, indices, corner * L, zero)
-        value += gathered * per_channel(load(weights, (corners + corner) * L), zero)
+def _read(like: Cells, cells: Floats, count: int, corners: Corners, out: Floats, first_row: int, keep: bool) -> None:
+    value = like
+    for corner in range(count):
+        gathered = gather(cells, corners.indices, corner * LANES, like)
+        value += gathered * per_channel(load_row(corners.rows, count + corner), like)
         if keep:
-            store(weights, (CELLS + 4 * corner) * L, gathered)
-    store(rows, first, load_like(rows, first, zero) + to_rows(value))
+            store_row(corners.rows, _KEPT_CELLS + MAX_WIDTH * corner, gathered)
+    add_to_row(out, first_row, to_rows(value))
 
 
 @inlined
-def read(level: Any, parameters: Any, weights: Any, indices: Any, rows: Any, first: int, keep: bool) -> None:
-    """Adds the located cells' channels to the rows from `rows[first]` on, and may `keep` them for `steer`."""
-    cells, corners = parameters[level.start :], 1 << level.dimensions
+def read(level: Level, cells: Floats, corners: Corners, out: Floats, first_row: int, keep: bool) -> None:
+    """Adds the interpolated channels to `out`, a row for each. `keep` saves the cells for `coordinate_gradient`."""
+    count = 1 << level.dimensions
     if level.width == 1:
-        _read(zero_cells(1), cells, corners, weights, indices, rows, first, keep)
+        _read(zero_cells(1), cells, count, corners, out, first_row, keep)
     elif level.width == 2:
-        _read(zero_cells(2), cells, corners, weights, indices, rows, first, keep)
+        _read(zero_cells(2), cells, count, corners, out, first_row, keep)
     else:
-        _read(zero_cells(4), cells, corners, weights, indices, rows, first, keep)
+        _read(zero_cells(4), cells, count, corners, out, first_row, keep)
 
 
 @inlined
-def _spread(zero: Any, cells: Any, corners: int, weights: Any, indices: Any, rows: Any, first: int) -> None:
-    value = to_cells(load_like(rows, first, zero))
-    for corner in range(corners):
-        scatter_add(cells, indices, corner * L, value * per_channel(load(weights, (corners + corner) * L), zero))
+def _scatter(like: Cells, d_cells: Floats, count: int, corners: Corners, d_out: Floats, first_row: int) -> None:
+    d_value = to_cells(load_like(d_out, first_row * LANES, like))
+    for corner in range(count):
+        weight = per_channel(load_row(corners.rows, count + corner), like)
+        scatter_add(d_cells, corners.indices, corner * LANES, d_value * weight)
 
 
 @inlined
-def spread(level: Any, gradient: Any, private: Any, weights: Any, indices: Any, rows: Any, first: int) -> None:
-    """The gradient to the cells. The padding channel of a three-channel array receives junk."""
-    cells = gradient[level.start :] if level.private_start < 0 else private[level.private_start :]
-    corners = 1 << level.dimensions
+def scatter_gradient(level: Level, d_cells: Floats, corners: Corners, d_out: Floats, first_row: int) -> None:
+    """Adds the gradient of `read`'s cells to `d_cells`. The padding of a three-channel array receives junk."""
+    count = 1 << level.dimensions
     if level.width == 1:
-        _spread(zero_cells(1), cells, corners, weights, indices, rows, first)
+        _scatter(zero_cells(1), d_cells, count, corners, d_out, first_row)
     elif level.width == 2:
-        _spread(zero_cells(2), cells, corners, weights, indices, rows, first)
+        _scatter(zero_cells(2), d_cells, count, corners, d_out, first_row)
     else:
-        _spread(zero_cells(4), cells, corners, weights, indices, rows, first)
+        _scatter(zero_cells(4), d_cells, count, corners, d_out, first_row)
 
 
 @inlined
-def _slopes(zero: Any, corners: int, weights: Any, rows: Any, first: int) -> None:
-    value = to_cells(load_like(rows, first, zero))
-    for corner in range(corners):
-        cells = load_like(weights, (CELLS + 4 * corner) * L, zero)
-        store(weights, (SLOPES + corner) * L, channel_sum(cells * value))
+def _weight_gradient(like: Cells, count: int, corners: Corners, d_out: Floats, first_row: int) -> None:
+    d_value = to_cells(load_like(d_out, first_row * LANES, like))
+    for corner in range(count):
+        cells = load_like(corners.rows, (_KEPT_CELLS + MAX_WIDTH * corner) * LANES, like)
+        store_row(corners.rows, _SLOPES + corner, channel_sum(cells * d_value))
 
 
 @inlined
-def steer(level: Any, weights: Any, rows: Any, first: int, dx: Any, at: int) -> None:
-    """The gradient to the coordinates, into the rows from `dx[at]` on: `locate` in reverse."""
-    corners = 1 << level.dimensions
+def coordinate_gradient(
+    level: Level, corners: Corners, d_out: Floats, first_row: int, d_coordinates: Floats, first_axis: int
+) -> None:
+    """Writes the gradient of the coordinates, a row for each axis. It goes through `locate` in reverse."""
+    count = 1 << level.dimensions
     if level.width == 1:
-        _slopes(zero_cells(1), corners, weights, rows, first)
+        _weight_gradient(zero_cells(1), count, corners, d_out, first_row)
     elif level.width == 2:
-        _slopes(zero_cells(2), corners, weights, rows, first)
+        _weight_gradient(zero_cells(2), count, corners, d_out, first_row)
     else:
-        _slopes(zero_cells(4), corners, weights, rows, first)
+        _weight_gradient(zero_cells(4), count, corners, d_out, first_row)
     for axis in range(level.dimensions - 1, -1, -1):
-        t, count, slope = load(weights, (FRACTIONS + axis) * L), 1 << axis, splat(0.0)
+        fraction = load_row(corners.rows, _FRACTIONS + axis)
+        slope = splat(0.0)
+        # Each near corner merges with its far one.
+        count = 1 << axis
         for corner in range(count):
-            near = load(weights, (SLOPES + corner) * L)
-            rise = load(weights, (SLOPES + count + corner) * L) - near
-            slope += rise * load(weights, (count + corner) * L)
-            store(weights, (SLOPES + corner) * L, near + rise * t)
-        store(dx, at + axis * L, slope * level.scale[axis])
+            near = load_row(corners.rows, _SLOPES + corner)
+            rise = load_row(corners.rows, _SLOPES + count + corner) - near
+            slope += rise * load_row(corners.rows, count + corner)
+            store_row(corners.rows, _SLOPES + corner, near + rise * fraction)
+        store_row(d_coordinates, first_axis + axis, slope * level.scale[axis])

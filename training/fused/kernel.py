@@ -1,181 +1,325 @@
-"""The fused step: a network's forward pass, loss and every gradient, one packet of samples at a time."""
+"""The fused step: a network's forward pass, loss and every gradient, one packet of samples at a time.
 
-from collections import namedtuple
-from typing import Any
+network.py has the program that it runs. `d_x` is the loss's gradient with respect to x.
+"""
+
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy import float32, int64
 
-from .interpolate import INDEX_ROWS, WEIGHT_ROWS, locate, read, spread, steer
-from .rows import LONGEST_RUN, along_row
-from .simd import LANES as L
-from .simd import absolute, clamp, greater, highest, inlined, kernel, load, lowest, maximum, splat, store, total
-
-MODES = ("mse", "mae", "linear", "forward")
-FETCH = np.dtype(
-    [("first_level", "i8"), ("levels", "i8"), ("first_input", "i8"), ("row", "i8"), ("level_bias", "f4")], align=True
+from .interpolate import (
+    CORNER_ROWS,
+    MAX_CORNERS,
+    Corners,
+    coordinate_gradient,
+    level_cells,
+    level_gradient,
+    locate,
+    read,
+    scatter_gradient,
 )
-# numba compiles a function anew for each literal that it is called with, and these are not literals.
-NO, YES, ZERO, ONE = np.False_, np.True_, np.int64(0), np.int64(1)
+from .matrices import Matrix, add_input_gradient, add_matrix_gradient, multiply
+from .rows import LONGEST_RUN, locate_run, read_run, scatter_run_gradient, tent_at
+from .simd import (
+    LANES,
+    Float,
+    Floats,
+    Ints,
+    Lanes,
+    absolute,
+    add_to_row,
+    clamp,
+    greater,
+    highest,
+    inlined,
+    kernel,
+    load_row,
+    lowest,
+    splat,
+    store_row,
+    total,
+)
 
-Wiring = namedtuple("Wiring", "levels fetches cascades latents features axes channels bounds")
-Samples = namedtuple("Samples", "inputs input_count lod weight target group group_weights pulls")
-# Rows for one packet, and sums that one thread owns.
-Scratch = namedtuple("Scratch", "f df x dx y run weights indices matrix_sums errors private")
+MODES = ("mse", "mae", "linear", "forward")  # a loss, or no loss. `run` takes a mode as its index here
+_MAE = MODES.index("mae")
+_LINEAR = MODES.index("linear")
+_FORWARD = MODES.index("forward")
+
+_LARGEST_UV = 64.0  # of |u| + |v| in a run: far beyond, a float32 cannot tell cells apart
+
+# numba compiles a function anew for each literal that it is called with. NumPy's scalars are not literals.
+_KEEP_CELLS = np.True_
+_DROP_CELLS = np.False_
+
+FETCH = np.dtype(
+    [
+        ("first_level", np.int64),  # in `Wiring.levels`
+        ("levels", np.int64),
+        ("first_input", np.int64),
+        ("first_feature", np.int64),
+        ("level_bias", np.float32),
+    ],
+    align=True,
+)
+Fetch: TypeAlias = Any  # a record of FETCH
+
+
+class Wiring(NamedTuple):
+    """A `Network`, but for its parameters."""
+
+    levels: np.ndarray  # of LEVEL: every level of every array
+    fetches: np.ndarray  # of FETCH
+    cascades: Ints  # each cascade's index in `levels`
+    latents: int
+    features: int
+    pointer_rows: int
+    channels: int
+    low: Floats  # each channel's bounds
+    high: Floats
+
+
+class Samples(NamedTuple):
+    """A `Batch`, with flat arrays."""
+
+    inputs: Floats
+    input_count: int
+    lod: Floats
+    weight: Floats
+    target: Floats
+    group: Ints
+    group_weights: Floats
+    gradient_norms: Floats
+
+
+class Scratch(NamedTuple):
+    """The memory of one thread."""
+
+    # Rows for the packet at hand.
+    features: Floats
+    d_features: Floats
+    pointers: Floats
+    d_pointers: Floats
+    results: Floats  # the loss replaces them by their gradient
+    run: Floats
+    corner_rows: Floats  # the `Corners` of every cascade. Primaries borrow the first
+    corner_indices: Ints
+    # Sums over packets.
+    d_matrices: Floats  # a row for each entry
+    errors: Floats  # a row for each channel of each group
+    private_gradient: Floats  # of the matrices, and then of the levels that are not SHARED
 
 
 @inlined
-def _add_product(matrix: Any, first: int, down: int, across: int, rows: int, columns: int, x: Any, y: Any) -> None:
-    """y += matrix · x, with the strides `down` and `across`. Four rows go at once, to hide the sums' latency."""
-    for row in range(0, rows, 4):
-        i, j, k = min(row + 1, rows - 1), min(row + 2, rows - 1), min(row + 3, rows - 1)
-        a, b, c, d = load(y, row * L), load(y, i * L), load(y, j * L), load(y, k * L)
-        for column in range(columns):
-            value, at = load(x, column * L), first + column * across
-            a += value * matrix[np.uint64(at + row * down)]
-            b += value * matrix[np.uint64(at + i * down)]
-            c += value * matrix[np.uint64(at + j * down)]
-            d += value * matrix[np.uint64(at + k * down)]
-        store(y, row * L, a)
-        store(y, i * L, b)
-        store(y, j * L, c)
-        store(y, k * L, d)
+def _corners(scratch: Scratch, cascade: int) -> Corners:
+    rows = scratch.corner_rows[cascade * CORNER_ROWS * LANES :]
+    indices = scratch.corner_indices[cascade * MAX_CORNERS * LANES :]
+    return Corners(rows, indices)
 
 
 @inlined
-def _multiply(matrix: Any, first: int, rows: int, columns: int, x: Any, y: Any) -> None:
-    """y = matrix · x"""
-    for row in range(rows):
-        store(y, row * L, splat(0.0))
-    _add_product(matrix, first, columns, ONE, rows, columns, x, y)
-
-
-@inlined
-def _multiply_back(matrix: Any, first: int, rows: int, columns: int, dy: Any, dx: Any) -> None:
-    """dx += matrixᵀ · dy, but for the constant in row 0."""
-    _add_product(matrix, first + 1, ONE, columns, columns - 1, rows, dy, dx[L:])
-
-
-@inlined
-def _add_outer(sums: Any, first: int, rows: int, columns: int, x: Any, dy: Any) -> None:
-    for row in range(rows):
-        for column in range(columns):
-            at = (first + row * columns + column) * L
-            store(sums, at, load(sums, at) + load(dy, row * L) * load(x, column * L))
-
-
-@inlined
-def _row_length(samples: Any, packet: int) -> Any:
-    """If the packet's samples share one v and one LOD, and lie in the order of u, how far apart its ends are."""
-    first = packet * samples.input_count * L
+def _run_length(samples: Samples, packet: int) -> Float:
+    """Measures the packet along u, if its samples share one v and one LOD and ascend in u. Else it is infinite."""
     if samples.input_count < 2:
-        return np.float32(np.inf)
-    u, v, lod = load(samples.inputs, first), load(samples.inputs, first + L), load(samples.lod, packet * L)
-    left, right = samples.inputs[first], samples.inputs[first + L - 1]
-    stray = absolute(v - samples.inputs[first + L]) + absolute(lod - samples.lod[packet * L])
-    # A NaN, or a coordinate too large to tell cells apart, fails too.
-    fits = total(stray + absolute(u - clamp(u, left, right)) + greater(absolute(u) + absolute(v), 64.0)) == 0
-    return right - left if fits else np.float32(np.inf)
+        return float32(np.inf)
+    u_row = packet * samples.input_count
+    v_row = u_row + 1
+    u = load_row(samples.inputs, u_row)
+    v = load_row(samples.inputs, v_row)
+    first_u = samples.inputs[u_row * LANES]
+    last_u = samples.inputs[u_row * LANES + LANES - 1]
+
+    # Each of these is 0 in every lane of a run. A NaN makes their sum a NaN.
+    other_v = absolute(v - samples.inputs[v_row * LANES])
+    other_lod = absolute(load_row(samples.lod, packet) - samples.lod[packet * LANES])
+    past_the_ends = absolute(u - clamp(u, first_u, last_u))
+    too_large = greater(absolute(u) + absolute(v), _LARGEST_UV)
+    is_run = total(other_v + other_lod + past_the_ends + too_large) == 0
+    return last_u - first_u if is_run else float32(np.inf)
 
 
 @inlined
-def _primaries(net: Any, samples: Any, packet: int, length: Any, s: Any, array: Any, backward: bool) -> None:
-    """Forward, `array` is the parameters and the fetches go to `s.f`; backward, `s.df` goes to the gradient."""
-    lod, rows = load(samples.lod, packet * L), s.df if backward else s.f
-    for index in range(len(net.fetches)):
-        fetch = net.fetches[index]
-        first, finest = (packet * samples.input_count + fetch.first_input) * L, net.levels[fetch.first_level]
-        one_lod = samples.lod[packet * L]
-        one_mip = min(max(one_lod + fetch.level_bias, np.float32(0)), np.float32(fetch.levels - 1))
-        on_row = finest.dimensions == 2 and fetch.first_input == 0 and length < np.inf
-        if on_row and length * net.levels[fetch.first_level + int(one_mip)].scale[0] < LONGEST_RUN:
-            u, v = load(samples.inputs, first), samples.inputs[first + L]
-            for number in range(int(one_mip), int(np.ceil(one_mip)) + 1):
-                level = net.levels[fetch.first_level + number]
-                cells = (
-                    s.private[level.private_start :] if backward and level.private_start >= 0 else array[level.start :]
-                )
-                share = np.float32(1) - abs(one_mip - np.float32(number))
-                along_row(level, cells, u, v, share, rows, fetch.row * L, s.run, backward)
-            continue
-        for axis in range(finest.dimensions):
-            store(s.x, axis * L, load(samples.inputs, first + axis * L))
-        mip = clamp(lod + fetch.level_bias, 0.0, fetch.levels - 1)
-        for number in range(int(lowest(mip)), int(np.ceil(highest(mip))) + 1):
-            level = net.levels[fetch.first_level + number]
-            locate(level, s.x, ZERO, maximum(1.0 - absolute(mip - number), 0.0), s.weights, s.indices)
-            if backward:
-                spread(level, array, s.private, s.weights, s.indices, rows, fetch.row * L)
-            else:
-                read(level, array, s.weights, s.indices, rows, fetch.row * L, NO)
+def _mips(fetch: Fetch, samples: Samples, packet: int) -> Lanes:
+    """Returns the fractional mip level at which each sample fetches."""
+    return clamp(load_row(samples.lod, packet) + fetch.level_bias, 0.0, fetch.levels - 1)
 
 
 @inlined
-def _loss(net: Any, samples: Any, packet: int, s: Any, mode: int) -> None:
-    """Replaces the results in `s.y` by the loss's gradient."""
-    group, weight = samples.group[packet], load(samples.weight, packet * L)
-    first, pull, weight_now = packet * net.channels, splat(0.0), weight * samples.group_weights[group]
-    for channel in range(net.channels):
-        target = load(samples.target, (first + channel) * L)
-        result, low, high = load(s.y, channel * L), net.bounds[0, channel], net.bounds[1, channel]
-        seen = clamp(result, low, high) - clamp(target, low, high)
-        at = (group * net.channels + channel) * L
-        store(s.errors, at, load(s.errors, at) + weight * seen * seen)
+def _run_mip(fetch: Fetch, samples: Samples, packet: int) -> Float:
+    """Returns the one fractional mip level at which a run fetches."""
+    mip = samples.lod[packet * LANES] + fetch.level_bias
+    return min(max(mip, float32(0)), float32(fetch.levels - 1))
+
+
+@inlined
+def _is_short_run(wiring: Wiring, fetch: Fetch, mip: Float, run_length: Float) -> bool:
+    """Tells whether rows.py can do this fetch, and faster than a gather."""
+    takes_uv = wiring.levels[fetch.first_level].dimensions == 2 and fetch.first_input == 0
+    if not (takes_uv and run_length < np.inf):
+        return False
+    return run_length * wiring.levels[fetch.first_level + int(mip)].scale[0] < LONGEST_RUN
+
+
+@inlined
+def _read_primaries(
+    wiring: Wiring, parameters: Floats, samples: Samples, packet: int, run_length: Float, scratch: Scratch
+) -> None:
+    """Adds every fetch's channels to the features."""
+    corners = Corners(scratch.corner_rows, scratch.corner_indices)
+    for index in range(len(wiring.fetches)):
+        fetch = wiring.fetches[index]
+        input_row = packet * samples.input_count + fetch.first_input
+        mip = _run_mip(fetch, samples, packet)
+        if _is_short_run(wiring, fetch, mip, run_length):
+            u = load_row(samples.inputs, input_row)
+            v = samples.inputs[(input_row + 1) * LANES]
+            for number in range(int(mip), int(np.ceil(mip)) + 1):
+                level = wiring.levels[fetch.first_level + number]
+                cells = level_cells(level, parameters)
+                run = locate_run(level, u, v, float32(1) - abs(mip - float32(number)), scratch.run)
+                read_run(level, cells, run, scratch.features, fetch.first_feature, scratch.run)
+        else:
+            mips = _mips(fetch, samples, packet)
+            for number in range(int(lowest(mips)), int(np.ceil(highest(mips))) + 1):
+                level = wiring.levels[fetch.first_level + number]
+                cells = level_cells(level, parameters)
+                locate(level, samples.inputs, input_row, tent_at(mips - number), corners)
+                read(level, cells, corners, scratch.features, fetch.first_feature, _DROP_CELLS)
+
+
+@inlined
+def _backpropagate_primaries(
+    wiring: Wiring, gradient: Floats, samples: Samples, packet: int, run_length: Float, scratch: Scratch
+) -> None:
+    """Adds the gradient of the cells that `_read_primaries` read."""
+    corners = Corners(scratch.corner_rows, scratch.corner_indices)
+    for index in range(len(wiring.fetches)):
+        fetch = wiring.fetches[index]
+        input_row = packet * samples.input_count + fetch.first_input
+        mip = _run_mip(fetch, samples, packet)
+        if _is_short_run(wiring, fetch, mip, run_length):
+            u = load_row(samples.inputs, input_row)
+            v = samples.inputs[(input_row + 1) * LANES]
+            for number in range(int(mip), int(np.ceil(mip)) + 1):
+                level = wiring.levels[fetch.first_level + number]
+                d_cells = level_gradient(level, gradient, scratch.private_gradient)
+                run = locate_run(level, u, v, float32(1) - abs(mip - float32(number)), scratch.run)
+                scatter_run_gradient(level, d_cells, run, scratch.d_features, fetch.first_feature, scratch.run)
+        else:
+            mips = _mips(fetch, samples, packet)
+            for number in range(int(lowest(mips)), int(np.ceil(highest(mips))) + 1):
+                level = wiring.levels[fetch.first_level + number]
+                d_cells = level_gradient(level, gradient, scratch.private_gradient)
+                locate(level, samples.inputs, input_row, tent_at(mips - number), corners)
+                scatter_gradient(level, d_cells, corners, scratch.d_features, fetch.first_feature)
+
+
+@inlined
+def _read_cascades(wiring: Wiring, parameters: Floats, scratch: Scratch) -> None:
+    """Adds every cascade's channels, at its pointer, to the features."""
+    axis = int64(0)
+    feature = wiring.latents
+    for index in range(len(wiring.cascades)):
+        level = wiring.levels[wiring.cascades[index]]
+        corners = _corners(scratch, index)
+        locate(level, scratch.pointers, axis, splat(1.0), corners)
+        read(level, level_cells(level, parameters), corners, scratch.features, feature, _KEEP_CELLS)
+        axis += level.dimensions
+        feature += level.channels
+
+
+@inlined
+def _backpropagate_cascades(wiring: Wiring, gradient: Floats, scratch: Scratch, to_cells: bool) -> None:
+    """Writes the gradient of the pointers and, with `to_cells`, adds that of the cascades' cells."""
+    axis = int64(0)
+    feature = wiring.latents
+    for index in range(len(wiring.cascades)):
+        level = wiring.levels[wiring.cascades[index]]
+        corners = _corners(scratch, index)
+        coordinate_gradient(level, corners, scratch.d_features, feature, scratch.d_pointers, axis)
+        if to_cells:
+            d_cells = level_gradient(level, gradient, scratch.private_gradient)
+            scatter_gradient(level, d_cells, corners, scratch.d_features, feature)
+        axis += level.dimensions
+        feature += level.channels
+
+
+@inlined
+def _apply_loss(wiring: Wiring, samples: Samples, packet: int, scratch: Scratch, mode: int) -> None:
+    """Adds up the packet's squared errors, and replaces its results by their gradient."""
+    group = samples.group[packet]
+    sample_weight = load_row(samples.weight, packet)
+    loss_weight = sample_weight * samples.group_weights[group]
+    squared_norm = splat(0.0)
+    for channel in range(wiring.channels):
+        result = load_row(scratch.results, channel)
+        target = load_row(samples.target, packet * wiring.channels + channel)
+        low = wiring.low[channel]
+        high = wiring.high[channel]
+        clamped_error = clamp(result, low, high) - clamp(target, low, high)
+        add_to_row(scratch.errors, group * wiring.channels + channel, sample_weight * clamped_error * clamped_error)
+
+        # The decoder clamps, so it costs nothing to overshoot a target that lies on a bound.
         error = result - target
-        above = greater(error, 0.0)
-        error *= above * greater(high, target) + (1.0 - above) * greater(target, low)
-        if mode == 1:
-            error = greater(error, 0.0) - greater(0.0, error)
-        elif mode == 2:
-            error = target
-        error *= weight_now
-        pull += error * error
-        store(s.y, channel * L, error)
-    if len(samples.pulls):
-        samples.pulls[packet] = np.sqrt(total(pull))
+        too_high = greater(error, 0.0)
+        error *= too_high * greater(high, target) + (1.0 - too_high) * greater(target, low)
+        if mode == _MAE:
+            d_result = greater(error, 0.0) - greater(0.0, error)
+        elif mode == _LINEAR:
+            d_result = target
+        else:
+            d_result = error
+        d_result *= loss_weight
+        squared_norm += d_result * d_result
+        store_row(scratch.results, channel, d_result)
+    if len(samples.gradient_norms):
+        samples.gradient_norms[packet] = np.sqrt(total(squared_norm))
 
 
 @kernel
-def run(net: Any, parameters: Any, samples: Any, mode: int, primaries: bool, decoder: bool, s: Any, out: Any) -> None:
-    """`out` receives the results in "forward" mode, and else the gradient."""
-    output = net.axes * net.latents
+def run(
+    wiring: Wiring,
+    parameters: Floats,
+    samples: Samples,
+    mode: int,
+    train_primaries: bool,
+    train_decoder: bool,
+    scratch: Scratch,
+    out: Floats,
+) -> None:
+    """Runs the network on every packet. In "forward" mode `out` receives the results, and else the shared gradient."""
+    one = int64(1)
+    pointer = Matrix(int64(0), wiring.pointer_rows, wiring.latents, row_stride=wiring.latents, column_stride=one)
+    output_start = pointer.rows * pointer.columns
+    output = Matrix(output_start, wiring.channels, wiring.features, row_stride=wiring.features, column_stride=one)
+
     for packet in range(len(samples.group)):
-        store(s.f, 0, splat(1.0))
-        for row in range(1, net.features):
-            store(s.f, row * L, splat(0.0))
-            store(s.df, row * L, splat(0.0))
-        length = _row_length(samples, packet)
-        _primaries(net, samples, packet, length, s, parameters, NO)
-        _multiply(parameters, ZERO, net.axes, net.latents, s.f, s.x)
-        axis, row = ZERO, net.latents
-        for index in range(len(net.cascades)):
-            level = net.levels[net.cascades[index]]
-            weights, indices = s.weights[index * WEIGHT_ROWS * L :], s.indices[index * INDEX_ROWS * L :]
-            locate(level, s.x, axis * L, splat(1.0), weights, indices)
-            read(level, parameters, weights, indices, s.f, row * L, YES)
-            axis, row = axis + level.dimensions, row + level.channels
-        _multiply(parameters, output, net.channels, net.features, s.f, s.y)
-        if mode == 3:
-            for channel in range(net.channels):
-                store(out, (packet * net.channels + channel) * L, load(s.y, channel * L))
+        store_row(scratch.features, 0, splat(1.0))
+        for feature in range(1, wiring.features):
+            store_row(scratch.features, feature, splat(0.0))
+            store_row(scratch.d_features, feature, splat(0.0))
+
+        run_length = _run_length(samples, packet)
+        _read_primaries(wiring, parameters, samples, packet, run_length, scratch)
+        multiply(parameters, pointer, scratch.features, scratch.pointers)
+        _read_cascades(wiring, parameters, scratch)
+        multiply(parameters, output, scratch.features, scratch.results)
+        if mode == _FORWARD:
+            for channel in range(wiring.channels):
+                store_row(out, packet * wiring.channels + channel, load_row(scratch.results, channel))
             continue
 
-        _loss(net, samples, packet, s, mode)
-        _multiply_back(parameters, output, net.channels, net.features, s.y, s.df)
-        axis, row = ZERO, net.latents
-        for index in range(len(net.cascades)):
-            level = net.levels[net.cascades[index]]
-            weights, indices = s.weights[index * WEIGHT_ROWS * L :], s.indices[index * INDEX_ROWS * L :]
-            steer(level, weights, s.df, row * L, s.dx, axis * L)
-            if decoder:
-                spread(level, out, s.private, weights, indices, s.df, row * L)
-            axis, row = axis + level.dimensions, row + level.channels
-        if decoder:
-            _add_outer(s.matrix_sums, ZERO, net.axes, net.latents, s.f, s.dx)
-            _add_outer(s.matrix_sums, output, net.channels, net.features, s.f, s.y)
-        if primaries:
-            _multiply_back(parameters, ZERO, net.axes, net.latents, s.dx, s.df)
-            _primaries(net, samples, packet, length, s, out, YES)
+        _apply_loss(wiring, samples, packet, scratch, mode)
+        d_results = scratch.results
+        add_input_gradient(parameters, output, d_results, scratch.d_features)
+        _backpropagate_cascades(wiring, out, scratch, train_decoder)
+        if train_decoder:
+            add_matrix_gradient(scratch.d_matrices, pointer, scratch.features, scratch.d_pointers)
+            add_matrix_gradient(scratch.d_matrices, output, scratch.features, d_results)
+        if train_primaries:
+            add_input_gradient(parameters, pointer, scratch.d_pointers, scratch.d_features)
+            _backpropagate_primaries(wiring, out, samples, packet, run_length, scratch)
 
-    for entry in range(len(s.matrix_sums) // L):
-        s.private[entry] += total(load(s.matrix_sums, entry * L))
-        store(s.matrix_sums, entry * L, splat(0.0))
+    for entry in range(len(scratch.d_matrices) // LANES):
+        scratch.private_gradient[entry] += total(load_row(scratch.d_matrices, entry))
+        store_row(scratch.d_matrices, entry, splat(0.0))

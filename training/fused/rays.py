@@ -1,152 +1,218 @@
 """Kernels for volume rendering: marching with empty-space skipping, a sparse grid, and compositing.
 
 Points are in the unit cube. Samples are packed ray after ray, and ray r owns `starts[r]` to `starts[r + 1]`.
+`d_x` is the loss's gradient with respect to x.
 """
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
+from numpy import float32, uint64
 
-from .simd import inlined, kernel
+from .simd import Float, Floats, Ints, inlined, kernel
 
-F = np.float32
-OPAQUE = F(1e-4)  # the transmittance at which a ray ends
+OPAQUE = float32(1e-4)  # the transmittance at which a ray ends
+_SMALLEST_DIRECTION = float32(1e-12)
+_VIEW_TERMS = 4  # a colour channel is a sum of this many functions of the view's direction
+
+
+class _Between(NamedTuple):
+    """Where a point lies along one axis of a grid."""
+
+    low: int  # the corner before it
+    fraction: Float  # of the way to the next
+
+
+class _Voxel(NamedTuple):
+    x: _Between
+    y: _Between
+    z: _Between
+
+
+@inlined
+def _cube_interval(origin: Floats, direction: Floats) -> tuple[Float, Float]:
+    """Returns the t at which a ray enters the unit cube, and that at which it leaves."""
+    near = float32(0)
+    far = float32(1e30)
+    for axis in range(3):
+        step = direction[axis] if abs(direction[axis]) > _SMALLEST_DIRECTION else _SMALLEST_DIRECTION
+        inverse = float32(1) / step
+        at_zero = -origin[axis] * inverse
+        at_one = (float32(1) - origin[axis]) * inverse
+        near = max(near, min(at_zero, at_one))
+        far = min(far, max(at_zero, at_one))
+    return near, far
 
 
 @kernel
-def march(origins: Any, directions: Any, phases: Any, skip: Any, starts: Any, points: Any) -> int:
-    """Samples at (i + phase) · direction from where each ray enters the cube, in occupied cells only.
+def march(origins: Floats, directions: Floats, phases: Floats, skip: Ints, starts: Ints, points: Floats) -> int:
+    """Places samples at (i + phase) · direction from where each ray enters the cube, in occupied cells only.
 
-    Returns how many rays were done before `points` filled up.
+    `skip` has each cell's distance to an occupied one. Returns how many rays were done before `points` filled up.
     """
     depth, height, width = skip.shape
     count = 0
     for ray in range(len(origins)):
         starts[ray] = count
-        o, d = origins[ray], directions[ray]
-        near, far = F(0), F(1e30)
-        for axis in range(3):
-            inverse = F(1) / (d[axis] if abs(d[axis]) > F(1e-12) else F(1e-12))
-            a, b = -o[axis] * inverse, (F(1) - o[axis]) * inverse
-            near, far = max(near, min(a, b)), min(far, max(a, b))
-        steps_per_cell = F(1) / max(abs(d[0]) * width, abs(d[1]) * height, abs(d[2]) * depth)
+        origin = origins[ray]
+        direction = directions[ray]
+        near, far = _cube_interval(origin, direction)
+        cells_per_step = max(abs(direction[0]) * width, abs(direction[1]) * height, abs(direction[2]) * depth)
+        steps_per_cell = float32(1) / cells_per_step
         t = near + phases[ray]
         while t < far:
-            x, y, z = o[0] + d[0] * t, o[1] + d[1] * t, o[2] + d[2] * t
-            away = skip[
-                min(int(z * depth), depth - 1), min(int(y * height), height - 1), min(int(x * width), width - 1)
-            ]
-            if away == 0:
+            x = origin[0] + direction[0] * t
+            y = origin[1] + direction[1] * t
+            z = origin[2] + direction[2] * t
+            column = min(int(x * width), width - 1)
+            row = min(int(y * height), height - 1)
+            layer = min(int(z * depth), depth - 1)
+            distance = skip[layer, row, column]
+            if distance == 0:
                 if count == len(points):
                     return ray
-                points[count, 0], points[count, 1], points[count, 2] = x, y, z
+                points[count, 0] = x
+                points[count, 1] = y
+                points[count, 2] = z
                 count += 1
-            t += max(F(1), np.floor(F(away - 1.0) * steps_per_cell))
+            t += max(float32(1), np.floor(float32(distance - 1.0) * steps_per_cell))
     starts[len(origins)] = count
     return len(origins)
 
 
 @inlined
-def _cell(coordinate: Any, side: int) -> Any:
-    position = min(max(coordinate, F(0)), F(1)) * F(side - 1)
+def _between(coordinate: Float, side: int) -> _Between:
+    position = min(max(coordinate, float32(0)), float32(1)) * float32(side - 1)
     low = min(int(position), side - 2)
-    return low, position - F(low)
+    return _Between(low, position - float32(low))
 
 
 @inlined
-def _voxel(index: Any, points: Any, n: int) -> Any:
-    """Point n's (low corner, fraction) along x, y and z."""
+def _voxel(index: Ints, points: Floats, sample: int) -> _Voxel:
+    """Finds the voxel that holds a sample."""
     depth, height, width = index.shape
-    return _cell(points[n, 0], width), _cell(points[n, 1], height), _cell(points[n, 2], depth)
+    x = _between(points[sample, 0], width)
+    y = _between(points[sample, 1], height)
+    z = _between(points[sample, 2], depth)
+    return _Voxel(x, y, z)
 
 
 @inlined
-def _corner(index: Any, voxel: Any, corner: int) -> Any:
-    """The row and the trilinear weight of one of a voxel's eight corners."""
-    (x, u), (y, v), (z, w) = voxel
-    i, j, k = corner & 1, corner >> 1 & 1, corner >> 2
-    weight = (u if i else F(1) - u) * (v if j else F(1) - v) * (w if k else F(1) - w)
-    return np.uint64(index[np.uint64(z + k), np.uint64(y + j), np.uint64(x + i)]), weight
+def _linear_weight(between: _Between, is_far: int) -> Float:
+    return between.fraction if is_far else float32(1) - between.fraction
+
+
+@inlined
+def _corner(index: Ints, voxel: _Voxel, corner: int) -> tuple[uint64, Float]:
+    """Returns the row and the trilinear weight of one of a voxel's eight corners."""
+    far_x = corner & 1
+    far_y = (corner >> 1) & 1
+    far_z = corner >> 2
+    row = index[uint64(voxel.z.low + far_z), uint64(voxel.y.low + far_y), uint64(voxel.x.low + far_x)]
+    weight = _linear_weight(voxel.x, far_x) * _linear_weight(voxel.y, far_y) * _linear_weight(voxel.z, far_z)
+    return uint64(row), weight
 
 
 @kernel
-def read_sparse(index: Any, cells: Any, points: Any, out: Any) -> None:
-    """Trilinear reads of a grid whose corner (z, y, x) is the row `index[z, y, x]` of `cells`."""
-    for n in range(len(points)):
-        voxel = _voxel(index, points, n)
+def read_sparse(index: Ints, cells: Floats, points: Floats, out: Floats) -> None:
+    """Interpolates trilinearly in a grid whose corner (z, y, x) is the row `index[z, y, x]` of `cells`."""
+    for sample in range(len(points)):
+        voxel = _voxel(index, points, sample)
         for channel in range(cells.shape[1]):
-            out[n, channel] = 0
+            out[sample, channel] = 0
         for corner in range(8):
             row, weight = _corner(index, voxel, corner)
             for channel in range(cells.shape[1]):
-                out[n, channel] += weight * cells[row, channel]
+                out[sample, channel] += weight * cells[row, channel]
 
 
 @kernel
-def spread_sparse(index: Any, gradient: Any, points: Any, slopes: Any) -> None:
-    """The transpose of `read_sparse`."""
-    for n in range(len(points)):
-        voxel = _voxel(index, points, n)
+def scatter_sparse_gradient(index: Ints, d_cells: Floats, points: Floats, d_out: Floats) -> None:
+    """Adds the gradient of `read_sparse`'s cells to `d_cells`."""
+    for sample in range(len(points)):
+        voxel = _voxel(index, points, sample)
         for corner in range(8):
             row, weight = _corner(index, voxel, corner)
-            for channel in range(gradient.shape[1]):
-                gradient[row, channel] += weight * slopes[n, channel]
+            for channel in range(d_cells.shape[1]):
+                d_cells[row, channel] += weight * d_out[sample, channel]
 
 
 @inlined
-def _sigmoid(x: Any) -> Any:
-    return F(1) / (F(1) + np.exp(-x))
+def _sigmoid(x: Float) -> Float:
+    return float32(1) / (float32(1) + np.exp(-x))
 
 
 @kernel
-def weigh(starts: Any, density: Any, weights: Any, reached: Any) -> None:
-    """Each sample's share of its pixel, and the light that reaches it. A step's opacity is
-    1 − exp(−softplus(density)), which is the sigmoid of the density."""
+def weigh(starts: Ints, density: Floats, weights: Floats, transmittances: Floats) -> None:
+    """Writes each sample's share of its pixel, and the transmittance in front of it.
+
+    A step's opacity is 1 − exp(−softplus(density)), which is the sigmoid of the density.
+    """
     for ray in range(len(starts) - 1):
-        light = F(1)
-        for n in range(starts[ray], starts[ray + 1]):
-            reached[n] = light
-            weights[n] = light * _sigmoid(density[n]) if light > OPAQUE else F(0)
-            light -= weights[n]
+        transmittance = float32(1)
+        for sample in range(starts[ray], starts[ray + 1]):
+            transmittances[sample] = transmittance
+            weights[sample] = transmittance * _sigmoid(density[sample]) if transmittance > OPAQUE else float32(0)
+            transmittance -= weights[sample]
 
 
 @kernel
 def composite(
-    starts: Any, weights: Any, rows: Any, features: Any, encoded: Any, background: Any, colors: Any, pixels: Any
+    starts: Ints,
+    weights: Floats,
+    rows: Ints,
+    features: Floats,
+    view_terms: Floats,
+    background: Floats,
+    colors: Floats,
+    pixels: Floats,
 ) -> None:
-    """`rows[n]` is sample n's row of `features` and `colors`, or −1 if it is too faint to be worth a colour."""
+    """Writes the samples' colours, and blends them over the background into `pixels`.
+
+    `rows` has each sample's row of `features` and `colors`, or −1 if it is too faint to be worth a colour.
+    """
     for ray in range(len(starts) - 1):
-        for c in range(3):
-            pixels[ray, c] = background[ray, c]
-        for n in range(starts[ray], starts[ray + 1]):
-            row = rows[n]
-            if row >= 0:
-                for c in range(3):
-                    total = F(0)
-                    for k in range(4):
-                        total += features[row, 4 * c + k] * encoded[ray, k]
-                    colors[row, c] = _sigmoid(total)
-                    pixels[ray, c] += weights[n] * (colors[row, c] - background[ray, c])
+        for channel in range(3):
+            pixels[ray, channel] = background[ray, channel]
+        for sample in range(starts[ray], starts[ray + 1]):
+            row = rows[sample]
+            if row < 0:
+                continue
+            for channel in range(3):
+                logit = float32(0)
+                for term in range(_VIEW_TERMS):
+                    logit += features[row, _VIEW_TERMS * channel + term] * view_terms[ray, term]
+                colors[row, channel] = _sigmoid(logit)
+                pixels[ray, channel] += weights[sample] * (colors[row, channel] - background[ray, channel])
 
 
 @kernel
 def composite_back(
-    starts: Any, weights: Any, reached: Any, rows: Any, colors: Any, encoded: Any, background: Any, error: Any,
-    d_density: Any, d_features: Any,
-) -> None:  # fmt: skip
-    """From the gradient `error` of the pixels to those of the samples' densities and features."""
+    starts: Ints,
+    weights: Floats,
+    transmittances: Floats,
+    rows: Ints,
+    colors: Floats,
+    view_terms: Floats,
+    background: Floats,
+    d_pixels: Floats,
+    d_density: Floats,
+    d_features: Floats,
+) -> None:
+    """Writes the gradients of the samples' densities and features, from that of the pixels."""
     for ray in range(len(starts) - 1):
-        behind = F(0)  # Σ weight · error · (colour − background) over the later samples
-        for n in range(starts[ray + 1] - 1, starts[ray] - 1, -1):
-            own, row = F(0), rows[n]
+        behind = float32(0)  # Σ weight · d_weight over the later samples
+        for sample in range(starts[ray + 1] - 1, starts[ray] - 1, -1):
+            weight = weights[sample]
+            row = rows[sample]
+            d_weight = float32(0)
             if row >= 0:
-                for c in range(3):
-                    color = colors[row, c]
-                    own += error[ray, c] * (color - background[ray, c])
-                    for k in range(4):
-                        d_features[row, 4 * c + k] = (
-                            error[ray, c] * weights[n] * color * (F(1) - color) * encoded[ray, k]
-                        )
-            opacity = weights[n] / reached[n] if weights[n] > 0 else F(0)
-            d_density[n] = weights[n] * (F(1) - opacity) * own - opacity * behind
-            behind += weights[n] * own
+                for channel in range(3):
+                    color = colors[row, channel]
+                    d_weight += d_pixels[ray, channel] * (color - background[ray, channel])
+                    d_logit = d_pixels[ray, channel] * weight * color * (float32(1) - color)
+                    for term in range(_VIEW_TERMS):
+                        d_features[row, _VIEW_TERMS * channel + term] = d_logit * view_terms[ray, term]
+            opacity = weight / transmittances[sample] if weight > 0 else float32(0)
+            d_density[sample] = weight * (float32(1) - opacity) * d_weight - opacity * behind
+            behind += weight * d_weight

@@ -1,301 +1,290 @@
-"""Explicit SIMD for numba: a `Vector` type that maps to LLVM's, so that no loop relies on auto-vectorising.
+"""The vector operations that kernels are written in, so that no loop relies on auto-vectorising.
 
 LLVM splits a vector into whatever registers the CPU has, so the same kernels run on AVX-512, AVX2 and NEON.
-Memory is addressed as (flat array, element offset), without bounds checks.
+Vectors also take + − * and /, with each other and with scalars. Memory is a flat array, addressed by an element's
+offset or by a *row*: row r is the LANES elements from r · LANES on.
+
+A kernel leaves out each operation's first parameter, `code`: it calls `load(array, offset)`.
 """
 
-import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from llvmlite import ir
-from numba import njit, types
+from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from .compiling import announce_compilation
+from .codegen import FLOATS, I32, I64, INTS, LANES, Emitter, Operand, Value, Vector, operation, vector_among
+from .jit import FAST_MATH, inlined
+from .jit import kernel as kernel
 
-announce_compilation()
+# For kernels' annotations. numba infers the types by itself.
+Lanes: TypeAlias = Any  # a vector with one number for each lane
+Cells: TypeAlias = Any  # a vector with a cell of 1, 2 or 4 channels for each lane
+Float: TypeAlias = Any  # one float32. Arithmetic with a Python float would make it a float64
+Floats: TypeAlias = np.ndarray
+Ints: TypeAlias = np.ndarray
 
-LANES = 16
-_I32 = ir.IntType(32)
-_FAST = ("contract", "reassoc", "nsz", "arcp")
-
-# Kernels allocate nothing, so they need no reference counting, which would cost an atomic per call.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": set(_FAST), "_nrt": False, "no_cfunc_wrapper": True}
-# Python calls only kernels, and compiling a wrapper for anything else would double the wait of a first run.
-_INLINED: dict[str, Any] = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
-inlined: Any = njit(**_INLINED)
-
-
-def kernel(function: Callable[..., Any]) -> Any:
-    try:
-        return njit(nogil=True, cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # no folder can be written, so every run compiles
-        return njit(nogil=True, **_OPTIONS)(function)
+# A half float has 13 bits less of mantissa than a float32, and an exponent whose bias is 112 less.
+_HALF_SHIFT = 13
+_HALF_SCALE = 2.0**112
+_HALF_SIGN = 0x8000
+_WIDENED_HALF_BITS = 0x8FFFE000
 
 
-class Vector(types.Type):
-    def __init__(self, dtype: Any, count: int) -> None:
-        self.dtype, self.count = dtype, count
-        super().__init__(f"Vector({dtype}, {count})")
+# Making vectors
 
 
-@register_model(Vector)
-class _VectorModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, vector: Vector) -> None:
-        element = manager.lookup(vector.dtype).get_value_type()
-        super().__init__(manager, vector, ir.VectorType(element, vector.count))
+@operation(lambda value: FLOATS)
+def splat(code: Emitter, value: Operand) -> Value:
+    """Puts one value in every lane."""
+    return code.broadcast(value)
 
 
-FLOATS, INTS = Vector(types.float32, LANES), Vector(types.int32, LANES)
+@operation(lambda first: FLOATS)
+def ramp(code: Emitter, first: Operand) -> Value:
+    """Counts up across the lanes: first, first + 1, ..."""
+    return code.builder.fadd(code.broadcast(first), code.constant([float(lane) for lane in range(LANES)]))
 
 
-def _operation(result: Callable[..., Any]) -> Callable[[Callable[..., Any]], Any]:
-    """Makes an intrinsic from `emit(context, builder, signature, *values)`; `result` gives its type."""
-
-    def decorate(emit: Callable[..., Any]) -> Any:
-        def typed(*arguments: Any) -> Any:
-            return result(*arguments)(*arguments), lambda c, b, s, values: emit(c, b, s, *values)
-
-        by_arity: list[Any] = [
-            lambda _, a: typed(a),
-            lambda _, a, b: typed(a, b),
-            lambda _, a, b, c: typed(a, b, c),
-            lambda _, a, b, c, d: typed(a, b, c, d),
-        ]
-        definition = by_arity[emit.__code__.co_argcount - 4]
-        definition.__name__ = emit.__name__
-        return intrinsic(prefer_literal=True)(definition)
-
-    return decorate
+@operation(lambda width: Vector(types.float32, LANES * width.literal_value))
+def zero_cells(code: Emitter, width: Operand) -> Value:
+    """Makes a cell of `width` zeros for each lane. Passed as `like`, it tells other operations that width."""
+    return code.constant(None)
 
 
-def _shuffle(builder: Any, vector: Any, order: list[int], other: Any = None) -> Any:
-    mask = ir.Constant(ir.VectorType(_I32, len(order)), order)
-    return builder.shuffle_vector(vector, vector if other is None else other, mask)
+@operation(lambda cells: types.int64)
+def cell_width(code: Emitter, cells: Operand) -> Value:
+    """Returns the channels in each lane's cell. It is a constant, so a branch on it costs nothing."""
+    return I64(cells.type.count // LANES)
 
 
-def _broadcast(context: Any, builder: Any, value: Any, kind: Any, vector: Vector) -> Any:
-    if isinstance(kind, Vector):
-        return value
-    empty = ir.Constant(context.get_value_type(vector), None)
-    scalar = context.cast(builder, value, kind, vector.dtype)
-    return _shuffle(builder, builder.insert_element(empty, scalar, _I32(0)), [0] * vector.count)
+# Loads and stores
 
 
-def _address(context: Any, builder: Any, kind: Any, array: Any, offset: Any, count: int) -> Any:
-    data = context.make_array(kind)(context, builder, array).data
-    element = context.get_value_type(kind.dtype)
-    return builder.bitcast(builder.gep(data, [offset]), ir.VectorType(element, count).as_pointer())
+@operation(lambda array, offset: Vector(array.dtype, LANES))
+def load(code: Emitter, array: Operand, offset: Operand) -> Value:
+    return code.builder.load(code.address(array, code.offset(offset), LANES), align=4)
 
 
-def _lane_addresses(context: Any, builder: Any, signature: Any, values: Any, width: int) -> Any:
-    array, indices, offset = values
-    first = _address(context, builder, signature.args[1], indices, offset, 1)
-    first = builder.bitcast(first, _I32.as_pointer())
-    lanes = [builder.zext(builder.load(builder.gep(first, [_I32(n)])), ir.IntType(64)) for n in range(LANES)]
-    return [_address(context, builder, signature.args[0], array, index, width) for index in lanes]
+@operation(lambda array, row: Vector(array.dtype, LANES))
+def load_row(code: Emitter, array: Operand, row: Operand) -> Value:
+    return code.builder.load(code.address(array, code.offset(row, LANES), LANES), align=4)
 
 
-@_operation(lambda value: FLOATS)
-def splat(context: Any, builder: Any, signature: Any, value: Any) -> Any:
-    return _broadcast(context, builder, value, signature.args[0], FLOATS)
+@operation(lambda array, offset, like: like)
+def load_like(code: Emitter, array: Operand, offset: Operand, like: Operand) -> Value:
+    """Loads a vector as long as `like`."""
+    return code.builder.load(code.address(array, code.offset(offset), like.type.count), align=4)
 
 
-@_operation(lambda first: FLOATS)
-def ramp(context: Any, builder: Any, signature: Any, first: Any) -> Any:
-    """first, first + 1, ..."""
-    steps = ir.Constant(context.get_value_type(FLOATS), [float(lane) for lane in range(LANES)])
-    return builder.fadd(_broadcast(context, builder, first, signature.args[0], FLOATS), steps)
+@operation(lambda array, offset, vector: types.none)
+def store(code: Emitter, array: Operand, offset: Operand, vector: Operand) -> None:
+    code.builder.store(vector.value, code.address(array, code.offset(offset), vector.type.count), align=4)
 
 
-@_operation(lambda width: Vector(types.float32, LANES * width.literal_value))
-def zero_cells(context: Any, builder: Any, signature: Any, width: Any) -> Any:
-    """Zeros for one cell of `width` channels per lane. Its type tells the functions below that width."""
-    return ir.Constant(context.get_value_type(signature.return_type), None)
+@operation(lambda array, row, vector: types.none)
+def store_row(code: Emitter, array: Operand, row: Operand, vector: Operand) -> None:
+    """Stores a vector in a row. A vector of wider cells fills the rows that follow too."""
+    code.builder.store(vector.value, code.address(array, code.offset(row, LANES), vector.type.count), align=4)
 
 
-@_operation(lambda array, offset: Vector(array.dtype, LANES))
-def load(context: Any, builder: Any, signature: Any, array: Any, offset: Any) -> Any:
-    return builder.load(_address(context, builder, signature.args[0], array, offset, LANES), align=4)
+@operation(lambda array, offset, vector: types.none)
+def add_to(code: Emitter, array: Operand, offset: Operand, vector: Operand) -> None:
+    """Adds a vector to the floats from `offset` on."""
+    code.add_at(code.address(array, code.offset(offset), vector.type.count), vector.value)
 
 
-def _like(value: Any, element: Any) -> Any:
-    return ir.VectorType(element, value.type.count) if isinstance(value.type, ir.VectorType) else element
+@operation(lambda array, row, vector: types.none)
+def add_to_row(code: Emitter, array: Operand, row: Operand, vector: Operand) -> None:
+    """Adds a vector to the floats from the start of `row` on."""
+    code.add_at(code.address(array, code.offset(row, LANES), vector.type.count), vector.value)
 
 
-def _widened(builder: Any, value: Any, dtype: Any) -> Any:
-    """By shifting bits, since not every CPU has an instruction for half floats."""
-    if dtype == types.float32:
-        return value
-    ints, floats = _like(value, _I32), _like(value, ir.FloatType())
-    bits = builder.and_(builder.shl(builder.sext(value, ints), ints(13)), ints(-0x70002000))
-    return builder.fmul(builder.bitcast(bits, floats), floats(2.0**112))
-
-
-@_operation(lambda stored: types.float32)
-def widen(context: Any, builder: Any, signature: Any, stored: Any) -> Any:
-    """An element of an array from `as_stored`."""
-    return _widened(builder, stored, signature.args[0])
-
-
-@_operation(lambda value, array: array.dtype)
-def narrow(context: Any, builder: Any, signature: Any, value: Any, array: Any) -> Any:
-    """What to put in an array from `as_stored`."""
-    value = context.cast(builder, value, signature.args[0], types.float32)
-    if signature.return_type == types.float32:
-        return value
-    bits = builder.add(builder.bitcast(builder.fmul(value, value.type(2.0**-112)), _I32), _I32(0x1000))
-    sign = builder.and_(builder.lshr(bits, _I32(16)), _I32(0x8000))
-    return builder.trunc(builder.or_(sign, builder.lshr(bits, _I32(13))), ir.IntType(16))
-
-
-def as_stored(array: np.ndarray) -> np.ndarray:
-    """Floats as a kernel takes them: numba has no half floats, so those go as their bits."""
-    return array.view(np.uint16) if array.dtype == np.float16 else array
-
-
-@_operation(lambda array, offset: FLOATS)
-def load_widened(context: Any, builder: Any, signature: Any, array: Any, offset: Any) -> Any:
-    stored = builder.load(_address(context, builder, signature.args[0], array, offset, LANES), align=2)
-    return _widened(builder, stored, signature.args[0].dtype)
-
-
-@_operation(lambda array, offset, like: like)
-def load_like(context: Any, builder: Any, signature: Any, array: Any, offset: Any, like: Any) -> Any:
-    return builder.load(_address(context, builder, signature.args[0], array, offset, like.type.count), align=4)
-
-
-@_operation(lambda array, offset, vector: types.none)
-def store(context: Any, builder: Any, signature: Any, array: Any, offset: Any, vector: Any) -> Any:
-    builder.store(vector, _address(context, builder, signature.args[0], array, offset, vector.type.count), align=4)
-    return context.get_dummy_value()
-
-
-@_operation(lambda array, indices, offset, like: like)
-def gather(context: Any, builder: Any, signature: Any, array: Any, indices: Any, offset: Any, like: Any) -> Any:
-    """The cell of `array` at each of the LANES indices from `indices[offset]` on, one after another."""
-    width = like.type.count // LANES
-    addresses = _lane_addresses(context, builder, signature, (array, indices, offset), width)
-    parts = [builder.load(address, align=4) for address in addresses]
+@operation(lambda array, indices, offset, like: like)
+def gather(code: Emitter, array: Operand, indices: Operand, offset: Operand, like: Operand) -> Value:
+    """Loads the cell of `array` at each of the LANES int32 indices from `indices[offset]` on."""
+    addresses = code.lane_addresses(array, indices, code.offset(offset), like.type.count // LANES)
+    parts = [code.builder.load(address, align=4) for address in addresses]
     while len(parts) > 1:
-        order = list(range(2 * parts[0].type.count))
-        parts = [_shuffle(builder, a, order, b) for a, b in zip(parts[::2], parts[1::2], strict=True)]
+        both = range(2 * parts[0].type.count)
+        parts = [code.shuffle(a, both, b) for a, b in zip(parts[::2], parts[1::2], strict=True)]
     return parts[0]
 
 
-@_operation(lambda array, indices, offset, cells: types.none)
-def scatter_add(context: Any, builder: Any, signature: Any, array: Any, indices: Any, offset: Any, cells: Any) -> Any:
-    """The transpose of `gather`. Lanes go in turn, so indices may repeat."""
+@operation(lambda array, indices, offset, cells: types.none)
+def scatter_add(code: Emitter, array: Operand, indices: Operand, offset: Operand, cells: Operand) -> None:
+    """Adds each lane's cell to the one that `gather` would load. Lanes go in turn, so indices may repeat."""
     width = cells.type.count // LANES
-    for lane, address in enumerate(_lane_addresses(context, builder, signature, (array, indices, offset), width)):
-        cell = _shuffle(builder, cells, list(range(lane * width, (lane + 1) * width)))
-        builder.store(builder.fadd(builder.load(address, align=4), cell, flags=_FAST), address, align=4)
-    return context.get_dummy_value()
+    for lane, address in enumerate(code.lane_addresses(array, indices, code.offset(offset), width)):
+        code.add_at(address, code.shuffle(cells.value, range(lane * width, (lane + 1) * width)))
 
 
-@_operation(lambda vector, like: like)
-def per_channel(context: Any, builder: Any, signature: Any, vector: Any, like: Any) -> Any:
+# Half floats. They are converted by shifting bits, since not every CPU has an instruction for them.
+
+
+def as_stored(array: np.ndarray) -> np.ndarray:
+    """Returns floats as a kernel takes them: numba has no half floats, so those go as their bits."""
+    return array.view(np.uint16) if array.dtype == np.float16 else array
+
+
+def _widened(builder: ir.IRBuilder, stored: Operand) -> Value:
+    if stored.type == types.float32:
+        return stored.value
+    ints = I32
+    floats = ir.FloatType()
+    if isinstance(stored.value.type, ir.VectorType):
+        ints = ir.VectorType(ints, LANES)
+        floats = ir.VectorType(floats, LANES)
+    shifted = builder.shl(builder.sext(stored.value, ints), ints(_HALF_SHIFT))
+    masked = builder.and_(shifted, ints(_WIDENED_HALF_BITS))
+    return builder.fmul(builder.bitcast(masked, floats), floats(_HALF_SCALE))
+
+
+@operation(lambda stored: types.float32)
+def widen(code: Emitter, stored: Operand) -> Value:
+    """Converts an element of an array from `as_stored` to a float32."""
+    return _widened(code.builder, stored)
+
+
+@operation(lambda array, offset: FLOATS)
+def load_widened(code: Emitter, array: Operand, offset: Operand) -> Value:
+    """Loads float32s from an array from `as_stored`."""
+    stored = code.builder.load(code.address(array, code.offset(offset), LANES), align=2)
+    return _widened(code.builder, Operand(stored, array.type.dtype))
+
+
+@operation(lambda value, array: array.dtype)
+def narrow(code: Emitter, value: Operand, array: Operand) -> Value:
+    """Converts a float to an element of an array from `as_stored`."""
+    builder = code.builder
+    single = code.cast(value, types.float32)
+    if array.type.dtype == types.float32:
+        return single
+    scaled = builder.bitcast(builder.fmul(single, single.type(1 / _HALF_SCALE)), I32)
+    rounded = builder.add(scaled, I32(1 << (_HALF_SHIFT - 1)))
+    sign = builder.and_(builder.lshr(rounded, I32(16)), I32(_HALF_SIGN))
+    magnitude = builder.lshr(rounded, I32(_HALF_SHIFT))
+    return builder.trunc(builder.or_(sign, magnitude), ir.IntType(16))
+
+
+# Rearranging
+
+
+@operation(lambda vector, like: like)
+def per_channel(code: Emitter, vector: Operand, like: Operand) -> Value:
     """Repeats each lane's value for every channel of its cell."""
-    return _shuffle(builder, vector, [i * LANES // like.type.count for i in range(like.type.count)])
+    width = like.type.count // LANES
+    return code.shuffle(vector.value, (lane for lane in range(LANES) for _ in range(width)))
 
 
-@_operation(lambda cells: cells)
-def to_rows(context: Any, builder: Any, signature: Any, cells: Any) -> Any:
-    """[lane, channel] → [channel, lane]"""
+@operation(lambda cells: cells)
+def to_rows(code: Emitter, cells: Operand) -> Value:
+    """Transposes [lane, channel] to [channel, lane]."""
     width = cells.type.count // LANES
-    return _shuffle(builder, cells, [lane * width + c for c in range(width) for lane in range(LANES)])
+    return code.shuffle(cells.value, (lane * width + channel for channel in range(width) for lane in range(LANES)))
 
 
-@_operation(lambda rows: rows)
-def to_cells(context: Any, builder: Any, signature: Any, rows: Any) -> Any:
-    """[channel, lane] → [lane, channel]"""
+@operation(lambda rows: rows)
+def to_cells(code: Emitter, rows: Operand) -> Value:
+    """Transposes [channel, lane] to [lane, channel]."""
     width = rows.type.count // LANES
-    return _shuffle(builder, rows, [c * LANES + lane for lane in range(LANES) for c in range(width)])
+    return code.shuffle(rows.value, (channel * LANES + lane for lane in range(LANES) for channel in range(width)))
 
 
-@_operation(lambda cells: FLOATS)
-def channel_sum(context: Any, builder: Any, signature: Any, cells: Any) -> Any:
-    while (count := cells.type.count) > LANES:
-        even, odd = (_shuffle(builder, cells, list(range(first, count, 2))) for first in (0, 1))
-        cells = builder.fadd(even, odd, flags=_FAST)
-    return cells
+# Arithmetic
 
 
-def _select(builder: Any, comparison: str, a: Any, b: Any) -> Any:
-    return builder.select(builder.fcmp_ordered(comparison, a, b), a, b)
+@operation(lambda cells: FLOATS)
+def channel_sum(code: Emitter, cells: Operand) -> Value:
+    """Adds up the channels of each lane's cell."""
+    sums = cells.value
+    while sums.type.count > LANES:
+        even = code.shuffle(sums, range(0, sums.type.count, 2))
+        odd = code.shuffle(sums, range(1, sums.type.count, 2))
+        sums = code.builder.fadd(even, odd, flags=FAST_MATH)
+    return sums
 
 
-def _reduction(combine: Callable[[Any, Any, Any], Any]) -> Any:
-    def reduce(context: Any, builder: Any, signature: Any, vector: Any) -> Any:
-        while half := vector.type.count // 2:
-            vector = combine(builder, *(_shuffle(builder, vector, list(range(n, n + half))) for n in (0, half)))
-        return builder.extract_element(vector, _I32(0))
+def _smaller(builder: ir.IRBuilder, a: Value, b: Value) -> Value:
+    return builder.select(builder.fcmp_ordered("<", a, b), a, b)
 
-    return _operation(lambda vector: types.float32)(reduce)
+
+def _larger(builder: ir.IRBuilder, a: Value, b: Value) -> Value:
+    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+
+
+def _is_greater(builder: ir.IRBuilder, a: Value, b: Value) -> Value:
+    return builder.uitofp(builder.fcmp_ordered(">", a, b), a.type)
+
+
+def _reduction(combine: Callable[[ir.IRBuilder, Value, Value], Value]) -> Any:
+    """Makes an operation that combines all lanes into one float, half against half."""
+
+    def reduce(code: Emitter, lanes: Operand) -> Value:
+        vector = lanes.value
+        while vector.type.count > 1:
+            half = vector.type.count // 2
+            lower = code.shuffle(vector, range(half))
+            upper = code.shuffle(vector, range(half, 2 * half))
+            vector = combine(code.builder, lower, upper)
+        return code.builder.extract_element(vector, I32(0))
+
+    return operation(lambda lanes: types.float32)(reduce)
+
+
+def _unary(llvm_name: str) -> Any:
+    """Makes an operation that applies one of LLVM's functions to each lane."""
+
+    def call(code: Emitter, vector: Operand) -> Value:
+        signature = ir.FunctionType(vector.value.type, [vector.value.type])
+        name = f"llvm.{llvm_name}.v{vector.type.count}f32"
+        function = cgutils.get_or_insert_function(code.builder.module, signature, name)
+        return code.builder.call(function, [vector.value])
+
+    return operation(lambda vector: vector)(call)
+
+
+def _binary(combine: Callable[[ir.IRBuilder, Value, Value], Value]) -> Any:
+    """Makes an operation on two vectors, or on a vector and a scalar."""
+
+    def apply(code: Emitter, a: Operand, b: Operand) -> Value:
+        return combine(code.builder, code.broadcast(a), code.broadcast(b))
+
+    return operation(vector_among)(apply)
 
 
 total = _reduction(lambda builder, a, b: builder.fadd(a, b))
-lowest = _reduction(lambda builder, a, b: _select(builder, "<", a, b))
-highest = _reduction(lambda builder, a, b: _select(builder, ">", a, b))
+lowest = _reduction(_smaller)
+highest = _reduction(_larger)
 
+floor = _unary("floor")
+rint = _unary("rint")
+absolute = _unary("fabs")
+sqrt = _unary("sqrt")
 
-def _unary(name: str) -> Any:
-    def call(context: Any, builder: Any, signature: Any, vector: Any) -> Any:
-        kind = ir.FunctionType(vector.type, [vector.type])
-        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{vector.type.count}f32")
-        return builder.call(function, [vector])
-
-    return _operation(lambda vector: vector)(call)
-
-
-floor, rint, absolute, sqrt = (_unary(name) for name in ("floor", "rint", "fabs", "sqrt"))
-
-
-@_operation(lambda vector: INTS)
-def to_int(context: Any, builder: Any, signature: Any, vector: Any) -> Any:
-    return builder.fptosi(vector, context.get_value_type(INTS))
-
-
-def _binary(emit: Callable[[Any, Any, Any], Any]) -> Any:
-    """An operation on two vectors, or on a vector and a scalar."""
-
-    def apply(context: Any, builder: Any, signature: Any, a: Any, b: Any) -> Any:
-        pairs = zip((a, b), signature.args, strict=True)
-        return emit(builder, *(_broadcast(context, builder, *pair, signature.return_type) for pair in pairs))
-
-    return _operation(lambda a, b: a if isinstance(a, Vector) else b)(apply)
-
-
-# Where `a` is NaN these return `b`, so a clamp always yields a valid index.
-minimum = _binary(lambda builder, a, b: _select(builder, "<", a, b))
-maximum = _binary(lambda builder, a, b: _select(builder, ">", a, b))
-greater = _binary(lambda builder, a, b: builder.uitofp(builder.fcmp_ordered(">", a, b), a.type))  # 1 or 0
-
-
-def _overload_arithmetic(name: str, on_floats: str, on_ints: str) -> None:
-    def result(context: Any) -> Any:
-        return lambda a, b: a if isinstance(a, Vector) else b if isinstance(b, Vector) else None
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        vector = signature.return_type
-        a, b = (_broadcast(context, builder, *pair, vector) for pair in zip(values, signature.args, strict=True))
-        return getattr(builder, on_ints)(a, b) if vector == INTS else getattr(builder, on_floats)(a, b, flags=_FAST)
-
-    for function in (getattr(operator, name), getattr(operator, "i" + name)):
-        type_callable(function)(result)
-        for operands in ((Vector, Vector), (Vector, types.Number), (types.Number, Vector)):
-            lower_builtin(function, *operands)(emit)
-
-
-_overload_arithmetic("add", "fadd", "add")
-_overload_arithmetic("sub", "fsub", "sub")
-_overload_arithmetic("mul", "fmul", "mul")
-_overload_arithmetic("truediv", "fdiv", "sdiv")
+minimum = _binary(_smaller)  # b where a is NaN
+maximum = _binary(_larger)  # b where a is NaN
+greater = _binary(_is_greater)  # 1 where a > b, and else 0
 
 
 @inlined
-def clamp(x: Any, low: Any, high: Any) -> Any:
+def clamp(x: Lanes, low: Lanes | Float, high: Lanes | Float) -> Lanes:
+    """Limits each lane to a range. A NaN becomes `low`, so the result is always safe to index with."""
     return minimum(maximum(x, low), high)
+
+
+@operation(lambda vector: INTS)
+def to_int(code: Emitter, vector: Operand) -> Value:
+    """Rounds each lane towards zero, to an int32."""
+    return code.builder.fptosi(vector.value, code.context.get_value_type(INTS))
+
+
+@operation(lambda word, lowest_bit, count: types.int64)
+def bit_field(code: Emitter, word: Operand, lowest_bit: Operand, count: Operand) -> Value:
+    """Extracts `count` bits of a 64-bit integer, from `lowest_bit` up."""
+    builder = code.builder
+    shifted = builder.lshr(code.cast(word, types.int64), code.cast(lowest_bit, types.int64))
+    mask = builder.sub(builder.shl(I64(1), code.cast(count, types.int64)), I64(1))
+    return builder.and_(shifted, mask)

@@ -126,7 +126,7 @@ class FilteredSamples:
     def stream(self, phase: int) -> Stream:
         def span(start: int, stop: int) -> Batch:
             batch = self.packets(np.arange(start, stop), phase)
-            batch.pulls = self.pulls[start:stop]
+            batch.gradient_norms = self.pulls[start:stop]
             return batch
 
         return Stream(span, self._band_starts, 1, self.group_weights)

@@ -103,7 +103,7 @@ def _train(grid: Grid, pixels: Pixels, steps: int, seed: list[int], last: bool, 
     def spread(results: list[tuple[tuple[tuple[np.ndarray, np.ndarray], ...], float]], which: int) -> None:
         gradients[which].fill(0)
         for parts, _ in results:
-            rays.spread_sparse(grid.index, gradients[which], *parts[which])
+            rays.scatter_sparse_gradient(grid.index, gradients[which], *parts[which])
 
     for step in run.steps(steps, adams[0].state("density") | adams[1].state("features")):
         results = parallel_map(partial(job, scene, step), range(_JOBS))
