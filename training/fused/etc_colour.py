@@ -216,7 +216,7 @@ def _fit_half(greens: Lanes, inside: Lanes, towards_midrange: Float) -> _Half:
     signs = greater(offsets, 0.0) * 2.0 - 1.0
     farthest = highest(distances * inside)
 
-    best = _Half(int64(0), mean)
+    best = _Half(0, mean)
     best_error = float32(1e30)
     for table in range(len(_STEPS)):
         small = _STEPS[table, _SMALL]

@@ -288,10 +288,9 @@ def run(
     out: Floats,
 ) -> None:
     """Runs the network on every packet. In "forward" mode `out` receives the results, and else the shared gradient."""
-    one = int64(1)
-    pointer = Matrix(int64(0), wiring.pointer_rows, wiring.latents, row_stride=wiring.latents, column_stride=one)
+    pointer = Matrix(0, wiring.pointer_rows, wiring.latents, row_stride=wiring.latents, column_stride=1)
     output_start = pointer.rows * pointer.columns
-    output = Matrix(output_start, wiring.channels, wiring.features, row_stride=wiring.features, column_stride=one)
+    output = Matrix(output_start, wiring.channels, wiring.features, row_stride=wiring.features, column_stride=1)
 
     for packet in range(len(samples.group)):
         store_row(scratch.features, 0, splat(1.0))
