@@ -1,7 +1,6 @@
-"""The encoder's time and memory: `python -m benchmarks.encoder [steps] [presets] [fast] [growth] [workers] [start]
-[scoring]`.
+"""The encoder's time, memory and steadiness: `python -m benchmarks.encoder [PART ...]`.
 
-Run it on an idle machine.
+The parts are this file's public functions. Run it on an idle machine, with the kernels already compiled.
 """
 
 import json
@@ -12,106 +11,138 @@ import subprocess
 import sys
 import time
 from functools import partial
-from random import Random
+from typing import NamedTuple
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 import din
+from din.evaluation.codecs import FAMILIES
 from din.imaging.images import read_image, write_image
 from din.imaging.metrics import mse_to_psnr
 from din.imaging.resample import box_resize
+from din.materials.mips import box_mips
 from din.materials.options import CompressOptions
-from din.training.material.candidates import Space
-from din.training.material.default import make_goal
-from din.training.material.fit import Fit
-from din.training.material.linear_fit import LinearFit
+from din.training.material.encoding import encode
+from din.training.material.estimating import Estimator, estimate
+from din.training.material.objective import Objective
 
-from .common import MATERIALS, OUT, SKIP, compressed, data, material, material_folder, row
+from .common import MATERIALS, OUT, SKIP, compressed, data, header, material, material_folder, row
 
 
-def command(*arguments: object) -> tuple[float, float, str]:
-    """The seconds, peak gigabytes and output of a `din` command."""
+class Command(NamedTuple):
+    seconds: float
+    gigabytes: float  # at its peak
+    output: str
+
+
+def _command(*arguments: object, threads: int | None = None) -> Command:
+    """Runs `din`."""
+    environment = os.environ | ({"DIN_THREADS": str(threads)} if threads else {})
+    call = [sys.executable, "-m", "din", *map(str, arguments)]
     start = time.perf_counter()
-    with subprocess.Popen(
-        [sys.executable, "-m", "din", *map(str, arguments)],
-        stdout=subprocess.PIPE,
-        stderr=subprocess.DEVNULL,
-        text=True,
-    ) as process:
-        assert process.stdout is not None
-        output, (_, status, usage) = process.stdout.read(), os.wait4(process.pid, 0)
-        assert status == 0, arguments
-    return time.perf_counter() - start, usage.ru_maxrss / 2**20, output
+    with subprocess.Popen(call, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True, env=environment) as child:
+        assert child.stdout is not None
+        output = child.stdout.read()
+        _, status, usage = os.wait4(child.pid, 0)
+    assert status == 0, arguments
+    return Command(time.perf_counter() - start, usage.ru_maxrss / 2**20, output)
 
 
-def steps() -> None:
-    """A step of the whole sampler, cascade included, on each back end. The linear fit before it has only one."""
-    source, count = material("Rock020"), 4
-    layout = next(Space(source.spec, source.spec.source_bytes // 12, 5).layouts(Random(0)))
-    row("Back end", "seconds a step", f"filtered PSNR after {count}")
-    for backend in ("fused", "torch"):
-        options = CompressOptions(backend=backend)
-        goal = make_goal(source, options)
-        linear = LinearFit(layout.primaries, goal.linear_target())
-        linear.solve(last=True)
-        fit = Fit(linear, layout, goal, options)
-        fit.step(0, count + 1, 100)
-        start = time.perf_counter()
-        errors = [fit.step(1 + step, count + 1, 100) for step in range(count)]
-        row(backend, f"{(time.perf_counter() - start) / count:.3f}", mse_to_psnr(errors[-1]))
+def _compress(name: str, preset: str, threads: int | None = None) -> Command:
+    output = OUT / (f"{name}-12.din" if preset == "default" else "timed.din")
+    flags = ("--skip", *SKIP, "--preset", preset, "--json")
+    return _command("compress", material_folder(name), "-o", output, *flags, threads=threads)
+
+
+def _astcenc_seconds(name: str) -> float:
+    """Times a round trip of every map and mip through Arm's encoder, at its medium setting and 6×6, on one core."""
+    source = material(name)
+    maps = [source.spec.split(mip) for mip in box_mips(source.spec, source.texels)]
+    (codec,) = (codec for codec in FAMILIES["astc"] if codec.block == (6, 6))
+    varying = dict.fromkeys(role for role, _ in source.spec.channels)
+    start = time.perf_counter()
+    for level in maps:
+        for role in varying:
+            codec(level[role])
+    return time.perf_counter() - start
 
 
 def presets() -> None:
-    row("Rock020 at 12x", "seconds", "GB", "filtered PSNR")
-    for label, flags in {
-        "default": (),
-        "fast": ("--preset", "fast"),
-        "mobile, fast": ("--layout", "mobile", "--preset", "fast"),
-    }.items():
-        seconds, memory, output = command(
-            "compress", material_folder("Rock020"), "-o", OUT / "timed.din", "--skip", "height", "--json", *flags
-        )
-        row(label, round(seconds), memory, json.loads(output)["filtered_psnr"])
-
-
-def fast() -> None:
-    row("Material", "seconds with fast", "dB that it loses")
+    header("At 12×", "astcenc, s", "default, s", "default, dB", "fast, s", "fast, dB")
+    rows = []
     for name in MATERIALS:
-        quick = compressed(name, 12, preset="fast")
-        row(name, f"{quick['seconds']:.1f}", compressed(name, 12)["filtered_psnr"] - quick["filtered_psnr"])
+        cells = [_astcenc_seconds(name)]
+        for preset in ("default", "fast"):
+            run = _compress(name, preset)
+            cells += [run.seconds, json.loads(run.output)["filtered_psnr"]]
+        row(name, *cells)
+        rows.append(cells)
+    row("Mean", *map(statistics.mean, zip(*rows, strict=True)))
+
+
+def stages() -> None:
+    """Times each stage of Rock020 on one core and on two. By Amdahl's law, those give the serial share."""
+    source = material("Rock020")
+    options = CompressOptions()
+    seconds = []
+    for threads in ("1", "2"):
+        os.environ["DIN_THREADS"] = threads
+        with threadpool_limits(1, "blas"):
+            start = time.perf_counter()
+            objective = Objective.of(source, options)
+            layout = Estimator(objective, options).best(source.spec.source_bytes // 12).layout
+            seconds.append({"estimate": time.perf_counter() - start} | encode(objective, layout, options).seconds)
+        seconds[-1]["the whole command"] = _compress("Rock020", "default").seconds
+    del os.environ["DIN_THREADS"]
+    header("Stage", "One core, s", "Two cores, s", "Serial share")
+    for stage, alone in seconds[0].items():
+        row(stage, alone, seconds[1][stage], f"{2 * seconds[1][stage] / alone - 1:.0%}")
+
+
+def estimates() -> None:
+    """Prints the quick estimate less what the default preset then reaches."""
+    ratios = (6, 12, 24)
+    header("Estimate − result, dB", *(f"{ratio}×" for ratio in ratios), "Seconds for all three")
+    for name in MATERIALS:
+        source = material(name)
+        options = CompressOptions()
+        with threadpool_limits(1, "blas"):
+            start = time.perf_counter()
+            points = estimate(Objective.of(source, options), [source.spec.source_bytes // r for r in ratios], options)
+            seconds = time.perf_counter() - start
+        reached = (compressed(name, ratio)["filtered_psnr"] for ratio in ratios)
+        row(name, *(mse_to_psnr(point.error) - psnr for point, psnr in zip(points, reached, strict=True)), seconds)
+
+
+def seeds() -> None:
+    header("Filtered PSNR at 12×, dB", "Lowest of three seeds", "Highest")
+    for name in MATERIALS:
+        results = [compressed(name, 12), compressed(name, 12, seed=1), compressed(name, 12, seed=2)]
+        scores = [result["filtered_psnr"] for result in results]
+        row(name, min(scores), max(scores))
 
 
 def growth() -> None:
-    """The sets come from the 2K one: halved, or tiled."""
-    row("Size", "seconds", "GB", "filtered PSNR")
-    for label, resize in (
-        ("1K", partial(box_resize, size=(1024, 1024))),
-        *((f"{2 * n}K", partial(np.tile, reps=(n, n, 1))) for n in (2, 4)),
-    ):
+    """Times the fast preset on sets that come from the 2K one: halved, or tiled."""
+    header("Size", "Seconds", "Peak GB", "Filtered PSNR, dB")
+    sizes = {"1K": partial(box_resize, size=(1024, 1024)), "4K": partial(np.tile, reps=(2, 2, 1))}
+    for label, resize in sizes.items():
+        folder = OUT / f"tiles-{label}"
         for file in sorted((data() / "materials/Tiles032_2K-JPG").iterdir()):
-            if not (path := OUT / f"tiles-{label}" / f"{file.stem}.png").exists():
+            if not (path := folder / f"{file.stem}.png").exists():
                 write_image(path, resize(read_image(file).color))
-        seconds, memory, output = command(
-            "compress", path.parent, "-o", OUT / "timed.din", "--preset", "fast", "--json"
-        )
-        row(label, round(seconds), memory, json.loads(output)["filtered_psnr"])
-
-
-def scoring() -> None:
-    file, folder = compressed("Rock020", 12)["file"], material_folder("Rock020")
-    row(
-        "din eval --against astc --report",
-        round(command("eval", file, folder, "--against", "astc", "--report", OUT)[0]),
-    )
+        run = _command("compress", folder, "-o", OUT / "timed.din", "--preset", "fast", "--json")
+        row(label, run.seconds, run.gigabytes, json.loads(run.output)["filtered_psnr"])
 
 
 def workers() -> None:
-    """Four materials on a Dask cluster of one worker and of two, a core each."""
+    """Times four materials on a Dask cluster of one worker and of two, a core each."""
     from distributed import LocalCluster
 
     inputs = [material_folder(name) for name in ("Rock020", "Brick_Wall_017", "Grass001", "MetalPlates008")]
     os.environ["DIN_THREADS"] = "1"
-    row("Workers", "seconds")
+    header("Workers", "Seconds")
     for count in (1, 2):
         shutil.rmtree(OUT / "library", ignore_errors=True)
         with LocalCluster(n_workers=count, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
@@ -125,8 +156,8 @@ def workers() -> None:
 
 
 def start() -> None:
-    """The first frame needs a display: it is the time until the viewer first shows its back buffer."""
-    row("din --help", statistics.median(command("--help")[0] for _ in range(5)))
+    """Times `din --help`, and the viewer until it first shows its back buffer, which needs a display."""
+    row("din --help", statistics.median(_command("--help").seconds for _ in range(5)))
     code = "import os, din.cli, din.renderer.viewer as v; show = v.Viewer._present\n"
     code += "v.Viewer._present = lambda *a: (show(*a), os._exit(0)); din.cli.main(['demo'])"
     times = []
@@ -138,6 +169,7 @@ def start() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (steps, presets, fast, growth, workers, start, scoring)}
-    for name in sys.argv[1:] or parts:
-        parts[name]()
+    OUT.mkdir(exist_ok=True)
+    parts = {part.__name__: part for part in (presets, stages, estimates, seeds, growth, workers, start)}
+    for part_name in sys.argv[1:] or parts:
+        parts[part_name]()

@@ -57,7 +57,9 @@ def groups_of(material: Material) -> list[Group]:
 
 def miss(groups: list[Group], constants: Constants) -> float:
     """Returns the RMS miss in dB, less each group's mean miss, which a single trial removes."""
-    misses = (group.psnrs + 10 * np.log10(predicted_errors(group.spectrum, group.layouts, constants)) for group in groups)
+    misses = (
+        group.psnrs + 10 * np.log10(predicted_errors(group.spectrum, group.layouts, constants)) for group in groups
+    )
     return float(np.sqrt(np.mean([values.var() for values in misses])))
 
 
@@ -66,7 +68,7 @@ def fitted(groups: list[Group]) -> Constants:
     best = FITTED
     for step in (0.8, 0.8, 0.5, 0.3, 0.2):
         for name in (field.name for field in fields(Constants) if field.init):
-            factor = np.exp(step * (0.1 if name in ("shared_level", "unaligned") else 1))
+            factor = np.exp(step * (0.1 if name in ("shared_level", "unaligned", "unaligned_coarse") else 1))
             value = getattr(best, name)
             tried = [best, *(replace(best, **{name: round(float(value * f), 4)}) for f in (factor, 1 / factor))]
             best = tried[np.argmin(parallel_map(lambda constants: miss(groups, constants), tried))]
@@ -82,7 +84,9 @@ def main() -> None:
         constants = fitted(groups)
     spread = np.sqrt(np.mean([group.psnrs.var() for group in groups]))
     print(constants)
-    print(f"The layouts differ by {spread:.2f} dB. The miss is {miss(groups, constants):.2f}; it was {miss(groups, FITTED):.2f}.")
+    print(
+        f"The layouts differ by {spread:.2f} dB. The miss is {miss(groups, constants):.2f}; it was {miss(groups, FITTED):.2f}."
+    )
 
 
 if __name__ == "__main__":

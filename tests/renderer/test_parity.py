@@ -23,10 +23,10 @@ from din.renderer.resources import Resources
 from din.renderer.scene import Scene
 from din.training.brdf import MODELS, load_arrays
 from din.training.brdf.disney import disney
-from din.training.checkpoint import Run
 from din.training.material import compress_material
-from din.training.material.default import fit_sampler, make_goal
+from din.training.material.encoding import encode
 from din.training.material.layout import Layout, PrimaryPlan
+from din.training.material.objective import Objective
 from helpers import facing, quad, quad_model, small_material
 
 # A texture unit weighs texels to about 8 fractional bits and returns about 8 bits, a noise near 56 dB,
@@ -164,4 +164,4 @@ def test_anisotropic_filtering_of_a_slanted_and_transformed_layer(gl, layout, an
 def stretched_sampler():
     options, plans = CompressOptions(steps=8), [((0.5, 0.5), "bc3"), ((1, 0.25), "bc1"), ((0.25, 1), "bc1")]
     layout = Layout(tuple(PrimaryPlan(*plan) for plan in plans), (5, 5, 5), mips=True)
-    return fit_sampler(make_goal(small_material(160, 96), options), layout, options, Run())
+    return encode(Objective.of(small_material(160, 96), options), layout, options).sampler

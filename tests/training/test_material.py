@@ -1,6 +1,3 @@
-import itertools
-from random import Random
-
 import numpy as np
 import pytest
 from hypothesis import assume, given
@@ -17,12 +14,10 @@ from din.imaging.resample import bilinear_resize, mip_chain
 from din.inputs.materials.loading import load_material
 from din.materials.material import Material, MaterialSpec
 from din.materials.mips import box_mips
-from din.materials.options import CompressOptions
+from din.materials.options import CompressOptions, default_fetches
 from din.materials.roles import ROLES
 from din.training.material import compress_material
 from din.training.material.candidates import Space
-from din.training.material.default import default_fetches
-from din.training.material.layout import fit_layout
 from din.training.material.pyramid import Grid
 from din.training.material.stored import StoredPrimary
 from helpers import filtered_psnr, small_maps, small_material, write_material
@@ -82,13 +77,13 @@ def test_the_torch_back_end_trains_as_well_as_the_fused_one(layout):
 def test_training_sees_exactly_the_cells_that_are_exported(format):
     channels = FORMATS[format].channels
     primary = StoredPrimary(grid := Grid((37, 22), 6, ("repeat", "repeat")), format)
-    for wanted, mip in zip(grid.split(primary.wanted), mip_chain(small_material(37, 22).texels), strict=True):
+    for wanted, mip in zip(grid.split(primary.unquantised), mip_chain(small_material(37, 22).texels), strict=True):
         wanted[:] = (mip[..., :channels] - 0.5) @ primary.basis.T
-    primary.project(*grid.tiles, turn=0, tries=2)
+    primary.project(*grid.tiles, turn=0, fresh_starts=2)
     for level, cells in enumerate(grid.split(primary.cells)):
         np.testing.assert_allclose((primary.export().cells(level) - 0.5) @ primary.basis.T, cells, atol=1e-6)
     # ETC2 has one line of four steps for a half block, in a fixed direction.
-    assert psnr(grid.split(primary.cells)[0], grid.split(primary.wanted)[0]) > (28 if "etc2" in format else 33)
+    assert psnr(grid.split(primary.cells)[0], grid.split(primary.unquantised)[0]) > (28 if "etc2" in format else 33)
 
 
 @pytest.mark.parametrize("size", [(1, 1), (1, 300), (2, 2), (7, 5), (60, 50)])
@@ -127,8 +122,8 @@ def test_some_layout_fits_any_ordinary_material_and_ratio(width, height, channel
     spec = MaterialSpec("m", (width, height), ("repeat", "repeat"), roles, width * height * channels, "0" * 16)
     budget = int(spec.source_bytes / ratio)
     assume(budget > 10_000)
-    layouts = Space(spec, budget, default_fetches(channels), mips, formats=name).layouts(Random(0))
-    assert any(fit_layout(layout, spec, budget, "default") for layout in itertools.islice(layouts, 24))
+    space = Space(spec, budget, default_fetches(channels), mips, formats=name)
+    assert any(space.exact(plans, "default") for plans in space.usual())
 
 
 def test_more_fetches_are_allowed_and_never_more_than_asked():

@@ -1,4 +1,4 @@
-"""Both forms of the default layout's loss, the exact and the sampled, against the reference decoder's filtering."""
+"""Both forms of the codec's loss, the exact and the sampled, against the reference decoder's filtering."""
 
 import itertools
 
@@ -10,39 +10,40 @@ from din.imaging.resample import mip_chain
 from din.materials.material import Material
 from din.materials.options import CompressOptions
 from din.training.backends import make_backend
-from din.training.material.default import make_goal
-from din.training.material.fit import Fit
+from din.training.fused.texel_runs import BETWEEN, PHASES
 from din.training.material.layout import Layout, PrimaryPlan
 from din.training.material.linear_fit import LinearFit
+from din.training.material.objective import Objective
 from din.training.material.pyramid import LOD_WEIGHTS, LODS, Grid, Pyramid
-from din.training.material.samples import BETWEEN, PHASES, FilteredSamples
+from din.training.material.samples import FilteredSamples
 from din.training.material.sparse import sparse_pattern, sparse_solution
+from din.training.material.whole_fit import WholeFit
 from din.training.network import from_packets
 
 
-def noise_goal(size, wrap=("repeat", "repeat")):
+def noise_objective(size, wrap=("repeat", "repeat")):
     rng = np.random.default_rng(0)
     material = Material.from_maps(
         "noise", {"base_color": rng.random((*size[::-1], 3)), "roughness": rng.random(size[::-1])}, wrap
     )
-    return make_goal(material, CompressOptions(weights={"roughness": 4}))
+    return Objective.of(material, CompressOptions(weights={"roughness": 4}))
 
 
 @pytest.mark.parametrize("size", [(64, 32), (37, 270), (1, 9), (200, 1)])
 def test_every_target_is_the_filtered_source_and_the_weights_add_up(size):
-    goal = noise_goal(size)
-    samples = FilteredSamples(goal, 0.1)
+    objective = noise_objective(size)
+    samples = FilteredSamples(objective, 0.1)
     batches = [samples.packets(np.arange(len(samples)), phase) for phase in range(PHASES)]
     for batch in batches:
-        expected = trilinear(goal.mips, from_packets(batch.inputs), batch.lod.ravel(), goal.spec.wrap)
-        np.testing.assert_allclose(from_packets(batch.target), expected * goal.scales, atol=2e-4)
+        expected = trilinear(objective.mips, from_packets(batch.inputs), batch.lod.ravel(), objective.spec.wrap)
+        np.testing.assert_allclose(from_packets(batch.target), expected * objective.scales, atol=2e-4)
     np.testing.assert_allclose(np.mean([np.bincount(b.group, b.weight.sum(1)) for b in batches], 0), 1, rtol=1e-4)
 
 
-def test_subsets_favour_packets_that_pull_and_still_estimate_the_whole():
-    samples = FilteredSamples(noise_goal((128, 128)))
+def test_subsets_favour_packets_with_large_gradients_and_still_estimate_the_whole():
+    samples = FilteredSamples(noise_objective((128, 128)))
     whole = samples.packets(np.arange(len(samples)))
-    samples.pulls[:] = np.where(whole.lod[:, 0] > 1, 9, 1)
+    samples.gradient_norms[:] = np.where(whole.lod[:, 0] > 1, 9, 1)
     subsets = list(itertools.islice(samples.subsets(200, np.random.default_rng(0)), 100))
     assert np.mean(subsets[0].lod > 1) > 2 * np.mean(whole.lod > 1)
     estimate = np.mean([np.sum(subset.weight * subset.target[:, 0]) for subset in subsets])
@@ -51,14 +52,17 @@ def test_subsets_favour_packets_that_pull_and_still_estimate_the_whole():
 
 @pytest.mark.parametrize("wrap", [("repeat", "repeat"), ("clamp", "mirror")])
 def test_the_exact_error_is_that_of_random_samples_and_of_the_four_phases(wrap):
-    goal, rng = noise_goal((90, 64), wrap), np.random.default_rng(1)
+    objective, rng = noise_objective((90, 64), wrap), np.random.default_rng(1)
     plans = (PrimaryPlan((0.5, 0.5), "bc3"), PrimaryPlan((0.7, 0.7), "r8"), PrimaryPlan((1, 0.25), "bc1"))
     layout = Layout(plans, (), mips=True)
-    fit = LinearFit(plans, goal.linear_target())
+    fit = LinearFit(plans, objective.linear_target())
     for step in range(6):
         fit.step(step, 6)
         fit.solve(9, last=step == 5)
-    exact, network = fit.errors, Fit(fit, layout, goal, CompressOptions()).network
+    exact, network = (
+        fit.target.variance() - fit.explained,
+        WholeFit(fit.result(), layout, objective, CompressOptions()).network,
+    )
     network.bounds[:] = [[-9], [9]]
     assert np.count_nonzero(network.output()[:, 1:]) == 9
 
@@ -67,25 +71,28 @@ def test_the_exact_error_is_that_of_random_samples_and_of_the_four_phases(wrap):
     for index, plan in enumerate(plans):
         levels = [network.cells(index, level) for level in range(network.arrays[index].levels)]
         features.append(trilinear(levels, uv, lod + plan.level_bias, wrap))
-    errors = np.hstack(features) @ network.output().T - trilinear(goal.mips, uv, lod, wrap) * goal.scales
+    errors = np.hstack(features) @ network.output().T - trilinear(objective.mips, uv, lod, wrap) * objective.scales
     np.testing.assert_allclose(exact, np.square(errors).mean(0), rtol=0.03)
 
-    samples, backend = FilteredSamples(goal), make_backend(network)
+    samples, backend = FilteredSamples(objective), make_backend(network)
     phases = [backend.gradient(samples.stream(phase))[1][BETWEEN] for phase in range(PHASES)]
     np.testing.assert_allclose(exact, np.mean(phases, 0), rtol=0.06)
 
 
 def test_the_exact_error_of_a_bright_image_without_mips_on_cells_that_straddle_its_texels():
     image = 0.8 + 0.1 * np.random.default_rng(0).random((64, 90, 3))
-    goal = make_goal(
+    objective = Objective.of(
         Material.from_maps("noise", {"base_color": image}, ("clamp", "clamp")), CompressOptions(mips=False)
     )
     plans = (PrimaryPlan((0.25, 1), "bc1"), PrimaryPlan((1, 0.85), "bc1"))
-    fit = LinearFit(plans, goal.linear_target())
+    fit = LinearFit(plans, objective.linear_target())
     for step in range(6):
         fit.advance(step, 6)
-    exact, network = fit.errors, Fit(fit, Layout(plans, (), mips=False), goal, CompressOptions()).network
-    samples = FilteredSamples(goal)
+    exact, network = (
+        fit.target.variance() - fit.explained,
+        WholeFit(fit.result(), Layout(plans, (), mips=False), objective, CompressOptions()).network,
+    )
+    samples = FilteredSamples(objective)
     phases = [samples.group_weights @ make_backend(network).gradient(samples.stream(n))[1] for n in range(PHASES)]
     np.testing.assert_allclose(exact, np.mean(phases, 0), rtol=0.06)
 

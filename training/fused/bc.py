@@ -7,33 +7,32 @@ Sixteen blocks are encoded at once, one in each lane, so no operation crosses la
 `training/material/bc_words.py` finds the selectors again when the blocks are written.
 """
 
-from typing import Any
-
 import numpy as np
 
 from .level_table import BLOCK_SIDE, FIRST_BLOCK, FIRST_CELL, HEIGHT, WIDTH
 from .simd import (
     LANES,
+    Floats,
+    Lanes,
     absolute,
     clamp,
     floor,
     greater,
     inlined,
     kernel,
-    load,
     load_like,
+    load_row,
     maximum,
     minimum,
     rint,
     splat,
     store,
+    store_row,
     to_cells,
     to_rows,
     zero_cells,
 )
 
-Lanes = Any
-Floats = np.ndarray
 F = np.float32
 TEXELS = BLOCK_SIDE * BLOCK_SIDE
 _GROUP_WIDTH = BLOCK_SIDE * LANES  # cells across the blocks that are encoded at once
@@ -48,16 +47,6 @@ _STARTS = _BEST_CODES + 6  # [channel]: the line's start, or the block's mean
 _SPANS = _STARTS + 3  # [channel]: the line's direction
 _AXIS = _SPANS + 3  # [channel]
 SCRATCH_FLOATS = (_AXIS + 3) * LANES
-
-
-@inlined
-def _get(scratch: Floats, row: int) -> Lanes:
-    return load(scratch, row * LANES)
-
-
-@inlined
-def _set(scratch: Floats, row: int, value: Lanes) -> None:
-    store(scratch, row * LANES, value)
 
 
 @inlined
@@ -87,10 +76,10 @@ def _select(scratch: Floats, channels: int, steps: np.float32, metric: Floats) -
     length = splat(1e-20)
     for channel in range(channels):
         top_code = _top_code(channels, channel)
-        start = _expanded(_get(scratch, _CODES + 2 * channel), top_code)
-        span = _expanded(_get(scratch, _CODES + 2 * channel + 1), top_code) - start
-        _set(scratch, _STARTS + channel, start)
-        _set(scratch, _SPANS + channel, span)
+        start = _expanded(load_row(scratch, _CODES + 2 * channel), top_code)
+        span = _expanded(load_row(scratch, _CODES + 2 * channel + 1), top_code) - start
+        store_row(scratch, _STARTS + channel, start)
+        store_row(scratch, _SPANS + channel, span)
         length += span * span * metric[channel]
 
     steps_per_length = steps / length
@@ -98,12 +87,12 @@ def _select(scratch: Floats, channels: int, steps: np.float32, metric: Floats) -
     for texel in range(TEXELS):
         along = splat(0.0)
         for channel in range(channels):
-            offset = _get(scratch, _VALUES + channel * TEXELS + texel) - _get(scratch, _STARTS + channel)
+            offset = load_row(scratch, _VALUES + channel * TEXELS + texel) - load_row(scratch, _STARTS + channel)
             weighted = offset * metric[channel]
-            along += weighted * _get(scratch, _SPANS + channel)
+            along += weighted * load_row(scratch, _SPANS + channel)
             error += weighted * offset
         fraction = rint(clamp(along * steps_per_length, 0.0, steps)) * (F(1) / steps)
-        _set(scratch, _FRACTIONS + texel, fraction)
+        store_row(scratch, _FRACTIONS + texel, fraction)
         error += fraction * (fraction * length - along - along)
     return error
 
@@ -114,7 +103,7 @@ def _fit_endpoints(scratch: Floats, channels: int) -> None:
     fraction_sum = splat(0.0)
     end_end = splat(0.0)
     for texel in range(TEXELS):
-        fraction = _get(scratch, _FRACTIONS + texel)
+        fraction = load_row(scratch, _FRACTIONS + texel)
         fraction_sum += fraction
         end_end += fraction * fraction
     start_end = fraction_sum - end_end
@@ -125,17 +114,17 @@ def _fit_endpoints(scratch: Floats, channels: int) -> None:
         value_sum = splat(0.0)
         value_end = splat(0.0)
         for texel in range(TEXELS):
-            value = _get(scratch, _VALUES + channel * TEXELS + texel)
+            value = load_row(scratch, _VALUES + channel * TEXELS + texel)
             value_sum += value
-            value_end += value * _get(scratch, _FRACTIONS + texel)
+            value_end += value * load_row(scratch, _FRACTIONS + texel)
         solved = ((value_sum - value_end) * end_end - value_end * start_end) / maximum(determinant, 1e-3)
         start = _chosen(greater(determinant, 1e-3), solved, value_sum * F(1 / TEXELS))
         top_code = _top_code(channels, channel)
         start_code = rint(clamp(start, 0.0, 1.0) * top_code)
         solved = (value_end - start_end * _expanded(start_code, top_code)) / maximum(end_end, 1e-3)
         end = _chosen(greater(end_end, 1e-3), solved, start)
-        _set(scratch, _CODES + 2 * channel, start_code)
-        _set(scratch, _CODES + 2 * channel + 1, rint(clamp(end, 0.0, 1.0) * top_code))
+        store_row(scratch, _CODES + 2 * channel, start_code)
+        store_row(scratch, _CODES + 2 * channel + 1, rint(clamp(end, 0.0, 1.0) * top_code))
 
 
 @inlined
@@ -143,56 +132,56 @@ def _project_on_principal_axis(scratch: Floats, channels: int, metric: Floats) -
     """Sets `_POSITIONS` by the power method, which starts from the channel that varies most."""
     widest = splat(-1.0)
     for texel in range(TEXELS):
-        _set(scratch, _POSITIONS + texel, splat(0.0))
+        store_row(scratch, _POSITIONS + texel, splat(0.0))
     for channel in range(channels):
         first = _VALUES + channel * TEXELS
         mean = splat(0.0)
         for texel in range(TEXELS):
-            mean += _get(scratch, first + texel) * F(1 / TEXELS)
-        _set(scratch, _STARTS + channel, mean)
+            mean += load_row(scratch, first + texel) * F(1 / TEXELS)
+        store_row(scratch, _STARTS + channel, mean)
         spread = splat(0.0)
         for texel in range(TEXELS):
-            centred = _get(scratch, first + texel) - mean
+            centred = load_row(scratch, first + texel) - mean
             spread += centred * centred
         is_wider = greater(spread * metric[channel], widest)
         widest = maximum(spread * metric[channel], widest)
         for texel in range(TEXELS):
-            old = _get(scratch, _POSITIONS + texel)
-            _set(scratch, _POSITIONS + texel, old + is_wider * (_get(scratch, first + texel) - mean - old))
+            old = load_row(scratch, _POSITIONS + texel)
+            store_row(scratch, _POSITIONS + texel, old + is_wider * (load_row(scratch, first + texel) - mean - old))
 
     for _ in range(2):
         largest = splat(1e-20)
         for channel in range(channels):
             product = splat(0.0)
             for texel in range(TEXELS):
-                centred = _get(scratch, _VALUES + channel * TEXELS + texel) - _get(scratch, _STARTS + channel)
-                product += centred * _get(scratch, _POSITIONS + texel)
-            _set(scratch, _AXIS + channel, product * metric[channel])
+                centred = load_row(scratch, _VALUES + channel * TEXELS + texel) - load_row(scratch, _STARTS + channel)
+                product += centred * load_row(scratch, _POSITIONS + texel)
+            store_row(scratch, _AXIS + channel, product * metric[channel])
             largest = maximum(absolute(product * metric[channel]), largest)
         for channel in range(channels):
-            _set(scratch, _AXIS + channel, _get(scratch, _AXIS + channel) / largest)
+            store_row(scratch, _AXIS + channel, load_row(scratch, _AXIS + channel) / largest)
         for texel in range(TEXELS):
             position = splat(0.0)
             for channel in range(channels):
-                centred = _get(scratch, _VALUES + channel * TEXELS + texel) - _get(scratch, _STARTS + channel)
-                position += centred * _get(scratch, _AXIS + channel)
-            _set(scratch, _POSITIONS + texel, position)
+                centred = load_row(scratch, _VALUES + channel * TEXELS + texel) - load_row(scratch, _STARTS + channel)
+                position += centred * load_row(scratch, _AXIS + channel)
+            store_row(scratch, _POSITIONS + texel, position)
 
 
 @inlined
 def _start_afresh(scratch: Floats, positions: int, steps: np.float32, attempt: int) -> None:
     """Spreads `_FRACTIONS` over the range of the rows from `positions` on. Each attempt trims it differently."""
-    lowest = _get(scratch, positions)
+    lowest = load_row(scratch, positions)
     highest = lowest
     for texel in range(1, TEXELS):
-        lowest = minimum(_get(scratch, positions + texel), lowest)
-        highest = maximum(_get(scratch, positions + texel), highest)
+        lowest = minimum(load_row(scratch, positions + texel), lowest)
+        highest = maximum(load_row(scratch, positions + texel), highest)
     low_trim = F(attempt * 5 % 8) * F(0.13) - F(0.25)  # in steps
     high_trim = F(attempt * 3 % 7) * F(0.15) - F(0.25)
     scale = (steps + low_trim + high_trim) / maximum(highest - lowest, 1e-12)
     for texel in range(TEXELS):
-        step = (_get(scratch, positions + texel) - lowest) * scale - low_trim
-        _set(scratch, _FRACTIONS + texel, rint(clamp(step, 0.0, steps)) * (F(1) / steps))
+        step = (load_row(scratch, positions + texel) - lowest) * scale - low_trim
+        store_row(scratch, _FRACTIONS + texel, rint(clamp(step, 0.0, steps)) * (F(1) / steps))
 
 
 @inlined
@@ -216,15 +205,15 @@ def _encode(scratch: Floats, channels: int, metric: Floats, turn: int, fresh_sta
         is_better = greater(least_error, error)
         least_error = minimum(error, least_error)
         for code in range(2 * channels):
-            best = _chosen(is_better, _get(scratch, _CODES + code), _get(scratch, _BEST_CODES + code))
-            _set(scratch, _BEST_CODES + code, best)
+            best = _chosen(is_better, load_row(scratch, _CODES + code), load_row(scratch, _BEST_CODES + code))
+            store_row(scratch, _BEST_CODES + code, best)
             if attempt >= last - 1:
-                _set(scratch, _CODES + code, best)
+                store_row(scratch, _CODES + code, best)
 
     for channel in range(channels):
         for texel in range(TEXELS):
-            offset = _get(scratch, _FRACTIONS + texel) * _get(scratch, _SPANS + channel)
-            _set(scratch, _VALUES + channel * TEXELS + texel, _get(scratch, _STARTS + channel) + offset)
+            offset = load_row(scratch, _FRACTIONS + texel) * load_row(scratch, _SPANS + channel)
+            store_row(scratch, _VALUES + channel * TEXELS + texel, load_row(scratch, _STARTS + channel) + offset)
 
 
 @inlined

@@ -11,9 +11,10 @@ from numpy import float32, uint64
 from .eac import encode_eac, largest_value
 from .etc_colour import CHROMA_GAIN, encode_colour
 from .etc_scratch import BEST, TEXELS
+from .level_table import FIRST_BLOCK, FIRST_CELL, HEIGHT, WIDTH
 from .simd import LANES, Floats, Ints, inlined, kernel, load_row, narrow, store_row, widen
 
-_FIRST_CELL, _WIDTH, _HEIGHT, _FIRST_BLOCK = range(4)  # the columns of `levels`
+SCRATCH_FLOATS = 16 * LANES
 _FIRST_CHANNEL, _CHANNELS = range(2)  # the columns of `parts`
 _ALPHA = 3
 
@@ -37,12 +38,12 @@ def _read_block(plane: Floats, block: _Block, scratch: Floats, row: int) -> None
 
 
 @inlined
-def _write_block(plane: Floats, cell_stride: int, block: _Block, scratch: Floats, row: int) -> None:
+def _write_block(plane: Floats, block: _Block, scratch: Floats, row: int) -> None:
     """Copies a row of `scratch` to one channel of a block."""
     for y in range(block.rows):
         for x in range(block.columns):
             cell = block.first_cell + y * block.level_width + x
-            plane[uint64(cell * cell_stride)] = narrow(scratch[uint64(row * LANES + 4 * y + x)], plane)
+            plane[uint64(cell)] = narrow(scratch[uint64(row * LANES + 4 * y + x)], plane)
 
 
 @inlined
@@ -63,51 +64,31 @@ def _from_steps(scratch: Floats, channels: int, eleven_bits: bool) -> None:
 
 @kernel
 def project_blocks(
-    levels: Ints,
-    start: int,
-    stop: int,
-    unquantised: Floats,
-    cells: Floats,
-    cell_stride: int,
-    channel_stride: int,
-    words: Ints,
-    parts: Ints,
-    metric: Floats,
-    turn: int,
-    tries: int,
-    scratch: Floats,
-    selectors: Ints,
+    levels: Ints, cells: Floats, words: Ints, parts: Ints, metric: Floats, turn: int, tries: int, scratch: Floats
 ) -> None:
-    """Encodes the cells from `start` to `stop` of `unquantised` into `words`, and decodes those into `cells`.
+    """Encodes `cells` [channel, cell] into `words`, and replaces them by what those decode to.
 
-    levels       a row for each mip level: its first cell, width, height and first block
-    unquantised  [channel, cell]
-    cells        flat, with the two strides
     words        [block, part]. The old words are the first candidates, so a block never gets worse
     parts        (first channel, channels) for each 64 bits of a block. One channel is EAC, and three are ETC2
     metric       how much an error in each channel costs
     turn, tries  which fresh candidates are tried, and how many
-    selectors    is not used
     """
     for number in range(len(levels)):
         level = levels[number]
-        width = level[_WIDTH]
-        top = max(0, (start - level[_FIRST_CELL]) // width)
-        bottom = min(level[_HEIGHT], (stop - level[_FIRST_CELL]) // width)
-        if top >= bottom:
-            continue
+        width = level[WIDTH]
+        height = level[HEIGHT]
         blocks_across = (width + 3) // 4
-        for index in range(top // 4 * blocks_across, (bottom + 3) // 4 * blocks_across):
+        for index in range((height + 3) // 4 * blocks_across):
             x = 4 * (index % blocks_across)
             y = 4 * (index // blocks_across)
-            block = _Block(level[_FIRST_CELL] + y * width + x, width, min(4, width - x), min(4, bottom - y))
-            block_words = words[level[_FIRST_BLOCK] + index]
+            block = _Block(level[FIRST_CELL] + y * width + x, width, min(4, width - x), min(4, height - y))
+            block_words = words[level[FIRST_BLOCK] + index]
             for part in range(len(parts)):
                 first_channel = parts[part, _FIRST_CHANNEL]
                 channels = parts[part, _CHANNELS]
                 eleven_bits = channels == 1 and first_channel != _ALPHA
                 for channel in range(channels):
-                    _read_block(unquantised[first_channel + channel], block, scratch, TEXELS + channel)
+                    _read_block(cells[first_channel + channel], block, scratch, TEXELS + channel)
                 _to_steps(scratch, channels, eleven_bits)
                 if channels == 1:
                     block_words[part] = encode_eac(scratch, block_words[part], turn, tries, eleven_bits)
@@ -115,5 +96,4 @@ def project_blocks(
                     block_words[part] = encode_colour(scratch, block_words[part], metric, turn, tries)
                 _from_steps(scratch, channels, eleven_bits)
                 for channel in range(channels):
-                    plane = cells[(first_channel + channel) * channel_stride :]
-                    _write_block(plane, cell_stride, block, scratch, BEST + channel)
+                    _write_block(cells[first_channel + channel], block, scratch, BEST + channel)

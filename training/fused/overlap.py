@@ -5,20 +5,19 @@ axis, and few pairs overlap at all, so the integrals are a short filter down the
 The chain that is filtered is the *image*, and the other one's cells are the *output*.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from .level_table import FIRST_CELL, HEIGHT, WIDTH
 from .rows import tent_at, wrap_cell
-from .simd import LANES, inlined, kernel, load, load_widened, ramp, splat, store, widen
+from .simd import LANES, Floats, Lanes, add_to, inlined, kernel, load, load_widened, ramp, splat, store, widen
 
-Lanes = Any
-Floats = np.ndarray
 F = np.float32
 U = np.uint64
 CENTRE_SHARE = 0.94  # along each axis, of the weight that lies at the texels' centres when those are favoured
 _ROWS = 4  # that are filtered at once, to share the loads of the weights
+_KEPT_ROWS = 2 * _ROWS  # of the sums
 
 
 class Axis(NamedTuple):
@@ -30,10 +29,10 @@ class Scratch(NamedTuple):
     column_weights: Floats  # [group of outputs, tap, lane]
     columns: np.ndarray  # [group, tap]: the image's column
     row_weights: Floats  # [tap]
-    rows: np.ndarray  # [tap]: where the image's row starts
+    rows: np.ndarray  # [tap]: the image's row, or where that starts
     blended: Floats  # [image channel, x]: the image's rows, filtered down the columns
     mixed: Floats  # [output channel, row, x]: the same, times the matrix
-    sums: Floats  # [row, output x]
+    sums: Floats  # [output channel, row, output x]: the same, filtered along the rows
 
     @classmethod
     def allocate(cls, sides: int, channels: int) -> "Scratch":
@@ -47,7 +46,7 @@ class Scratch(NamedTuple):
             rows=np.zeros(taps, np.int64),
             blended=np.zeros(channels * width, F),
             mixed=np.zeros(channels * _ROWS * width, F),
-            sums=np.zeros(_ROWS * width, F),
+            sums=np.zeros(channels * _KEPT_ROWS * width, F),
         )
 
 
@@ -99,9 +98,8 @@ def _prepare_columns(scratch: Scratch, width: int, image_width: int, axis: Axis,
 
 
 @inlined
-def _prepare_rows(scratch: Scratch, y: int, height: int, image_level: np.ndarray, axis: Axis) -> int:
+def _prepare_rows(scratch: Scratch, y: int, height: int, image_height: int, axis: Axis) -> int:
     """Fills the filter down the columns, for output row `y`. Returns its taps, without those of no weight."""
-    image_height = image_level[HEIGHT]
     first = _first_tap(y, height, image_height)
     taps = 2 * image_height // height + 3
     for tap in range(0, taps, LANES):
@@ -110,16 +108,18 @@ def _prepare_rows(scratch: Scratch, y: int, height: int, image_level: np.ndarray
     for tap in range(taps):
         weight = scratch.row_weights[tap] * F(height / image_height)
         if weight > F(1e-7):
-            row = wrap_cell(first + tap, image_height, axis.wrap)
-            scratch.rows[kept] = image_level[FIRST_CELL] + row * image_level[WIDTH]
+            scratch.rows[kept] = first + tap
             scratch.row_weights[kept] = weight
             kept += 1
     return kept
 
 
 @inlined
-def _blend_rows(scratch: Scratch, image: np.ndarray, width: int, stride: int, taps: int) -> None:
-    """Fills `scratch.blended`."""
+def _blend_rows(scratch: Scratch, image: np.ndarray, level: np.ndarray, axis: Axis, stride: int, taps: int) -> None:
+    """Fills `scratch.blended` from one level of the image."""
+    width = level[WIDTH]
+    for tap in range(taps):
+        scratch.rows[tap] = level[FIRST_CELL] + wrap_cell(scratch.rows[tap], level[HEIGHT], axis.wrap) * width
     for channel in range(len(image)):
         plane = image[channel]
         if width < LANES:
@@ -149,8 +149,9 @@ def _mix_channels(scratch: Scratch, matrix: Floats, stride: int, row: int) -> No
 
 
 @inlined
-def _filter_rows(scratch: Scratch, channel: int, stride: int, groups: int, taps: int) -> None:
-    """Fills `scratch.sums` from the four rows of one channel."""
+def _filter_rows(scratch: Scratch, channel: int, stride: int, groups: int, taps: int, first_row: int) -> None:
+    """Fills four rows of one channel of `scratch.sums`, from `first_row` on."""
+    sums = scratch.sums[(_KEPT_ROWS * channel + first_row) * groups * LANES :]
     lines = scratch.mixed[_ROWS * channel * stride :]
     for group in range(groups):
         first = second = third = fourth = splat(0.0)
@@ -161,19 +162,32 @@ def _filter_rows(scratch: Scratch, channel: int, stride: int, groups: int, taps:
             second += weights * lines[column + U(stride)]
             third += weights * lines[column + U(2 * stride)]
             fourth += weights * lines[column + U(3 * stride)]
-        store(scratch.sums, group * LANES, first)
-        store(scratch.sums, (groups + group) * LANES, second)
-        store(scratch.sums, (2 * groups + group) * LANES, third)
-        store(scratch.sums, (3 * groups + group) * LANES, fourth)
+        store(sums, group * LANES, first)
+        store(sums, (groups + group) * LANES, second)
+        store(sums, (2 * groups + group) * LANES, third)
+        store(sums, (3 * groups + group) * LANES, fourth)
 
 
 @inlined
-def _add_row(result: Floats, sums: Floats, width: int) -> None:
+def _add_rows(result: Floats, width: int, scratch: Scratch, channel: int, taps: int) -> None:
+    """Adds to `result` the weighted rows of one channel of `scratch.sums`. Row numbers wrap around there."""
+    stride = (width + LANES - 1) // LANES * LANES
     whole = width // LANES * LANES
-    for x in range(0, whole, LANES):
-        store(result, x, load(result, x) + load(sums, x))
-    for x in range(whole, width):
-        result[U(x)] += sums[U(x)]
+    for tap in range(taps):
+        sums = scratch.sums[(_KEPT_ROWS * channel + (scratch.rows[tap] & _KEPT_ROWS - 1)) * stride :]
+        weight = scratch.row_weights[tap]
+        for x in range(0, whole, LANES):
+            add_to(result, x, load(sums, x) * weight)
+        for x in range(whole, width):
+            result[U(x)] += sums[U(x)] * weight
+
+
+@inlined
+def _take_one_row(scratch: Scratch, row: int) -> int:
+    """Sets the filter down the columns to copy one row. Returns its taps."""
+    scratch.rows[0] = row
+    scratch.row_weights[0] = 1
+    return 1
 
 
 @kernel
@@ -206,14 +220,28 @@ def add_overlaps(
             image_level = image_levels[image_number]
             stride = (image_level[WIDTH] + LANES - 1) // LANES * LANES
             column_taps = _prepare_columns(scratch, width, image_level[WIDTH], u_axis, gains[number, image_number])
-            for first_row in range(top, bottom, _ROWS):
-                rows = min(_ROWS, bottom - first_row)
-                for row in range(rows):
-                    row_taps = _prepare_rows(scratch, first_row + row, level[HEIGHT], image_level, v_axis)
-                    _blend_rows(scratch, image, image_level[WIDTH], stride, row_taps)
-                    _mix_channels(scratch, matrix, stride, row)
+
+            # Filtering along the rows costs most, so it is done on whichever has fewer: the image's or the output's.
+            on_image_rows = image_level[HEIGHT] < level[HEIGHT]
+            next_row = _first_tap(top, level[HEIGHT], image_level[HEIGHT]) if on_image_rows else top
+            next_row -= next_row % _ROWS
+            for y in range(top, bottom):
+                last_needed = _first_tap(y, level[HEIGHT], image_level[HEIGHT]) + 3 if on_image_rows else y
+                while next_row <= last_needed:
+                    for row in range(_ROWS):
+                        if on_image_rows:
+                            taps = _take_one_row(scratch, next_row + row)
+                        else:
+                            taps = _prepare_rows(scratch, next_row + row, level[HEIGHT], image_level[HEIGHT], v_axis)
+                        _blend_rows(scratch, image, image_level, v_axis, stride, taps)
+                        _mix_channels(scratch, matrix, stride, row)
+                    for channel in range(len(out)):
+                        _filter_rows(scratch, channel, stride, groups, column_taps, next_row % _KEPT_ROWS)
+                    next_row += _ROWS
+
+                if on_image_rows:
+                    taps = _prepare_rows(scratch, y, level[HEIGHT], image_level[HEIGHT], v_axis)
+                else:
+                    taps = _take_one_row(scratch, y)
                 for channel in range(len(out)):
-                    _filter_rows(scratch, channel, stride, groups, column_taps)
-                    for row in range(rows):
-                        result = out[channel, offset + (first_row + row) * width :]
-                        _add_row(result, scratch.sums[row * groups * LANES :], width)
+                    _add_rows(out[channel, offset + y * width :], width, scratch, channel, taps)

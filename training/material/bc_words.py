@@ -19,7 +19,7 @@ def to_blocks(cells: np.ndarray) -> np.ndarray:
 
 
 def bc_words(texels: np.ndarray, endpoints: np.ndarray) -> np.ndarray:
-    """Returns uint64 [block]. `texels` [channel, block, texel] are from 0 to 1; `endpoints` is [channel, end, block]."""
+    """Returns uint64 [block]. `texels` [channel, block, texel] are 0 to 1; `endpoints` is [channel, end, block]."""
     codes = endpoints.astype(np.uint64)
     if len(texels) == 1:
         order, selector_bits, endpoint_bits = _BC4_ORDER, 3, 8

@@ -39,7 +39,17 @@ _MOST_WASTE = 0.03  # of the bytes
 
 
 def _start_order(plan: PrimaryPlan) -> tuple[object, ...]:
-    return round(plan.level_bias), plan.stretched, plan.scales[0] * plan.scales[1], plan.scales, plan.format
+    """Sorts from coarse to fine. The first primary takes the widest range of values, so precise endpoints go first."""
+    area = plan.scales[0] * plan.scales[1]
+    has_coarse_endpoints = plan.format in ("bc1", "bc3", "etc2_rgb", "etc2_rgba")
+    return (
+        round(plan.level_bias),
+        plan.stretched,
+        round(math.log2(area)),
+        has_coarse_endpoints,
+        plan.scales,
+        plan.format,
+    )
 
 
 def _grown(plan: PrimaryPlan, factor: float) -> PrimaryPlan:

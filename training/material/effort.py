@@ -26,10 +26,18 @@ class Effort:
 
 
 EFFORTS = {
-    "fast": Effort(4, 3, Trials(3, 6, 4, 2), None, linear_steps=16, whole_steps=5, decoder_steps=12),
-    "default": Effort(6, 4, Trials(8, 8, 5, 2), Trials(1, 6, 7, 12, prunes=True), linear_steps=100, whole_steps=30, decoder_steps=8),
+    "fast": Effort(4, 3, Trials(4, 6, 4, 2), None, linear_steps=20, whole_steps=5, decoder_steps=12),
+    "default": Effort(
+        6, 4, Trials(8, 8, 5, 2), Trials(1, 8, 7, 12, prunes=True), linear_steps=80, whole_steps=30, decoder_steps=8
+    ),
     "best": Effort(
-        12, 6, Trials(20, 8, 6, 6), Trials(1, 12, 10, 24, prunes=True), linear_steps=720, whole_steps=280, decoder_steps=8
+        12,
+        6,
+        Trials(20, 8, 6, 6),
+        Trials(1, 12, 10, 24, prunes=True),
+        linear_steps=720,
+        whole_steps=280,
+        decoder_steps=8,
     ),
 }
 # For a curve of error against bytes, where each size gets only a glance.
@@ -56,7 +64,8 @@ class Schedule:
 
 LINEAR_SCHEDULE = Schedule(0.75, 0.25, 3.0, 0.7)
 # Lower, since all primaries move at once to mend the same error, and on the samples of one phase.
-WHOLE_SCHEDULE = Schedule(0.3, 0.06, 1.5, 0.5)
+WHOLE_SCHEDULE = Schedule(0.4, 0.08, 2.0, 0.55)
+SAFE_CROWDING = 3.6  # the latents that may do the same job at those rates; with more, the steps shrink
 MATRIX_OVERSHOOT = 1.5  # the cells follow the matrix, so going further than its optimum converges sooner
 PRUNING_SHARE = 0.6  # of the linear fit, over which the matrix loses its surplus entries
 POINTER_RATE = 0.1

@@ -20,7 +20,7 @@ _LEAST_BAND_SHARE = 1e-3  # of the power that no primary reaches: a band below i
 
 @dataclass(frozen=True)
 class Constants:
-    """Fitted once, to short trials of many layouts on several materials: `python -m benchmarks.error_model`."""
+    """They start from a fit to short trials of many layouts, which `python -m benchmarks.error_model` repeats."""
 
     # The share of the variance within a block that a latent leaves.
     eight_points: float = 0.033  # one channel on a line of its own, as in BC4
@@ -33,7 +33,8 @@ class Constants:
     taken_again: float = 0.5  # the least that a latent leaves of what another has left
     # Factors on a grid's scale: where one level serves several LODs, and where its cells straddle the texels.
     shared_level: float = 0.95
-    unaligned: float = 0.72
+    unaligned: float = 0.8
+    unaligned_coarse: float = 1.06  # a factor on the error, for each such primary under the finest
     by_format: dict[str, list[float]] = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
@@ -89,6 +90,11 @@ def _bands(
     return covariances, slopes
 
 
+def _unaligned_coarse(plans: Sequence[PrimaryPlan]) -> int:
+    finest = max(max(plan.scales) for plan in plans)
+    return sum(max(plan.scales) < finest and not plan.aligned for plan in plans)
+
+
 def _errors_of_equal_length(
     spectrum: Spectrum, layouts: Sequence[Sequence[PrimaryPlan]], constants: Constants
 ) -> np.ndarray:
@@ -112,7 +118,8 @@ def _errors_of_equal_length(
         strongest = (components * (1 - least_shares)).argmax(1)
         components[bands, strongest] *= np.maximum(share, least_shares[bands, strongest])
         least_shares[bands, strongest] = min(constants.taken_again, 1)
-    return np.bincount(layout, components.mean(1), len(layouts))
+    errors = np.bincount(layout, components.mean(1), len(layouts))
+    return np.asarray(errors * constants.unaligned_coarse ** np.array(list(map(_unaligned_coarse, layouts))))
 
 
 def predicted_errors(

@@ -28,7 +28,7 @@ from .spectrum import Spectrum
 from .trials import Trial, TrialGround, most_promising
 
 log = logging.getLogger("din")
-_SHORTLIST = 400  # of the best predicted layouts, which the trials choose from
+_SHORTLIST = 400  # of the best predicted families, which the trials choose from
 _TRAINING_GAIN = 1.0  # in dB: what the default preset's full training adds to a trial, on average
 
 
@@ -99,7 +99,7 @@ class _Search:
         before = len(self.predicted)
         self.predict_neighbours(_leaders(measured, 2))
         newest = list(self.predicted)[before:]
-        best = sorted(self.predicted, key=lambda plans: -self.predicted[plans])[:_SHORTLIST]
+        best = _leaders(self.predicted, _SHORTLIST)
         return list(dict.fromkeys([*measured, *best, *newest]))
 
 

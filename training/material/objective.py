@@ -16,8 +16,8 @@ from din.system.threads import parallel_map
 from .linear_target import LinearTarget
 from .pyramid import Grid, Pyramid
 
-# Of the texels just outside the triangles. Samples on a triangle already reach those that filtering shows. If the margin
-# counted in full, an edge in it could take the bytes of a smooth island, and ring into it.
+# Of the texels just outside the triangles. Samples on a triangle already reach those that filtering shows. If the
+# margin counted in full, an edge in it could take the bytes of a smooth island, and ring into it.
 _MARGIN_IMPORTANCE = 0.03
 
 

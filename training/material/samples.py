@@ -116,7 +116,7 @@ class FilteredSamples:
 
         def span(start: int, stop: int) -> Batch:
             batch = self.packets(slice(start, stop), phase)
-            batch.pulls = self.gradient_norms[start:stop]
+            batch.gradient_norms = self.gradient_norms[start:stop]
             return batch
 
         return Stream(span, self._band_starts, 1, self.group_weights)

@@ -11,10 +11,9 @@ import numpy as np
 
 from din.format.array import FORMATS, Array
 from din.system.threads import parallel_map
-from din.training.fused import bc, blocks, etc
+from din.training.fused import bc, etc
 from din.training.fused.descent import descend
 from din.training.fused.level_table import BLOCK_SIDE
-from din.training.fused.simd import LANES
 
 from .bc_words import bc_words, to_blocks
 from .pyramid import Grid, Level
@@ -103,13 +102,9 @@ class StoredPrimary:
                 endpoints = self._encoding[2 * part.start : 2 * part.stop]
                 bc.project_line(table, cells[part], endpoints, self.metric[part], turn, fresh_starts, scratch)
         elif self._parts:
-            count = cells.shape[1]
             parts = np.array([(part.start, part.stop - part.start) for part in self._parts], np.int64)
-            scratch = np.empty(blocks.SCRATCH_FLOATS, np.float32)
-            etc.project_blocks(
-                table, 0, count, cells, cells.reshape(-1), 1, count, self._encoding, parts, self.metric, turn,
-                fresh_starts, scratch, np.empty(LANES, np.int32),
-            )  # fmt: skip
+            scratch = np.empty(etc.SCRATCH_FLOATS, np.float32)
+            etc.project_blocks(table, cells, self._encoding, parts, self.metric, turn, fresh_starts, scratch)
         else:
             cells = np.rint((cells.clip(-0.5, 0.5) + np.float32(0.5)) * 255) / 255 - 0.5
         self.cells[:, tile] = cells

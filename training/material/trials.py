@@ -16,7 +16,7 @@ from .mosaic import Mosaic
 from .pyramid import Grid, Pyramid
 
 # The error model's misses, as a Gaussian process over layouts. All are in dB.
-_MISS = 0.6  # the usual miss
+_MISS = 1.0  # the usual miss
 _OWN_MISS = 0.08  # the part of it that no other layout shares
 _OPTIMISM = 1.0  # in standard deviations: how much a layout's uncertainty counts in its favour
 

@@ -20,14 +20,13 @@ from din.training.network import PACKET, Batch
 from din.training.to_sampler import to_sampler
 
 from .decoder import Decoder
-from .effort import DECODER_PACKETS, EFFORTS, FIRST_DECODER_STEPS, WHOLE_SCHEDULE
+from .effort import DECODER_PACKETS, EFFORTS, FIRST_DECODER_STEPS, SAFE_CROWDING, WHOLE_SCHEDULE
 from .layout import Layout
 from .linear_fit import LinearResult
 from .masks import CENTRE_WEIGHT, Masks, mask_channels
 from .objective import Objective
 from .samples import FilteredSamples
 
-_FEW_BLOCKS = 8  # of a level that has too few samples for an estimate of its curvature
 _FEW_TURNS = 8  # of a fit that estimates the curvature only once
 _SIGN_PACKETS = 1021  # a prime, so that the signs do not repeat from one row of texels to the next
 
@@ -79,11 +78,24 @@ class WholeFit:
             # One estimate is noisy, so it is drawn towards the level's mean.
             means = np.maximum(curvature.mean((0, 1)), 1e-3 * curvature.mean())
             curvature[:] = (curvature + means) / 2 + 1e-20
-        for finer, curvature in itertools.pairwise(levels):
-            if curvature[..., 0].size <= _FEW_BLOCKS:
-                np.maximum(curvature, 3 * finer.mean((0, 1)), out=curvature)
         costs = levels[0].mean((0, 1))
         primary.metric[:] = costs / costs.max()
+
+        # A step diverges where the estimate is too low: in a level of few blocks, or where few texels are used.
+        # The linear part's curvature is known exactly, and bounds it.
+        columns, crowding = self._linear_columns()
+        exact_costs = np.square(columns[index]).sum(0)
+        grid = primary.grid
+        for curvature, level, weight, own in zip(levels, grid.levels, grid.level_weights, grid.curvatures, strict=True):
+            np.maximum(curvature, exact_costs * (weight * own / (level.width * level.height)), out=curvature)
+            curvature *= max(1, crowding / SAFE_CROWDING)
+
+    def _linear_columns(self) -> tuple[list[np.ndarray], float]:
+        """Returns each primary's columns of the output matrix, and how many latents at most do the same job."""
+        matrix = self.network.output()[:, 1 : self.network.latents]
+        directions = matrix / (np.linalg.norm(matrix, axis=0) + 1e-20)
+        ends = np.cumsum([primary.channels for primary in self.primaries])
+        return np.split(matrix, ends[:-1], 1), float(np.linalg.norm(directions, 2) ** 2)
 
     def _estimate_curvature(self, rng: np.random.Generator) -> None:
         """Sets each block's curvature from the gradient of random signs, whose square estimates it."""
@@ -118,7 +130,8 @@ class WholeFit:
     def _step_primaries(self, turn: int, turns: int, rng: np.random.Generator) -> None:
         if turn == 0 or (turns >= _FEW_TURNS and turn in (turns // 5, turns // 2)):
             self._estimate_curvature(rng)
-        self._masks.push(self._batch_backend)
+        if turn % 2 == 0:
+            self._masks.push(self._batch_backend)
         gradient = self._take_pass(turn, primaries=True)
         rate, feedback = WHOLE_SCHEDULE.at(turn / turns)
 
