@@ -84,9 +84,8 @@ def main() -> None:
         constants = fitted(groups)
     spread = np.sqrt(np.mean([group.psnrs.var() for group in groups]))
     print(constants)
-    print(
-        f"The layouts differ by {spread:.2f} dB. The miss is {miss(groups, constants):.2f}; it was {miss(groups, FITTED):.2f}."
-    )
+    print(f"The layouts differ by {spread:.2f} dB.")
+    print(f"The miss is {miss(groups, constants):.2f} dB; with the present constants, {miss(groups, FITTED):.2f}.")
 
 
 if __name__ == "__main__":

@@ -6,8 +6,9 @@ import sys
 import numpy as np
 import pytest
 
+from din.system import jit
 from din.training.backends import make_backend
-from din.training.fused import jit, simd
+from din.training.fused import simd
 from din.training.network import PACKET, ArrayShape, Fetch, Network, Stream, make_batch
 
 WIRINGS = {

@@ -25,13 +25,12 @@ def crop(folder):
 
 @pytest.mark.parametrize(
     ("name", "stored_psnr", "least_lead"),
-    [("Rock020_1K-JPG", 0, 0), ("MetalPlates008_1K-PNG", 0, 0), ("WoodFloor043_1K-PNG", 0, 0)],
+    [("Rock020_1K-JPG", 39.37, 0.5), ("MetalPlates008_1K-PNG", 47.97, 5), ("WoodFloor043_1K-PNG", 49.98, 5)],
 )
 def test_a_real_material_keeps_its_score_and_its_lead_over_astc(data, name, stored_psnr, least_lead):
     material = crop(data / "materials" / name)
     ours = filtered_psnr(compress_material(material, CompressOptions(ratio=RATIO)), material)
     astc = Packer(material, "astc", mips=True).pack(material.spec.source_bytes // RATIO).sampler
-    print(name, ours, ours - filtered_psnr(astc, material))
     assert ours > stored_psnr - 0.25
     assert ours > filtered_psnr(astc, material) + least_lead
 

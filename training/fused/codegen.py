@@ -11,7 +11,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from .jit import FAST_MATH
+from din.system.jit import FAST_MATH
 
 LANES = 16
 I32 = ir.IntType(32)

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy import float32
 
-from .jit import inlined_view
+from din.system.jit import inlined_view
+
 from .simd import (
     LANES,
     Cells,

@@ -15,9 +15,10 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
+from din.system.jit import FAST_MATH, inlined
+from din.system.jit import kernel as kernel
+
 from .codegen import FLOATS, I32, I64, INTS, LANES, Emitter, Operand, Value, Vector, operation, vector_among
-from .jit import FAST_MATH, inlined
-from .jit import kernel as kernel
 
 # For kernels' annotations. numba infers the types by itself.
 Lanes: TypeAlias = Any  # a vector with one number for each lane

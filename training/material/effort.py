@@ -1,6 +1,6 @@
 """All of the encoder's tuning: what each preset spends, and the rates that every preset shares."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 
 @dataclass(frozen=True)
@@ -26,22 +26,36 @@ class Effort:
 
 
 EFFORTS = {
-    "fast": Effort(4, 3, Trials(4, 6, 4, 2), None, linear_steps=20, whole_steps=5, decoder_steps=12),
+    "fast": Effort(
+        beam_width=3,
+        beam_rounds=2,
+        trials=Trials(rounds=3, layouts=6, tiles=4, steps=2),
+        finals=Trials(rounds=1, layouts=4, tiles=4, steps=6, prunes=True),
+        linear_steps=18,
+        whole_steps=5,
+        decoder_steps=12,
+    ),
     "default": Effort(
-        6, 4, Trials(8, 8, 5, 2), Trials(1, 8, 7, 12, prunes=True), linear_steps=80, whole_steps=30, decoder_steps=8
+        beam_width=6,
+        beam_rounds=3,
+        trials=Trials(rounds=8, layouts=8, tiles=5, steps=2),
+        finals=Trials(rounds=1, layouts=8, tiles=6, steps=12, prunes=True),
+        linear_steps=76,
+        whole_steps=28,
+        decoder_steps=8,
     ),
     "best": Effort(
-        12,
-        6,
-        Trials(20, 8, 6, 6),
-        Trials(1, 12, 10, 24, prunes=True),
+        beam_width=12,
+        beam_rounds=6,
+        trials=Trials(rounds=20, layouts=8, tiles=6, steps=4),
+        finals=Trials(rounds=1, layouts=16, tiles=10, steps=24, prunes=True),
         linear_steps=720,
         whole_steps=280,
         decoder_steps=8,
     ),
 }
 # For a curve of error against bytes, where each size gets only a glance.
-SURVEY = Effort(2, 2, Trials(1, 2, 4, 2), None, linear_steps=0, whole_steps=0, decoder_steps=0)
+SURVEY = replace(EFFORTS["fast"], beam_width=2, trials=Trials(rounds=1, layouts=2, tiles=4, steps=2), finals=None)
 
 
 @dataclass(frozen=True)

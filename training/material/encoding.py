@@ -16,6 +16,7 @@ from .entries import output_entries
 from .layout import Layout
 from .linear_fit import LinearFit, LinearResult
 from .objective import Objective
+from .probes import Probes
 from .whole_fit import WholeFit
 
 log = logging.getLogger("din")
@@ -25,7 +26,7 @@ _LINEAR_PROGRESS = 0.45  # of the time
 @dataclass(frozen=True)
 class Encoded:
     sampler: Sampler
-    error: float  # the objective's mean squared error, as measured in the last pass
+    error: float  # the objective's mean squared error, on points that training never saw
     gpu_bytes: int
     seconds: dict[str, float]  # of each stage
 
@@ -74,5 +75,4 @@ def encode(objective: Objective, layout: Layout, options: CompressOptions, run: 
 
     sampler = fit.export()
     seconds = {"linear fit": halfway - started, "whole fit": time.perf_counter() - halfway}
-    counted_share = 1.0 if objective.importance is None else float(objective.importance.mean())
-    return Encoded(sampler, float(fit.errors.mean()) / counted_share, sampler.to_asset().gpu_bytes, seconds)
+    return Encoded(sampler, Probes(objective).error(sampler.sample), sampler.to_asset().gpu_bytes, seconds)

@@ -21,7 +21,7 @@ from .candidates import Plans, Space
 from .effort import EFFORTS, FETCH_PENALTY, STRETCH_PENALTY, SURVEY, Effort, Trials
 from .entries import output_entries
 from .error_model import predicted_errors
-from .layout import Layout
+from .layout import Layout, is_aligned
 from .mosaic import MosaicMaker
 from .objective import Objective
 from .spectrum import Spectrum
@@ -41,18 +41,20 @@ class Estimate:
 
 
 def _nearly_equal_key(plans: Plans) -> tuple[object, ...]:
-    """Returns what layouts share whose sizes differ by only a few percent."""
-    return tuple(
-        (plan.format, round(6 * math.log2(plan.scales[0])), round(6 * math.log2(plan.scales[1]))) for plan in plans
-    )
+    """Returns what layouts share whose sizes differ by only a few percent, unless that loses the alignment."""
+    keys = []
+    for plan in plans:
+        x, y = plan.scales
+        keys.append((plan.format, plan.aligned, round(6 * math.log2(x)), round(6 * math.log2(y))))
+    return tuple(keys)
 
 
 def _family(plans: Plans) -> tuple[object, ...]:
-    """Returns each primary's format and finest scale, and which way it is stretched."""
+    """Returns each primary's format and finest scale, whether that is aligned, and which way it is stretched."""
     kinds = []
     for plan in plans:
         direction = (plan.scales[0] > plan.scales[1]) - (plan.scales[0] < plan.scales[1]) if plan.stretched else 0
-        kinds.append((plan.format, round(plan.level_bias), direction))
+        kinds.append((plan.format, round(plan.level_bias), is_aligned(max(plan.scales)), direction))
     return tuple(sorted(kinds))
 
 

@@ -10,6 +10,7 @@ from din.imaging.metrics import mse_to_psnr
 from din.imaging.resample import bilinear_resize
 
 from .candidates import Plans
+from .layout import is_aligned
 from .linear_fit import LinearFit, LinearResult
 from .linear_target import LinearTarget
 from .mosaic import Mosaic
@@ -53,13 +54,14 @@ class TrialGround:
 
 
 class Likeness:
-    """How alike layouts are: by the primaries of the same format, and of about the same size, that they both have."""
+    """How alike layouts are: by the primaries of the same format, alignment and rough size that they both have."""
 
     def __init__(self, layouts: Sequence[Plans]) -> None:
         plans = [(number, plan) for number, layout in enumerate(layouts) for plan in layout]
         self._owners = np.array([number for number, _ in plans])
         self._octaves = np.log2([plan.scales for _, plan in plans])
-        self._formats = np.unique([plan.format for _, plan in plans], return_inverse=True)[1]
+        kinds = [f"{plan.format} {is_aligned(max(plan.scales))}" for _, plan in plans]
+        self._kinds = np.unique(kinds, return_inverse=True)[1]
         # A primary's bytes say how much it matters.
         shares = np.array([plan.bits for _, plan in plans]) ** 0.5
         self._weights = shares / np.sqrt(np.bincount(self._owners, shares**2))[self._owners]
@@ -69,8 +71,8 @@ class Likeness:
         """Returns each layout's likeness to one: about 1 for itself, and 0 if they have nothing in common."""
         own = self._owners == number
         distances = np.square(self._octaves[:, None] - self._octaves[own]).sum(2)
-        same_format = self._formats[:, None] == self._formats[own]
-        pairs = np.exp(-distances) * np.where(same_format, 1.0, 0.3)
+        same_kind = self._kinds[:, None] == self._kinds[own]
+        pairs = np.exp(-distances) * np.where(same_kind, 1.0, 0.3)
         return np.bincount(self._owners, pairs @ self._weights[own] * self._weights, self.count)
 
 

@@ -130,8 +130,7 @@ class WholeFit:
     def _step_primaries(self, turn: int, turns: int, rng: np.random.Generator) -> None:
         if turn == 0 or (turns >= _FEW_TURNS and turn in (turns // 5, turns // 2)):
             self._estimate_curvature(rng)
-        if turn % 2 == 0:
-            self._masks.push(self._batch_backend)
+        self._masks.push(self._batch_backend)
         gradient = self._take_pass(turn, primaries=True)
         rate, feedback = WHOLE_SCHEDULE.at(turn / turns)
 

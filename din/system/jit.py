@@ -12,12 +12,12 @@ from pathlib import Path
 from typing import Any
 
 from numba import njit
+from numba.core import event
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 
-from .compiling import announce_compilation
+from .progress import announce
 
-announce_compilation()
-
+COMPILING = "compiling the kernels, which are then cached"
 CHECK_BOUNDS = os.environ.get("DIN_CHECK_BOUNDS", "") not in ("", "0")
 # LLVM may fuse and reorder arithmetic, but may not assume that it is free of NaNs.
 FAST_MATH = ("contract", "reassoc", "nsz", "arcp")
@@ -29,6 +29,28 @@ _OPTIONS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
     "_nrt": False,  # kernels allocate nothing, and counting references would cost an atomic per call
 }
+
+
+class CompileListener(event.Listener):
+    """Calls `start` and `end` around each outermost compilation. Those of inlined functions nest inside it."""
+
+    def __init__(self, start: Callable[[], None], end: Callable[[], None] = lambda: None) -> None:
+        self._start = start
+        self._end = end
+        self._depth = 0
+
+    def on_start(self, event: event.Event) -> None:
+        self._depth += 1
+        if self._depth == 1:
+            self._start()
+
+    def on_end(self, event: event.Event) -> None:
+        self._depth -= 1
+        if self._depth == 0:
+            self._end()
+
+
+event.register("numba:compile", CompileListener(lambda: announce(COMPILING), lambda: announce("")))
 
 
 def _hash_sources(folder: Path) -> str:
