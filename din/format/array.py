@@ -66,6 +66,7 @@ class Array:
     levels: int
     wrap: tuple[Wrap, ...]
     align: Align
+    coded: bytes | None = None  # what a file holds in place of `data`, which it decodes to
 
     def __post_init__(self) -> None:
         if self.format not in FORMATS:

@@ -49,6 +49,7 @@ class CompressOptions:
     backend: str | None = None
     device: str = "cpu"
     seed: int = 0
+    coded: bool = False
 
     @classmethod
     def from_keywords(cls, *, layout: str = "default", **others: Any) -> "CompressOptions":
@@ -94,6 +95,8 @@ class CompressOptions:
             raise InputError(f"the seed must not be negative, and it is {self.seed}")
         if self.backend == "fused" and self.device != "cpu":
             raise InputError(f"the fused back end runs only on the CPU: use the torch back end for {self.device!r}")
+        if self.coded and self.recipe not in ("default", "portable"):
+            raise InputError(f"the layout {self.recipe!r} cannot be coded: a coded file serves phones as it is")
         if self.method == "paper":
             self._check_paper()
         elif self.rho is not None:
