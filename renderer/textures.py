@@ -1,7 +1,5 @@
 """Uploads arrays as textures, with the filtering and wrapping that they were trained for."""
 
-from dataclasses import replace
-
 import moderngl
 import numpy as np
 
@@ -36,7 +34,7 @@ def supports(context: moderngl.Context, format: str) -> bool:
 def _with_four_channels(array: Array) -> Array:
     """llvmpipe filters RGBA8 a quarter faster than R8 or RG8."""
     cells = array.data.reshape(-1, array.channels)
-    return replace(array, format="rgba8", data=np.pad(cells, ((0, 0), (0, 4 - array.channels))).ravel())
+    return array.with_data("rgba8", np.pad(cells, ((0, 0), (0, 4 - array.channels))).ravel())
 
 
 def upload(context: moderngl.Context, array: Array, *, keep_blocks: bool = True, anisotropy: int = 1) -> Texture:

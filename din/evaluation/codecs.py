@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache, partial
 
 import astc_encoder as astc
@@ -117,6 +117,4 @@ def bc7_array(array: Array) -> Array:
     """An uncompressed mip-mapped texture as BC7."""
     levels = [np.rint(array.cells(level).clip(0, 1) * 255).astype(np.uint8) for level in range(array.levels)]
     padded = [np.pad(cells, ((0, -len(cells) % 4), (0, -cells.shape[1] % 4), (0, 0)), "edge") for cells in levels]
-    return replace(
-        array, format="bc7", data=np.frombuffer(b"".join(_encode("bc7", cells) for cells in padded), np.uint8)
-    )
+    return array.with_data("bc7", np.frombuffer(b"".join(_encode("bc7", cells) for cells in padded), np.uint8))

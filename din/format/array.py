@@ -53,11 +53,30 @@ FORMATS = {
 STORED_FORMATS = FORMATS.keys() - {"bc7"}  # BC7 is only uploaded, as a baseline to time
 
 
+def check_shape(format: str, size: Sequence[int], levels: int, wrap: Sequence[str], align: str) -> None:
+    """Raises ValueError unless an array can have this description."""
+    if format not in FORMATS:
+        raise ValueError(f"unknown format {format!r}")
+    if not 1 <= len(size) <= 4 or not all(type(n) is int and 1 <= n <= MAX_SIDE for n in size):
+        raise ValueError(f"size {size} is not 1 to 4 sides of 1 to {MAX_SIDE}")
+    if len(wrap) != len(size) or not set(wrap) <= set(get_args(Wrap)):
+        raise ValueError(f"wrap {wrap} is not one of clamp, repeat or mirror for each axis")
+    if align not in get_args(Align):
+        raise ValueError(f"unknown alignment {align!r}")
+    if align == "corner" and set(wrap) != {"clamp"}:
+        raise ValueError("a corner-aligned array must clamp")
+    if type(levels) is not int or not 1 <= levels <= max(size).bit_length():
+        raise ValueError(f"an array of size {size} cannot have {levels} levels")
+    if (levels > 1 or FORMATS[format].block_bytes) and (len(size), align) != (2, "texel"):
+        raise ValueError("only a texel-aligned 2D array can have mips or blocks")
+
+
 @dataclass(frozen=True)
 class Array:
     """One to four dimensions and one to four channels.
 
     `size` and `wrap` list x first. Cells are NumPy arrays [..., y, x, channel], so x varies fastest.
+    Change its cells through `with_data`, which drops the coded form that no longer stands for them.
     """
 
     format: str
@@ -69,20 +88,7 @@ class Array:
     coded: bytes | None = None  # what a file holds in place of `data`, which it decodes to
 
     def __post_init__(self) -> None:
-        if self.format not in FORMATS:
-            raise ValueError(f"unknown format {self.format!r}")
-        if not 1 <= len(self.size) <= 4 or not all(type(n) is int and 1 <= n <= MAX_SIDE for n in self.size):
-            raise ValueError(f"size {self.size} is not 1 to 4 sides of 1 to {MAX_SIDE}")
-        if len(self.wrap) != len(self.size) or not set(self.wrap) <= set(get_args(Wrap)):
-            raise ValueError(f"wrap {self.wrap} is not one of clamp, repeat or mirror for each axis")
-        if self.align not in get_args(Align):
-            raise ValueError(f"unknown alignment {self.align!r}")
-        if self.align == "corner" and set(self.wrap) != {"clamp"}:
-            raise ValueError("a corner-aligned array must clamp")
-        if type(self.levels) is not int or not 1 <= self.levels <= max(self.size).bit_length():
-            raise ValueError(f"an array of size {self.size} cannot have {self.levels} levels")
-        if (self.levels > 1 or self.compressed) and (len(self.size), self.align) != (2, "texel"):
-            raise ValueError("only a texel-aligned 2D array can have mips or blocks")
+        check_shape(self.format, self.size, self.levels, self.wrap, self.align)
         if self.data.dtype != np.uint8 or self.data.shape != (expected := sum(self._level_bytes()),):
             raise ValueError(f"the data is {self.data.nbytes} bytes, but the format and size need {expected}")
 
@@ -137,7 +143,11 @@ class Array:
         cells = np.pad(
             self.data.view(dtype).reshape(-1, 3), ((0, 0), (0, 1)), constant_values=255 if dtype == "u1" else 1
         )
-        return replace(self, format=self.format.replace("rgb", "rgba"), data=cells.ravel().view(np.uint8))
+        return self.with_data(self.format.replace("rgb", "rgba"), cells.ravel().view(np.uint8))
+
+    def with_data(self, format: str, data: np.ndarray) -> "Array":
+        """Returns an array of the same shape with other cells."""
+        return replace(self, format=format, data=data, coded=None)
 
     def _level_bytes(self) -> list[int]:
         return [FORMATS[self.format].nbytes(size) for size in self.level_sizes]

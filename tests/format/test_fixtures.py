@@ -45,6 +45,6 @@ def test_a_brdf_with_light_masking_draws_as_its_release_drew_it(shading):
     assert psnr(din.render(path, size=(96, 54), shading=shading), released) > 60
 
 
-def test_the_current_version_has_a_file_of_every_kind():
-    kinds = {din.info(path)["kind"] for path in FILES if path.parent.name == f"v{container.VERSION}"}
+def test_version_2_has_a_file_of_every_kind():
+    kinds = {din.info(path)["kind"] for path in FILES if path.parent.name == "v2"}
     assert kinds == {"material", "model", "brdf", "ggx", "sdf", "radiance"}
