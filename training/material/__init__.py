@@ -2,6 +2,7 @@
 
 import logging
 import math
+from dataclasses import replace
 
 from threadpoolctl import threadpool_limits
 
@@ -38,6 +39,8 @@ def compress_material(
     The default ratio is always lenient.
     """
     run = run or Run()
+    if options.coded:
+        options = replace(options, formats="portable")
     spec = material.spec
     train = train_paper if options.method == "paper" else train_codec
     if not spec.channels:

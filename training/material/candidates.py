@@ -35,6 +35,7 @@ _LEAST_SCALE = 1 / 64
 _MOST_STRETCH = 16
 _CASCADE_SHARE = 0.008  # of the bytes
 _MOST_CASCADE_CELLS = 16**3
+_MOST_CODED_CELLS = 8**3  # a download is many times smaller than the budget, and the cascade shrinks least
 _MOST_WASTE = 0.03  # of the bytes
 
 
@@ -92,6 +93,7 @@ class Space:
     mips: bool = True
     cascade_dimensions: int = 2  # 0 for no cascade
     formats: str = "bc"
+    coded: bool = False
 
     @classmethod
     def of(cls, spec: MaterialSpec, budget: int, options: CompressOptions) -> "Space":
@@ -100,7 +102,8 @@ class Space:
         # learn, or where a lone primary has too few channels.
         has_masks = any(role in ("metallic", "opacity") for role, _ in spec.channels)
         usual_axes = 3 if has_masks or fetches == 2 or not options.mips else 2
-        return cls(spec, budget, fetches, options.mips, options.cascade_dimensions or usual_axes, options.formats)
+        axes = options.cascade_dimensions or usual_axes
+        return cls(spec, budget, fetches, options.mips, axes, options.formats, options.coded)
 
     @property
     def most_primaries(self) -> int:
@@ -111,7 +114,7 @@ class Space:
         """Adds the cascade."""
         cascade: tuple[int, ...] = ()
         if axes := self.cascade_dimensions:
-            cells = min(_CASCADE_SHARE * self.budget / 4, _MOST_CASCADE_CELLS)
+            cells = min(_CASCADE_SHARE * self.budget / 4, _MOST_CODED_CELLS if self.coded else _MOST_CASCADE_CELLS)
             cascade = (max(3, round(cells ** (1 / axes))),) * axes
         return Layout(tuple(sorted(plans, key=_start_order)), cascade, self.mips)
 
@@ -163,9 +166,10 @@ class Space:
             coarse_plans = [PrimaryPlan((scale, scale), format) for scale, format in pairs]
             for shapes, format in itertools.product(self._fine_shapes(top), self._block_formats):
                 fine = [PrimaryPlan(scales, format) for scales in shapes]
-                count = min(self.most_primaries - len(fine), len(self.spec.channels) // 2 + 1)
-                for coarse in itertools.combinations_with_replacement(coarse_plans, max(0, count)):
-                    yield from self._filled(coarse, fine)
+                most = min(self.most_primaries - len(fine), len(self.spec.channels) // 2 + 1)
+                for count in range(max(0, min(most, 2)), max(0, most) + 1):
+                    for coarse in itertools.combinations_with_replacement(coarse_plans, count):
+                        yield from self._filled(coarse, fine)
         # These fit where the others do not: at the lowest ratios, and in the smallest budgets.
         for format, count in itertools.product(self._all_formats, range(1, self.most_primaries + 1)):
             whole = PrimaryPlan((1.0, 1.0), format)
@@ -224,4 +228,4 @@ class Space:
                 low = middle
             else:
                 high = middle
-        return fit_layout(scaled(low), self.spec, self.budget, recipe)
+        return fit_layout(scaled(low), self.spec, self.budget, recipe, small_cascade=self.coded)

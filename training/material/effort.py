@@ -23,6 +23,7 @@ class Effort:
     linear_steps: int  # passes without the cascade
     whole_steps: int  # passes with it
     decoder_steps: int  # small batches for the cascade, after each of those
+    coding_rounds: int  # that may go to finding the price which gives an allowed error
 
 
 EFFORTS = {
@@ -34,15 +35,17 @@ EFFORTS = {
         linear_steps=18,
         whole_steps=5,
         decoder_steps=12,
+        coding_rounds=3,
     ),
     "default": Effort(
         beam_width=6,
         beam_rounds=3,
-        trials=Trials(rounds=8, layouts=8, tiles=5, steps=2),
+        trials=Trials(rounds=9, layouts=8, tiles=5, steps=2),
         finals=Trials(rounds=1, layouts=8, tiles=6, steps=12, prunes=True),
         linear_steps=76,
         whole_steps=28,
         decoder_steps=8,
+        coding_rounds=5,
     ),
     "best": Effort(
         beam_width=12,
@@ -52,6 +55,7 @@ EFFORTS = {
         linear_steps=720,
         whole_steps=280,
         decoder_steps=8,
+        coding_rounds=12,
     ),
 }
 # For a curve of error against bytes, where each size gets only a glance.
@@ -76,7 +80,8 @@ class Schedule:
         return rate, max(0.0, 1 - rate / limit)
 
 
-LINEAR_SCHEDULE = Schedule(0.75, 0.25, 3.0, 0.7)
+LINEAR_SCHEDULE = Schedule(0.6, 0.3, 3.8, 0.85)
+UNROUNDED_RATE = 0.45  # of cells that are about to be coded. Above 0.5, smooth waves in all levels at once would grow
 # Lower, since all primaries move at once to mend the same error, and on the samples of one phase.
 WHOLE_SCHEDULE = Schedule(0.4, 0.08, 2.0, 0.55)
 SAFE_CROWDING = 3.6  # the latents that may do the same job at those rates; with more, the steps shrink
@@ -86,6 +91,9 @@ POINTER_RATE = 0.1
 CASCADE_RATE = 0.02
 DECODER_PACKETS = 512  # in one of the decoder's batches
 FIRST_DECODER_STEPS = 60  # before the primaries move again
+
+# Of a coded file of a given ratio: a tenth less error is worth this many tenths of the GPU's bytes in the download.
+USUAL_PRICE = 0.75
 
 # In dB, so that of two layouts that are all but equal, the cheaper to sample wins.
 FETCH_PENALTY = 0.02

@@ -1,4 +1,4 @@
-"""Encodes a material in a given layout: a linear fit, and then the whole fit."""
+"""Encodes a material in a given layout: a linear fit, the whole fit, and for a coded file, coding."""
 
 import logging
 import time
@@ -9,8 +9,10 @@ import numpy as np
 from din.imaging.metrics import mse_to_psnr
 from din.materials.options import CompressOptions
 from din.materials.sampler import Sampler
+from din.system.progress import part
 from din.training.checkpoint import Run
 
+from .coded_fit import CodedFit
 from .effort import EFFORTS
 from .entries import output_entries
 from .layout import Layout
@@ -20,7 +22,9 @@ from .probes import Probes
 from .whole_fit import WholeFit
 
 log = logging.getLogger("din")
-_LINEAR_PROGRESS = 0.45  # of the time
+# Shares of the time: of training, where the linear fit ends; and of all, where coding starts.
+_LINEAR_PROGRESS = 0.45
+_CODING_PROGRESS = 0.85
 
 
 @dataclass(frozen=True)
@@ -45,7 +49,7 @@ def _step_counts(layout: Layout, options: CompressOptions) -> tuple[int, int]:
     return linear_steps, max(1, total - linear_steps)
 
 
-def fit_linear(objective: Objective, layout: Layout, steps: int, run: Run) -> LinearResult:
+def _fit_linear(objective: Objective, layout: Layout, steps: int, run: Run) -> LinearResult:
     entries = output_entries(layout, objective.spec).linear
     fit = LinearFit(layout.primaries, objective.linear_target())
     for step in run.steps(steps, fit.state()):
@@ -54,13 +58,14 @@ def fit_linear(objective: Objective, layout: Layout, steps: int, run: Run) -> Li
     return fit.result()
 
 
-def encode(objective: Objective, layout: Layout, options: CompressOptions, run: Run | None = None) -> Encoded:
-    """Trains a sampler. The same arguments give the same one, on any number of threads."""
-    run = run or Run()
+def _train(
+    objective: Objective, layout: Layout, options: CompressOptions, run: Run
+) -> tuple[WholeFit, dict[str, float]]:
+    """Runs the linear fit and the whole fit. Returns the latter, and the seconds of each."""
     linear_steps, whole_steps = _step_counts(layout, options)
-
     started = time.perf_counter()
-    linear = fit_linear(objective, layout, linear_steps, run.stage("linear", 0, _LINEAR_PROGRESS))
+    stage = run.stage("linear", 0, _LINEAR_PROGRESS)
+    linear = _fit_linear(objective, layout, linear_steps, stage)
     halfway = time.perf_counter()
     fit = WholeFit(linear, layout, objective, options)
     del linear
@@ -72,7 +77,29 @@ def encode(objective: Objective, layout: Layout, options: CompressOptions, run: 
         stage.progress((step + 1) / whole_steps, mse_to_psnr(float(np.mean(fit.errors / objective.weights))))
         if run.preview:
             run.preview(lambda: fit.export().to_asset())
+    return fit, {"linear fit": halfway - started, "whole fit": time.perf_counter() - halfway}
 
-    sampler = fit.export()
-    seconds = {"linear fit": halfway - started, "whole fit": time.perf_counter() - halfway}
-    return Encoded(sampler, Probes(objective).error(sampler.sample), sampler.to_asset().gpu_bytes, seconds)
+
+def encode(
+    objective: Objective,
+    layout: Layout,
+    options: CompressOptions,
+    run: Run | None = None,
+    *,
+    allowed_error: float | None = None,
+) -> Encoded:
+    """Trains a sampler. The same arguments give the same one, on any number of threads.
+
+    A coded one is the smallest download within `allowed_error`. Without one, it takes the usual price.
+    """
+    run = run or Run()
+    trained = _CODING_PROGRESS if options.coded else 1
+    fit, seconds = _train(objective, layout, options, run.stage("train", 0, trained))
+    probes = Probes(objective)
+    if options.coded:
+        started = time.perf_counter()
+        sampler = CodedFit(fit, objective, layout, options, probes).code(allowed_error, part(run.progress, trained, 1))
+        seconds["coding"] = time.perf_counter() - started
+    else:
+        sampler = fit.export()
+    return Encoded(sampler, probes.error(sampler.sample), sampler.to_asset().gpu_bytes, seconds)

@@ -6,7 +6,7 @@ Nothing is random.
 
 import logging
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,7 +29,7 @@ from .trials import Trial, TrialGround, most_promising
 
 log = logging.getLogger("din")
 _SHORTLIST = 400  # of the best predicted families, which the trials choose from
-_TRAINING_GAIN = 1.0  # in dB: what the default preset's full training adds to a trial, on average
+_TRAINING_GAIN = 1.3  # in dB: what the default preset's full training adds to a trial, on average
 
 
 @dataclass(frozen=True)
@@ -58,11 +58,17 @@ def _family(plans: Plans) -> tuple[object, ...]:
     return tuple(sorted(kinds))
 
 
-def _leaders(scores: dict[Plans, float], count: int) -> list[Plans]:
+def _kind(plans: Plans) -> tuple[object, ...]:
+    """Returns how many primaries it has, and the shape of the finest and of any that are stretched."""
+    shapes = tuple(np.sign(plan.scales[0] - plan.scales[1]) for plan in plans if plan.stretched)
+    return len(plans), round(plans[-1].level_bias), shapes
+
+
+def _leaders(scores: dict[Plans, float], count: int, family: Callable[[Plans], object] = _family) -> list[Plans]:
     """Returns the best layouts, one from each family, or near copies of one would crowd out all others."""
     leaders: dict[object, Plans] = {}
     for plans in sorted(scores, key=lambda plans: -scores[plans]):
-        leaders.setdefault(_family(plans), plans)
+        leaders.setdefault(family(plans), plans)
         if len(leaders) == count:
             break
     return list(leaders.values())
@@ -96,13 +102,16 @@ class _Search:
         self._expanded.update(fresh)
         self.predict(neighbour for plans in fresh for neighbour in self._space.neighbours(plans))
 
-    def shortlist(self, measured: dict[Plans, float]) -> list[Plans]:
-        """Returns those that were measured, the best predicted, and the neighbours of the best measured."""
+    def most_promising(self, measured: dict[Plans, float], count: int) -> list[Plans]:
+        """Chooses what to try next, among the best predicted and the neighbours of the best measured."""
         before = len(self.predicted)
         self.predict_neighbours(_leaders(measured, 2))
         newest = list(self.predicted)[before:]
         best = _leaders(self.predicted, _SHORTLIST)
-        return list(dict.fromkeys([*measured, *best, *newest]))
+        layouts = list(dict.fromkeys([*measured, *best, *newest]))
+        predicted = np.array([self.predicted[plans] for plans in layouts])
+        chosen = most_promising(layouts, predicted, dict(enumerate(measured.values())), count)
+        return [layouts[number] for number in chosen]
 
 
 class Estimator:
@@ -134,6 +143,8 @@ class Estimator:
         search.predict(space.usual())
         if not search.predicted:
             raise BudgetError(f"no layout fits {budget} bytes")
+        # The error model can favour the wrong kind of layout, so the first trials are of the usual kinds.
+        first_layouts = _leaders(search.predicted, effort.trials.layouts, _kind)
         for _ in range(effort.beam_rounds):
             search.predict_neighbours(_leaders(search.predicted, effort.beam_width))
 
@@ -142,10 +153,9 @@ class Estimator:
         scores: dict[Plans, float] = {}
         rounds = self._rounds(effort.trials)
         for turn in range(rounds):
-            layouts = search.shortlist(scores)
-            predicted = np.array([search.predicted[plans] for plans in layouts])
-            chosen = most_promising(layouts, predicted, dict(enumerate(scores.values())), effort.trials.layouts)
-            trials |= self._try(space, ground, [layouts[number] for number in chosen], effort.trials)
+            is_first = turn == 0 and rounds > 1
+            layouts = first_layouts if is_first else search.most_promising(scores, effort.trials.layouts)
+            trials |= self._try(space, ground, layouts, effort.trials)
             scores = {plans: trial.psnr - search.penalty(plans) for plans, trial in trials.items()}
             progress((turn + 1) / (rounds + 2), None)
         ranked = sorted(scores, key=lambda plans: -scores[plans])

@@ -116,13 +116,21 @@ class Layout:
         return sum(primary.nbytes(spec, self.mips) for primary in self.primaries) + cascade + matrices + header
 
 
-def fit_layout(layout: Layout, spec: MaterialSpec, budget: int, name: str) -> Layout | None:
-    """Resizes the cascade to fill the budget. Returns None unless the exact bytes are then within 3% below it."""
+def fit_layout(
+    layout: Layout, spec: MaterialSpec, budget: int, name: str, *, small_cascade: bool = False
+) -> Layout | None:
+    """Resizes the cascade to fill the budget. Returns None unless the exact bytes are then within 3% below it.
+
+    With `small_cascade`, it is resized only if it must be.
+    """
 
     def used(layout: Layout) -> int:
         return counted_bytes(spec, name, layout.network(spec), layout.formats)
 
-    if layout.cascade_size:
+    def fits(layout: Layout) -> bool:
+        return budget / (1 + TOLERANCE) <= used(layout) <= budget
+
+    if layout.cascade_size and not (small_cascade and fits(layout)):
         axes = len(layout.cascade_size)
         cells = math.prod(layout.cascade_size) + (budget - used(layout) - 16) // 4
         side = int(max(cells, 0) ** (1 / axes))
@@ -131,4 +139,4 @@ def fit_layout(layout: Layout, spec: MaterialSpec, budget: int, name: str) -> La
         if not sizes:
             return None
         layout = replace(layout, cascade_size=max(sizes, key=math.prod))
-    return layout if budget / (1 + TOLERANCE) <= used(layout) <= budget else None
+    return layout if fits(layout) else None

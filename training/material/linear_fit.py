@@ -20,6 +20,9 @@ from .sparse import sparse_pattern, sparse_solution
 from .stored import StoredPrimary
 
 _HEADROOM = 1.35  # of a channel's range, over all but the rarest of its first values
+# These lose little by a wide range, so theirs is widened until a small bright detail is hardly clipped.
+_FINE_FORMATS = ("bc4", "bc5", "eac_r", "eac_rg")
+_PEAK_SPAN = 1.6  # times the largest first value
 _SHARPENING = np.float32(1.7)  # undoes most of the blur between a cell's value and the mean under its tent
 _COVARIANCE_STRIDE = 7  # in cells: a start needs no more, and a prime falls in step with few patterns
 # Which principal component each channel starts from. The strongest goes where a format is most precise.
@@ -42,14 +45,27 @@ def _strongest_first(covariance: np.ndarray) -> np.ndarray:
 
 
 class LinearFit:
-    """A *latent* is one channel of one primary. With `whole_blocks`, the primaries' sides are rounded to blocks."""
+    """A *latent* is one channel of one primary.
 
-    def __init__(self, plans: Sequence[PrimaryPlan], target: LinearTarget, *, whole_blocks: bool = True) -> None:
+    With `whole_blocks`, the primaries' sides are rounded to blocks. If it `rounds`, their cells are as stored.
+    Without a `start`, they start from principal components.
+    """
+
+    def __init__(
+        self,
+        plans: Sequence[PrimaryPlan],
+        target: LinearTarget,
+        *,
+        whole_blocks: bool = True,
+        rounds: bool = True,
+        start: LinearResult | None = None,
+    ) -> None:
         self.target = target
         self.primaries = []
         for plan in plans:
             size = plan.size(target.grid.size, whole_blocks=whole_blocks)
-            self.primaries.append(StoredPrimary(target.grid.resized(size, plan.level_bias), plan.format, target.dtype))
+            grid = target.grid.resized(size, plan.level_bias)
+            self.primaries.append(StoredPrimary(grid, plan.format, target.dtype, rounds=rounds))
         self._chains = [Pyramid(primary.grid, primary.cells) for primary in self.primaries]
 
         ends = np.cumsum([1, *(primary.channels for primary in self.primaries)]).tolist()
@@ -58,8 +74,14 @@ class LinearFit:
         self.kept = np.ones(self.matrix.shape, bool)
         # Each channel's variance less its mean squared error, as of the last `solve`.
         self.explained = np.zeros(len(target.mean))
-        for index in range(len(self.primaries)):
-            self._start(index)
+        if start is None:
+            for index in range(len(self.primaries)):
+                self._start(index)
+        else:
+            self.matrix[:] = start.matrix
+            self.matrix[:, 0] -= target.mean
+            for primary, given in zip(self.primaries, start.primaries, strict=True):
+                primary.cells[:] = given.cells
 
     def state(self) -> dict[str, np.ndarray]:
         """Lists the arrays that a step changes, for a checkpoint."""
@@ -120,6 +142,9 @@ class LinearFit:
         magnitudes = np.abs(primary.unquantised[:, : finest : 1 + finest // 20_011], dtype=np.float32)
         rare = int(0.9995 * (magnitudes.shape[1] - 1) + 0.5)
         span = 2 * _HEADROOM * np.partition(magnitudes, rare)[:, rare] + np.float32(1e-4)
+        if primary.format in _FINE_FORMATS:
+            peaks = np.maximum(primary.unquantised.max(1), -primary.unquantised.min(1))
+            span = np.maximum(span, _PEAK_SPAN * peaks.astype(np.float32))
         span[is_spare] = 0.05 * span.max()
         self.matrix[:, self._columns[index]] = axes * span
         primary.metric[:] = np.square(span / span.max())
@@ -130,10 +155,14 @@ class LinearFit:
 
         parallel_map(store, grid.tiles)
 
-    def _step_primary(self, index: int, rate: float, feedback: float, turn: int) -> None:
+    def columns(self, index: int) -> np.ndarray:
+        """Returns a primary's columns of the matrix."""
+        return self.matrix[:, self._columns[index]]
+
+    def step_primary(self, index: int, rate: float, feedback: float = 0.0, turn: int = 0) -> None:
         primary = self.primaries[index]
         grid = primary.grid
-        columns = self.matrix[:, self._columns[index]]
+        columns = self.columns(index)
         gram = columns.T @ columns + 1e-14 * np.eye(primary.channels)
         costs = gram.diagonal()
         primary.metric[:] = costs / costs.max()
@@ -153,7 +182,7 @@ class LinearFit:
         """Moves each primary in turn."""
         rate, feedback = LINEAR_SCHEDULE.at(turn / turns)
         for index in range(len(self.primaries)):
-            self._step_primary(index, rate, feedback, turn)
+            self.step_primary(index, rate, feedback, turn)
 
     def _moments(self) -> tuple[np.ndarray, np.ndarray]:
         """Returns the mean products of [1, latents] with each other, and of the target's channels with them."""

@@ -14,7 +14,7 @@ from din.system.errors import needs_extra
 from din.system.threads import parallel_map
 
 from .linear_target import LinearTarget
-from .pyramid import Grid, Pyramid
+from .pyramid import LOD_WEIGHTS, Grid, Pyramid
 
 # Of the texels just outside the triangles. Samples on a triangle already reach those that filtering shows. If the
 # margin counted in full, an edge in it could take the bytes of a smooth island, and ring into it.
@@ -33,6 +33,8 @@ class Objective:
     spec, mips  the source
     scales      [channel]: the roots of the weights. Training stretches each channel by its own
     importance  a coarse image that multiplies the loss, or None where every texel counts alike
+    shares      [y, x, channel], as coarse: how that is shared between the channels, 1 on average; or None
+    lod_weights the share of each of `pyramid.LODS` in what is seen. The fits take the usual ones, and coding these
     bounds      [2, channel]: what the decoder clamps to
     normal      the first of a whole normal's channels, if the cascade is to give its z; else None
     z_share     how much of that z follows from x and y
@@ -45,11 +47,15 @@ class Objective:
         weights: np.ndarray,
         *,
         importance: np.ndarray | None = None,
+        shares: np.ndarray | None = None,
+        lod_weights: np.ndarray = LOD_WEIGHTS,
         cascade: bool = True,
     ) -> None:
         self.spec = spec
         self.mips = mips
         self.importance = importance
+        self.shares = shares
+        self.lod_weights = lod_weights
         self.bounds = channel_bounds(np.stack(parallel_map(channel_bounds, mips)))
         low, high = self.bounds
 

@@ -7,7 +7,7 @@ import numpy as np
 from din.format.filtering import trilinear
 
 from .objective import Objective
-from .pyramid import LOD_WEIGHTS, LODS
+from .pyramid import LODS
 
 _COUNT = 40_000
 _SEED = 7
@@ -21,15 +21,20 @@ class Probes:
     def __init__(self, objective: Objective) -> None:
         rng = np.random.default_rng(_SEED)
         self.uv = rng.random((_COUNT, 2))
+        self.weights = objective.weights  # [C] or [N, C]
         if objective.importance is not None:
             edges = np.cumsum(objective.importance, dtype=np.float64)
             cells = edges[:-1].searchsorted((np.arange(_COUNT) + 0.5) * edges[-1] / _COUNT)
             rows, columns = np.divmod(cells, objective.importance.shape[1])
             self.uv = (self.uv + np.column_stack([columns, rows])) / objective.importance.shape[::-1]
-        self.lod = rng.choice(LODS, _COUNT, p=LOD_WEIGHTS).astype(np.float32)
-        self._truth = trilinear(objective.mips, self.uv, self.lod, objective.spec.wrap)
-        self._weights = objective.weights
+            if objective.shares is not None:
+                self.weights = objective.weights * objective.shares[rows, columns]
+        self.lod = rng.choice(LODS, _COUNT, p=objective.lod_weights).astype(np.float32)
+        self.truth = trilinear(objective.mips, self.uv, self.lod, objective.spec.wrap)
+
+    def error_of(self, values: np.ndarray) -> float:
+        """Returns the weighted mean squared error of `values` [N, C]."""
+        return float(np.mean(np.square(values - self.truth) * self.weights, dtype=np.float64))
 
     def error(self, sample: Sample) -> float:
-        """Returns the weighted mean squared error of anything that can be sampled."""
-        return float(np.mean(np.square(sample(self.uv, self.lod) - self._truth) * self._weights, dtype=np.float64))
+        return self.error_of(sample(self.uv, self.lod))

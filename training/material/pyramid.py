@@ -34,7 +34,7 @@ _TILE_ROWS = 32
 _this_thread = threading.local()
 
 
-def _level_shares(bias: float, count: int) -> np.ndarray:
+def level_shares(bias: float, count: int) -> np.ndarray:
     """Returns each level's share in a trilinear fetch at each of `LODS`: [level, LOD]."""
     levels = np.clip(LODS + bias, 0, count - 1)
     return np.maximum(1 - np.abs(levels - np.arange(count)[:, None]), 0)
@@ -43,7 +43,7 @@ def _level_shares(bias: float, count: int) -> np.ndarray:
 @lru_cache(4096)
 def shared_weights(bias: float, count: int, other_bias: float, other_count: int) -> np.ndarray:
     """Returns the mean over the LODs of the product of two chains' levels' shares: [count, other_count]."""
-    return _level_shares(bias, count) * LOD_WEIGHTS @ _level_shares(other_bias, other_count).T
+    return level_shares(bias, count) * LOD_WEIGHTS @ level_shares(other_bias, other_count).T
 
 
 @lru_cache(4096)

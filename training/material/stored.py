@@ -40,7 +40,9 @@ class StoredPrimary:
     metric              [channel]: how much an error costs, for the formats that share bits between channels
     """
 
-    def __init__(self, grid: Grid, format: str, dtype: np.dtype | type = np.float32) -> None:
+    def __init__(self, grid: Grid, format: str, dtype: np.dtype | type = np.float32, *, rounds: bool = True) -> None:
+        """Unless it `rounds`, its cells only keep to the format's range."""
+        self._rounds = rounds
         self.grid = grid
         self.format = format
         self.channels = FORMATS[format].channels
@@ -96,7 +98,9 @@ class StoredPrimary:
         """Sets a tile's stored cells to the nearest to the unquantised ones that the format can hold."""
         cells = np.array(self.unquantised[:, tile], np.float32, order="C")
         table = self.grid.tile_table(tile)
-        if self._is_bc:
+        if not self._rounds:
+            cells.clip(-0.5, 0.5, out=cells)
+        elif self._is_bc:
             scratch = np.zeros(bc.SCRATCH_FLOATS, np.float32)
             for part in self._parts:
                 endpoints = self._encoding[2 * part.start : 2 * part.stop]

@@ -5,6 +5,7 @@ slower to converge but cheap to step.
 """
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -16,7 +17,7 @@ from din.materials.sampler import Sampler
 from din.system.threads import parallel_map
 from din.training.backends import make_backend
 from din.training.fused.level_table import BLOCK_SIDE
-from din.training.network import PACKET, Batch
+from din.training.network import PACKET, Batch, from_packets, to_packets
 from din.training.to_sampler import to_sampler
 
 from .decoder import Decoder
@@ -154,11 +155,31 @@ class WholeFit:
         steps = EFFORTS[self._options.preset].decoder_steps
         self._step_decoder(steps, rate, rng, entries if turn == turns // 4 else None)
 
-    def export(self) -> Sampler:
-        """Stores the network. Each channel of the cascade is stretched over its 8 bits, and the matrix undoes that."""
+    def refit_decoder(self, steps: int) -> None:
+        """Trains the decoder alone, at a falling rate, after the primaries have been changed."""
+        rng = np.random.default_rng(self._options.seed)
+        for step in range(steps):
+            self._step_decoder(EFFORTS[self._options.preset].decoder_steps, 0.7 * (1 - step / steps), rng)
+
+    def linear_part(self) -> LinearResult:
+        """Returns its own primaries, and their columns of the output matrix."""
+        latents = slice(self.network.latents)
+        return LinearResult(self.primaries, self.network.output()[:, latents], self._decoder.kept[:, latents])
+
+    def sample(self, uv: np.ndarray, lod: np.ndarray) -> np.ndarray:
+        """Returns the channels [N, C], as `Sampler.sample` will."""
+        batch = Batch.of_inputs(to_packets(uv), to_packets(lod[:, None])[:, 0])
+        results = from_packets(self._batch_backend.forward(batch))[: len(uv)]
+        return np.asarray((results / self._objective.scales).clip(*self._objective.bounds))
+
+    def export(self, primaries: Sequence[Array] = ()) -> Sampler:
+        """Stores the network, with the given `primaries` if they are already stored.
+
+        Each channel of the cascade is stretched over its 8 bits, and the matrix undoes that.
+        """
         network = self.network
         objective = self._objective
-        arrays = [primary.export() for primary in self.primaries]
+        arrays = list(primaries) or [primary.export() for primary in self.primaries]
         bases = [primary.basis for primary in self.primaries]
         shifts = [-0.5 * basis.sum(1) for basis in bases]
         for cascade in network.cascades:

@@ -1,0 +1,177 @@
+"""Codes a trained sampler. It minimises the error times a *price*, plus the download's bits.
+
+Round after round, each primary in turn is fitted to what the others leave of the trained result, and coded. So the
+others make up for what coding drops, and at the end so does the decoder. Between rounds the price moves towards the
+one that gives the allowed error.
+"""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from din.format.array import Array
+from din.format.coded import values
+from din.format.coded.arrays import decode_array, join_streams, plane_sizes
+from din.materials.options import CompressOptions
+from din.materials.sampler import Sampler
+from din.system.progress import Progress
+from din.system.threads import parallel_map
+from din.training.coding.planes import Prices, code_plane
+
+from .effort import EFFORTS, UNROUNDED_RATE, USUAL_PRICE
+from .layout import Layout
+from .linear_fit import LinearFit
+from .linear_target import LinearTarget
+from .objective import Objective
+from .probes import Probes
+from .pyramid import LOD_WEIGHTS, Grid, Pyramid, level_shares
+from .stored import StoredPrimary
+from .whole_fit import WholeFit
+
+_REFITTING_STEPS = 2  # of a primary, before it is coded again
+_FIXED_PRICE_ROUNDS = 2
+_FIRST_PRICE = 0.03  # the first guess: the share of the GPU's bits that all of the error that coding may add is worth
+_ERROR_SLOPE = 0.65  # the added error falls about as this power of the price
+_MOST_PRICE_CHANGE = 2.5  # of its logarithm, from one round to the next
+_LEAST_ADDED = 0.03  # of the trained error
+_LEAST_ERROR = 1e-6  # about that of rounding to 8 bits, below which bits buy nothing
+_LEAST_IMPORTANCE = 1e-3  # against the mean. Distant levels show even unused texels
+_CASCADE_CARE = 8.0  # times the price
+_USUAL_LOD_SHARE = 0.15  # of the weight, which lies at the usual LODs however the material is expected to be seen
+
+
+class _Round(NamedTuple):
+    price: float
+    error: float
+
+
+def _as_stored(primary: StoredPrimary, level: np.ndarray) -> np.ndarray:
+    """Returns the centred cells that a reader makes of a level's values."""
+    if primary.format.startswith("bc"):
+        return values.through_bc4(level) - np.float32(0.5)
+    return values.to_bytes(level) / np.float32(255) - np.float32(0.5)
+
+
+def _coded_array(like: Array, streams: list[bytes]) -> Array:
+    coded = join_streams(streams)
+    return replace(like, data=decode_array(coded, like.format, like.size, like.levels), coded=coded)
+
+
+class CodedFit:
+    """It changes the whole fit that it is given, whose primaries become what their download decodes to."""
+
+    def __init__(
+        self, whole: WholeFit, objective: Objective, layout: Layout, options: CompressOptions, probes: Probes
+    ) -> None:
+        self._whole = whole
+        self._objective = objective
+        self._layout = layout
+        self._probes = probes
+        self._rounds = EFFORTS[options.preset].coding_rounds
+        if options.steps:
+            self._rounds = min(self._rounds, max(2, options.steps))
+        self._price = 0.0  # in bits, of a mean squared error of 1
+        importance = np.ones((1, 1), np.float32) if objective.importance is None else objective.importance
+        shares = np.ones(len(objective.weights), np.float32) if objective.shares is None else objective.shares
+        self._local_weights = (importance / importance.mean())[..., None] * shares + np.float32(_LEAST_IMPORTANCE)
+        self._lod_weights = objective.lod_weights + _USUAL_LOD_SHARE * (LOD_WEIGHTS - objective.lod_weights)
+
+        trained = whole.linear_part()
+        terms = []
+        column = 1
+        for primary in trained.primaries:
+            chain = Pyramid(primary.grid, np.array(primary.cells, objective.mips[0].dtype, order="C"))
+            terms.append((chain, trained.matrix[:, column : column + primary.channels].copy()))
+            column += primary.channels
+        # The constant would only cancel out.
+        start = replace(trained, matrix=trained.matrix * (np.arange(column) > 0))
+        target = LinearTarget(Grid.of_mips(objective.mips, objective.spec.wrap), terms)
+        self._linear = LinearFit(layout.primaries, target, rounds=False, start=start)
+
+    def _error(self) -> float:
+        return self._probes.error(self._whole.sample)
+
+    def _prices(self, column: np.ndarray) -> Prices:
+        """Returns those of the latent with this column of the matrix."""
+        return Prices(self._local_weights @ np.float32(self._price * np.square(column) / len(column)))
+
+    def _code_primary(self, index: int) -> list[bytes]:
+        """Replaces a primary's cells by what its download decodes to. Returns its streams."""
+        primary = self._linear.primaries[index]
+        grid = primary.grid
+        level_weights = (level_shares(grid.bias, grid.count) @ self._lod_weights).tolist()
+
+        def code(channel: int) -> bytes:
+            levels = [level[..., channel] for level in grid.split(primary.cells)]
+            prices = self._prices(self._linear.columns(index)[:, channel])
+            plane = code_plane([level + 0.5 for level in levels], level_weights, prices, filtered=self._layout.mips)
+            for cells, decoded in zip(levels, plane.levels, strict=True):
+                cells[:] = _as_stored(primary, decoded)
+            self._whole.primaries[index].cells[channel] = primary.cells[channel]
+            return plane.stream
+
+        return parallel_map(code, range(primary.channels))
+
+    def _coded_primary(self, index: int, streams: list[bytes]) -> Array:
+        primary = self._linear.primaries[index]
+        grid = primary.grid
+        coded = join_streams(streams)
+        data = decode_array(coded, primary.format, grid.size, grid.count)
+        return Array(primary.format, grid.size, data, grid.count, grid.wrap, "texel", coded)
+
+    def _next_price(self, tried: list[_Round], trained_error: float, allowed_error: float) -> float:
+        """Extrapolates from the last round, at the slope that the last two show."""
+        least_added = _LEAST_ADDED * trained_error
+        prices = np.log([one.price for one in tried[-2:]])
+        added = np.log([max(one.error - trained_error, least_added) for one in tried[-2:]])
+        slope = _ERROR_SLOPE
+        if abs(prices[-1] - prices[0]) > 0.3:
+            slope = float(np.clip((added[0] - added[-1]) / (prices[-1] - prices[0]), 0.35, 1.0))
+        change = (added[-1] - math.log(max(allowed_error - trained_error, least_added))) / slope
+        return float(np.exp(prices[-1] + np.clip(change, -_MOST_PRICE_CHANGE, _MOST_PRICE_CHANGE)))
+
+    def code(self, allowed_error: float | None, progress: Progress) -> Sampler:
+        """Returns a small download with about `allowed_error`, or without one, at the usual price."""
+        trained_error = self._error() + _LEAST_ERROR
+        gpu_bits = 8 * self._layout.estimated_bytes(self._objective.spec)
+        highest_price = USUAL_PRICE * gpu_bits / trained_error
+        self._price = highest_price
+        rounds = _FIXED_PRICE_ROUNDS
+        if allowed_error is not None:
+            rounds = self._rounds
+            self._price = min(highest_price, _FIRST_PRICE * gpu_bits / max(allowed_error - trained_error, 1e-12))
+
+        streams: dict[int, list[bytes]] = {}
+        tried: list[_Round] = []
+        for turn in range(rounds):
+            if turn and allowed_error is not None:
+                tried.append(_Round(self._price, self._error()))
+                self._price = min(highest_price, self._next_price(tried, trained_error, allowed_error))
+            for index in range(len(self._layout.primaries)):
+                for _ in range(_REFITTING_STEPS if streams else 0):
+                    self._linear.step_primary(index, UNROUNDED_RATE)
+                streams[index] = self._code_primary(index)
+            progress((turn + 1) / rounds, None)
+
+        self._whole.refit_decoder(2 * self._rounds)
+        primaries = parallel_map(lambda item: self._coded_primary(*item), streams.items())
+        return self._with_coded_cascade(self._whole.export(primaries))
+
+    def _with_coded_cascade(self, sampler: Sampler) -> Sampler:
+        """Codes the cascades at the primaries' price, as if all of their cells were read equally often."""
+        arrays = dict(sampler.arrays)
+        first_column = sum(arrays[fetch.array].channels for fetch in sampler.primary_fetches)
+        for cascade in sampler.cascades:
+            array = arrays[cascade.array]
+            ((width, height),) = plane_sizes(array.size, 1)
+            columns = sampler.output[:, first_column : first_column + array.channels].T * self._objective.scales
+            streams = []
+            for plane, column in zip(array.cells().reshape(height, width, -1).transpose(2, 0, 1), columns, strict=True):
+                # A few cells take most of the reads, and a step in one of them shows as a band.
+                prices = Prices(np.full((1, 1), _CASCADE_CARE * self._price * np.square(column).mean()))
+                streams.append(code_plane([plane], [1.0], prices, filtered=False).stream)
+            arrays[cascade.array] = _coded_array(array, streams)
+            first_column += array.channels
+        return replace(sampler, arrays=arrays)
