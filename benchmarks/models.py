@@ -1,11 +1,13 @@
-"""The four glTF models as GLBs: against Basis Universal, and in three.js against the originals.
+"""The four glTF models as GLBs: what coding saves, against other codecs, and in three.js against the originals.
 
-`python -m benchmarks.models [basis] [three] [picture]`. The picture, docs/images/three.jpg, is of the built-in shapes.
+`python -m benchmarks.models [baselines] [coding] [materials] [basis] [plot] [three] [picture]`.
+`plot` draws docs/images/downloads.svg. The picture, docs/images/three.jpg, is of the built-in shapes.
 """
 
 import sys
 import tempfile
-from functools import partial
+from collections.abc import Callable
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -13,37 +15,139 @@ import numpy as np
 import trimesh
 
 import din
+from din.api.opening import load_samplers
 from din.assets.gallery.scene import gallery
+from din.evaluation.basis import basis_scores
+from din.evaluation.web_images import IMAGE_CODECS, image_scores
+from din.format import container
 from din.imaging.metrics import psnr
 from din.imaging.pictures import to_pillow
 from din.imaging.resample import box_resize
+from din.inputs.models.gltf import GltfReader
+from din.inputs.models.loading import reading, with_alpha_cutoffs
+from din.materials.material import Material
+from din.models.uv_masks import with_masks
+from din.system.progress import silent
 
 from .browsers import Three, build_project, chromium, serving
-from .common import OUT, ROOT, cached, data, row
+from .common import MATERIALS, OUT, ROOT, cached, compressed, data, header, row
+from .download_plot import Point, download_plot
 
 MODELS = ("WaterBottle", "ToyCar", "SheenChair", "sofa_03")
 _SIZE = (1280, 720)
+_RATIO = 12
+_PLOTTED_RATIOS = (24, 12, 6)
+_PLOTTED_QUALITIES = {"webp": (50, 80, 92), "avif": (35, 55, 75)}
+_BASIS_LABELS = {
+    "basis": "Basis in din's GPU bytes at 12x",
+    "basis-etc1s": "Basis ETC1S",
+    "basis-uastc": "Basis UASTC",
+    "basis-xuastc": "Basis XUASTC",
+}
 
 
 def source(name: str) -> Path:
     return next((data() / "models" / name).glob("*.gltf"))
 
 
+def compressed_model(name: str, ratio: int = _RATIO, *, coded: bool = True) -> dict[str, Any]:
+    label = f"{name}-{ratio}-coded={coded}"
+    return cached(label, partial(din.compress, source(name), OUT / f"{label}.glb", ratio=ratio, coded=coded))
+
+
 def glb(name: str) -> Path:
-    return Path(cached(f"{name}-glb", partial(din.compress, source(name), OUT / f"{name}.glb"))["file"])
+    return Path(compressed_model(name)["file"])
+
+
+@lru_cache(1)
+def _materials(name: str) -> list[Material]:
+    """Loads the texture sets that a model's GLB replaces, with their masks."""
+    with reading(source(name)):
+        reader = GltfReader(source(name), apart=True)
+        sets = with_masks(with_alpha_cutoffs(reader.model())).texture_sets
+    replaced = (sets[index].source for index in sorted({use.texture_set for use in reader.materials.replaceable}))
+    return [material for material in replaced if material and material.spec.channels]
+
+
+def _din_point(name: str, ratio: int = _RATIO) -> Point:
+    result = compressed_model(name, ratio)
+    return Point(result["texture_download_bytes"], result["texture_bytes"], result["filtered_psnr"])
+
+
+def _image_point(name: str, codec: str, quality: int) -> Point:
+    return Point.of(cached(f"{name}-{codec}-{quality}", lambda: image_scores(_materials(name), codec, quality=quality)))
+
+
+def _basis_points(name: str, budget: Callable[[Material], int]) -> dict[str, Point]:
+    """Scores Basis at full size, and as "basis" within each set's budget on a GPU, if it fits."""
+    scores = basis_scores([(material, budget(material)) for material in _materials(name)], silent, cached)
+    return {key: Point.of(score) for key, score in scores.items() if score}
+
+
+def _basis_in_our_bytes(name: str) -> dict[str, Point]:
+    ours = {s.spec.digest: container.counted_bytes(s.to_asset()) for s in load_samplers(glb(name)).values()}
+    return _basis_points(name, lambda material: ours[material.spec.digest])
+
+
+def baselines() -> None:
+    """Scores the other codecs at their usual settings. This compresses nothing with din."""
+    header("Model", "Codec", *Point.COLUMNS)
+    for name in reversed(MODELS):
+        for key, codec in IMAGE_CODECS.items():
+            row(name, key, *_image_point(name, key, codec.quality).cells())
+        for key, point in _basis_points(name, lambda material: material.spec.source_bytes // _RATIO).items():
+            row(name, key, *point.cells())
+
+
+def _coding_table(title: str, results: dict[str, tuple[dict[str, Any], dict[str, Any]]]) -> None:
+    """Prints what coding saves and costs, from the results of `din.compress` with it and without."""
+    header(title, "Download ÷ GPU bytes", "Filtered PSNR, dB", "Lost to coding, dB", "Encoding time ÷ uncoded")
+    figures = []
+    for name, (coded, uncoded) in results.items():
+        download = coded.get("texture_download_bytes", coded["download_bytes"])
+        gpu = coded.get("texture_bytes", coded["gpu_bytes"])
+        lost = uncoded["filtered_psnr"] - coded["filtered_psnr"]
+        figures.append((download / gpu, coded["filtered_psnr"], lost, coded["seconds"] / uncoded["seconds"]))
+        row(name, f"{figures[-1][0]:.3f}", *figures[-1][1:])
+    share, *others = np.mean(figures, 0).tolist()
+    row("Mean", f"{share:.3f}", *others)
+
+
+def coding() -> None:
+    """Prints what coding does for the models' textures at 12x."""
+    _coding_table("Model", {name: (compressed_model(name), compressed_model(name, coded=False)) for name in MODELS})
+
+
+def materials() -> None:
+    """Prints the same for the benchmark set. Coding implies the portable layout, so the uncoded files have it too."""
+    results = {
+        name: (compressed(name, _RATIO, coded=True), compressed(name, _RATIO, layout="portable")) for name in MATERIALS
+    }
+    _coding_table("Material", results)
 
 
 def basis() -> None:
-    def cell(scores: dict[str, Any] | None) -> str:
-        if scores is None:
-            return "cannot fit"
-        return f"{scores['download_bytes'] / 1e6:.2f}, {scores['gpu_bytes'] / 1e6:.2f}, {scores['filtered_psnr']:.1f}"
-
-    columns = ("basis", "basis-etc1s", "basis-uastc", "basis-xuastc")
-    row("MB to download, MB on a GPU, filtered PSNR", "din", *columns)
+    """Prints our coded textures beside the best of Basis in no more GPU bytes."""
+    header("Model", "Codec", *Point.COLUMNS)
     for name in MODELS:
-        result = cached(f"{name}-basis", partial(din.evaluate, glb(name), source(name), against=["basis"]))
-        row(name, cell(result), *(cell(result["baselines"][column]) for column in columns))
+        theirs = _basis_in_our_bytes(name).get("basis")
+        row(name, "din", *_din_point(name).cells())
+        row(name, "Basis", *(theirs.cells() if theirs else ["cannot fit"] * len(Point.COLUMNS)))
+
+
+def plot() -> None:
+    panels = {}
+    for name in MODELS:
+        theirs = _basis_in_our_bytes(name)
+        panels[name] = {
+            "din": [_din_point(name, ratio) for ratio in _PLOTTED_RATIOS],
+            **{label: [theirs[key]] for key, label in _BASIS_LABELS.items() if key in theirs},
+            **{
+                codec.label: [_image_point(name, key, quality) for quality in _PLOTTED_QUALITIES[key]]
+                for key, codec in IMAGE_CODECS.items()
+            },
+        }
+    download_plot(panels).savefig(ROOT / "docs/images/downloads.svg", metadata={"Date": None})
 
 
 def three() -> None:
@@ -116,6 +220,6 @@ def picture() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (basis, three, picture)}
+    parts = {part.__name__: part for part in (baselines, coding, materials, basis, plot, three, picture)}
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -46,6 +46,7 @@ from .results import Compressed, Info
 log = logging.getLogger("din")
 Start = Callable[[object], Run]  # is given what is to be compressed, once that is loaded
 GLB_SUFFIXES = (".glb", ".vrm")
+_CODED_LAYOUTS = ("default", "portable")
 
 
 def train_sampler(material: Material, options: CompressOptions, run: Run, *, lenient: bool = False) -> Sampler:
@@ -155,6 +156,7 @@ def compress(
     layout: str = "default",
     weights: Mapping[str, float] | None = None,
     mips: bool = True,
+    coded: bool | None = None,
     fetches: int | None = None,
     cascade_dimensions: int | None = None,
     rho: float | None = None,
@@ -176,13 +178,15 @@ def compress(
     Returns its `info`, "filtered_psnr", the texel PSNR as "psnr", and "seconds". The PSNRs are None for a model of
     which no texture was compressed. A GLB's name may end in .vrm, and its input may be a folder or zip of one model.
 
-    ratio               the source's bytes ÷ ours. Left out, it is 12, or as near as a tiny material can get.
+    ratio               the source's bytes ÷ ours on a GPU. Left out, it is 12, or as near as a tiny material can get.
     target_psnr         in place of a ratio: the texel PSNR that the smallest possible file must reach
     preset              how long to search and train: "fast", "default" or "best"
     layout              "default", with BC formats; "mobile", with ETC2 and EAC; "portable", with the BC formats
                         that transcode to EAC, which is a GLB's default; or "paper" for the supplement's
     weights             how much an error in a role counts, such as {"normal": 2}; 1 for the others
     mips                False for an image that is never minified: it then has no levels of detail
+    coded               makes the download much smaller, at the same GPU bytes and a little less quality. Left out,
+                        it is on for a GLB and off for a `.din` file. The layouts "mobile" and "paper" cannot be coded
     fetches             the most filtered fetches that a sample may take, 2 to 8; left out, 5 for nine channels
     cascade_dimensions  2, 3 or 4; left out, 2, or 3 with masks or without mips, or the paper's own
     rho                 for the paper's sampler, the primary's side ÷ the cascade's; left out, the supplement's
@@ -202,15 +206,17 @@ def compress(
     If the run is stopped, the same call goes on from where it was.
     """
     started = time.perf_counter()
+    to_glb = Path(output).suffix.lower() in GLB_SUFFIXES
+    if coded is None:
+        coded = to_glb and layout in _CODED_LAYOUTS
     settings = CompressOptions.from_keywords(
         ratio=ratio, target_psnr=target_psnr, preset=preset, layout=layout, weights=weights or {}, mips=mips,
         cascade_dimensions=cascade_dimensions, shading_loss=shading_loss, steps=steps, backend=backend,
-        device=device, seed=seed, fetches=fetches, rho=rho,
+        device=device, seed=seed, fetches=fetches, rho=rho, coded=coded,
     )  # fmt: skip
     paths, chosen = as_paths(inputs), {"normal_convention": normal_convention, "wrap": wrap, "maps": maps, "skip": skip}
     for path in paths:
         refuse_foreign_model(path)
-    to_glb = Path(output).suffix.lower() in GLB_SUFFIXES
     may_be_gltf = any(is_gltf(path) or _is_zip(path) or (to_glb and path.is_dir()) for path in paths)
     if to_glb and not may_be_gltf:
         raise InputError(f"{output}: a GLB is made from a glTF model; for anything else, the name must end in .din")

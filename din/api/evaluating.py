@@ -7,19 +7,25 @@ from pathlib import Path
 from typing import Any, cast
 
 from din.assets.shading import KINDS
-from din.evaluation.request import Request
+from din.evaluation.request import WEB_BASELINES, Request
 from din.evaluation.table import score_table
 from din.system.errors import InputError, check_choice, needs_extra
+from din.system.limits import MAX_SIDE
 from din.system.outputs import check_outputs
 from din.system.paths import PathLike, as_paths
 from din.system.progress import Progress, silent
 
-from .files import info
+from .files import counted_file_bytes, info
+from .opening import open_file
 from .protecting import protected_files
 from .results import Evaluation
 
 log = logging.getLogger("din")
-BASELINES = {"material": ("astc", "bc", "etc2", "basis", "mrhe"), "model": ("basis",), "sdf": ("grid", "mrhe")}
+BASELINES = {
+    "material": ("astc", "bc", "etc2", *WEB_BASELINES, "mrhe"),
+    "model": WEB_BASELINES,
+    "sdf": ("grid", "mrhe"),
+}
 
 
 def evaluate(
@@ -29,14 +35,16 @@ def evaluate(
     against: Sequence[str] = (),
     report: PathLike | None = None,
     mrhe_seconds: float = 60.0,
+    size: tuple[int, int] | None = None,
     force: bool = False,
     progress: Progress = silent,
 ) -> Evaluation:
-    """Scores a `.din` file against its source, and with it the baselines in `against`, at equal bytes.
+    """Scores a `.din` file against its source, and with it the baselines in `against`.
 
     Returns the file's scores, with those of each baseline under "baselines": None for one that cannot
-    fit. `report` is a folder, which receives index.html. MRHE trains for `mrhe_seconds`.
-    With `force`, that page may replace an input.
+    fit. Baselines get the file's GPU bytes, except WebP and AVIF, which keep the source's size.
+    MRHE trains for `mrhe_seconds`. `size` is the width and height of the frames that are drawn.
+    `report` is a folder, which receives index.html. With `force`, that page may replace an input.
     """
     path = Path(file)
     summary = info(path)
@@ -48,6 +56,11 @@ def evaluate(
         check_choice(f"a baseline for a {summary['kind']}", name, BASELINES[summary["kind"]])
     if not mrhe_seconds > 0:
         raise InputError(f"MRHE needs some time to train, not {mrhe_seconds} seconds")
+    if size is not None:
+        if summary["kind"] == "radiance":
+            raise InputError(f"{path}: a radiance field is scored on its own views, so it takes no size")
+        if len(size) != 2 or not all(isinstance(side, int) and 1 <= side <= MAX_SIDE for side in size):
+            raise InputError(f"a frame's width and height must be from 1 to {MAX_SIDE}, not {size}")
     if report is not None:
         check_outputs([Path(report) / "index.html"], protected_files(path, *as_paths(source)), force=force)
     result: dict[str, Any] = {
@@ -55,7 +68,9 @@ def evaluate(
         "kind": summary["kind"],
         "ratio": summary["ratio"],
         "source": str(source or "the analytic model"),
-        "bytes": max(summary["file_bytes"], summary["gpu_bytes"]),
+        "bytes": counted_file_bytes(path, open_file(path)),
+        "download_bytes": summary["download_bytes"],
+        "gpu_bytes": summary["gpu_bytes"],
         "baselines": {},
     }
     with needs_extra("eval"):
@@ -72,7 +87,8 @@ def evaluate(
             "radiance": evaluate_radiance,
         }.get(summary["kind"], evaluate_shading)
         baselines = list(dict.fromkeys(against))
-        sections = score(Request(path, source, baselines, mrhe_seconds, report is not None, progress), result)
+        request = Request(path, source, baselines, mrhe_seconds, report is not None, progress, size)
+        sections = score(request, result)
     if summary["kind"] == "model" and summary["ratio"] is None:
         log.warning("%s: has no compressed textures, so only its shading is scored", path)
         result |= dict.fromkeys(result.keys() & {"filtered_psnr", "psnr", "frame_psnr", "frame_flip"})

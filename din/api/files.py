@@ -10,34 +10,60 @@ from numpy.typing import ArrayLike
 
 from din.fields.volumes import Volume
 from din.format import container
+from din.format.asset import Asset
 from din.imaging.color import srgb_to_linear
 from din.imaging.grid import mip_sizes
+from din.inputs.models.formats import is_gltf
 from din.materials.roles import ROLES
 from din.materials.sampler import Sampler
 from din.system import atomic
 from din.system.errors import InputError, needs_extra
 from din.system.outputs import check_outputs
 from din.system.paths import PathLike
+from din.system.sources import collecting_sources
 
 from .opening import load_samplers, open_file, open_with_model
 from .protecting import protected_files
 from .results import ArrayInfo, Info
 
 log = logging.getLogger("din")
+_FIRST_LOADER = "0.1.0"  # releases of din-three
+_FIRST_CODED_LOADER = "0.2.0"
+
+
+def counted_file_bytes(path: Path, asset: Asset) -> int:
+    """Returns the larger of what a GPU holds and the file's size, with each coded array counted as it decodes."""
+    if asset.is_coded and not is_gltf(path):
+        return container.counted_bytes(asset)
+    saved = sum(array.data.nbytes - len(array.coded) for array in asset.arrays.values() if array.coded is not None)
+    return max(path.stat().st_size + saved, asset.gpu_bytes)
+
+
+def _loader_version(path: Path, asset: Asset) -> str | None:
+    """Returns the oldest release of the three.js loader that reads a file, or None if it is not for that loader."""
+    if asset.kind == "material" or (is_gltf(path) and asset.arrays):
+        return _FIRST_CODED_LOADER if asset.is_coded else _FIRST_LOADER
+    return None
 
 
 def info(file: PathLike) -> Info:
     """What a `.din` file or a GLB holds and what it costs. Keys that its kind lacks are None or empty."""
     path = Path(file)
-    asset, model = open_with_model(path)
+    with collecting_sources() as linked:
+        asset, model = open_with_model(path)
     file_bytes = path.stat().st_size
+    download_bytes = sum(part.stat().st_size for part in {path.resolve(), *map(Path.resolve, linked)} if part.is_file())
     arrays: list[ArrayInfo] = [
-        {"name": name, "format": a.format, "size": list(a.size), "levels": a.levels, "gpu_bytes": a.gpu_bytes}
+        {
+            "name": name, "format": a.format, "size": list(a.size), "levels": a.levels, "gpu_bytes": a.gpu_bytes,
+            "download_bytes": a.data.nbytes if a.coded is None else len(a.coded), "coded": a.coded is not None,
+        }
         for name, a in asset.arrays.items()
-    ]
+    ]  # fmt: skip
     result: Info = {
         "file": str(path), "kind": asset.kind, "size": None, "roles": [], "arrays": arrays,
-        "file_bytes": file_bytes, "gpu_bytes": asset.gpu_bytes, "ratio": None,
+        "file_bytes": file_bytes, "download_bytes": download_bytes, "gpu_bytes": asset.gpu_bytes, "ratio": None,
+        "coded": asset.is_coded, "loader_version": _loader_version(path, asset),
     }  # fmt: skip
     if asset.kind == "material":
         with container.validating(path):
@@ -47,7 +73,7 @@ def info(file: PathLike) -> Info:
             "name": spec.name, "size": list(spec.size), "wrap": list(spec.wrap), "roles": list(spec.roles),
             "constants": {role: list(values) for role, values in spec.roles.items() if None not in values},
             "channels": len(spec.channels), "layout": sampler.recipe, "fetches": sampler.fetches,
-            "source_bytes": spec.source_bytes, "ratio": spec.source_bytes / max(file_bytes, asset.gpu_bytes),
+            "source_bytes": spec.source_bytes, "ratio": spec.source_bytes / counted_file_bytes(path, asset),
         }  # fmt: skip
     elif model is not None:
         samplers = [textures.compressed for textures in model.texture_sets if textures.compressed]
@@ -58,6 +84,7 @@ def info(file: PathLike) -> Info:
             "triangles": sum(len(model.meshes[part.mesh].triangles) for part in model.parts),
             "materials": [surface.name for surface in model.surfaces], "source_bytes": source_bytes,
             "texture_bytes": texture_bytes, "ratio": source_bytes / texture_bytes if samplers else None,
+            "texture_download_bytes": sum(len(container.to_bytes(sampler.to_asset())) for sampler in samplers),
         }  # fmt: skip
     elif asset.kind in ("sdf", "radiance"):
         with container.validating(path):
@@ -68,7 +95,7 @@ def info(file: PathLike) -> Info:
                 "box": volume.box.tolist(),
             }
             if source_bytes := int(volume.facts.get("source_bytes", 0)):
-                result |= {"source_bytes": source_bytes, "ratio": source_bytes / max(file_bytes, asset.gpu_bytes)}
+                result |= {"source_bytes": source_bytes, "ratio": source_bytes / counted_file_bytes(path, asset)}
     return result
 
 

@@ -40,7 +40,7 @@ def _record(job: Job, status: str, **details: Any) -> LibraryRecord:
     return cast(LibraryRecord, {**names, "status": status, **details})
 
 
-def _figures(result: Mapping[str, Any]) -> dict[str, float | None]:
+def _figures(result: Mapping[str, Any]) -> dict[str, Any]:
     return {name: result.get(name) for name in FIGURES}
 
 
@@ -106,6 +106,7 @@ def compress_library(
     layout: str = "default",
     weights: Mapping[str, float] | None = None,
     mips: bool = True,
+    coded: bool | None = None,
     fetches: int | None = None,
     cascade_dimensions: int | None = None,
     rho: float | None = None,
@@ -132,11 +133,11 @@ def compress_library(
     options = CompressOptions.from_keywords(
         ratio=ratio, target_psnr=target_psnr, preset=preset, layout=layout, weights=weights or {}, mips=mips,
         cascade_dimensions=cascade_dimensions, shading_loss=shading_loss, steps=steps, backend=backend,
-        device=device, seed=seed, fetches=fetches, rho=rho,
+        device=device, seed=seed, fetches=fetches, rho=rho, coded=bool(coded),
     )  # fmt: skip
     if workers is not None and (workers < 1 or scheduler):
         raise InputError("workers must be at least 1, and is for local runs: a cluster's size is its own")
-    shared = options.to_keywords() | {"force": force}
+    shared = options.to_keywords() | {"coded": coded, "force": force}
     for_materials = shared | {"normal_convention": normal_convention, "wrap": wrap, "skip": sorted(skip)}
     for_models = shared | {"fallback": fallback}
 

@@ -14,7 +14,8 @@ from filelock import FileLock
 from din.materials.version import ENCODER_VERSION
 from din.system import atomic
 
-FIGURES = ("ratio", "filtered_psnr", "psnr")
+FIGURES = ("ratio", "filtered_psnr", "psnr", "download_bytes", "gpu_bytes", "loader_version")
+_REQUIRED = {"key", "sha256", "ratio", "filtered_psnr", "psnr"}  # a row of an earlier release has no other figures
 _MOST_TIME_SAVING = 0.05  # the share of a run's time. A long index is therefore not saved after every job
 Row = dict[str, Any]
 
@@ -31,7 +32,7 @@ def _read_rows(path: Path) -> dict[str, Row]:
     """Reads the rows that are whole. A damaged index only costs the work of compressing again."""
     with suppress(OSError, ValueError, AttributeError, RecursionError):
         rows = json.loads(path.read_bytes()).items()
-        return {name: row for name, row in rows if isinstance(row, dict) and {"key", "sha256", *FIGURES} <= row.keys()}
+        return {name: row for name, row in rows if isinstance(row, dict) and row.keys() >= _REQUIRED}
     return {}
 
 
@@ -69,7 +70,7 @@ class Index:
     def _lock_path(self) -> Path:
         return self._folder / ".din-library.lock"
 
-    def add(self, file: str, key: str, figures: Mapping[str, float | None]) -> None:
+    def add(self, file: str, key: str, figures: Mapping[str, Any]) -> None:
         """Records an output that has just been written. `key` is the hash of all that it was made from."""
         row = {"file": file, "key": key, "sha256": _file_hash(self._folder / file), "encoder": ENCODER_VERSION}
         self._unsaved.append({**row, **figures})

@@ -9,6 +9,8 @@ class ArrayInfo(TypedDict):
     size: list[int]
     levels: int
     gpu_bytes: int
+    download_bytes: int
+    coded: bool
 
 
 class Info(TypedDict):
@@ -20,8 +22,11 @@ class Info(TypedDict):
     roles: list[str]
     arrays: list[ArrayInfo]
     file_bytes: int
-    gpu_bytes: int
-    ratio: float | None
+    download_bytes: int  # the file, and any that it links to
+    gpu_bytes: int  # of a GLB: without the images that din left alone
+    ratio: float | None  # coding does not change it
+    coded: bool
+    loader_version: str | None  # the oldest din-three that reads it; None for a file that is not for three.js
     name: NotRequired[str]
     source_bytes: NotRequired[int]
     # Of a material:
@@ -33,7 +38,8 @@ class Info(TypedDict):
     # Of a model:
     triangles: NotRequired[int]
     materials: NotRequired[list[str]]
-    texture_bytes: NotRequired[int]
+    texture_bytes: NotRequired[int]  # what its ratio counts
+    texture_download_bytes: NotRequired[int]
     # Of an SDF or a radiance field:
     box: NotRequired[list[list[float]]]
 
@@ -69,6 +75,9 @@ class LibraryRecord(TypedDict):
     ratio: NotRequired[float | None]
     filtered_psnr: NotRequired[float | None]
     psnr: NotRequired[float | None]
+    download_bytes: NotRequired[int]
+    gpu_bytes: NotRequired[int]
+    loader_version: NotRequired[str | None]
     seconds: NotRequired[float]
     error: NotRequired[str]
 
@@ -105,7 +114,7 @@ class Scores(TypedDict, total=False):
     flip: float
     iou: float
     mae: float
-    download_bytes: int  # of the textures; these two come with the baseline "basis"
+    download_bytes: int  # these two count a model's compressed textures alone
     gpu_bytes: int
 
 

@@ -55,10 +55,14 @@ def print_table(title: str, header: Sequence[str], rows: Sequence[Sequence[objec
         print("  " + "  ".join([first.ljust(widths[0]), *map(str.rjust, others, widths[1:])]))
 
 
+def loader_note(version: str) -> str:
+    return f"three.js needs din-three {version} or later"
+
+
 def print_trained(result: Mapping[str, Any], as_json: bool) -> None:
     if as_json:
         return print_json(result)
-    facts = [f"{max(result['file_bytes'], result['gpu_bytes']):,} bytes"]
+    facts = [f"{result['download_bytes']:,} bytes to download", f"{result['gpu_bytes']:,} on a GPU"]
     formats = {
         "ratio": "ratio {:.2f}",
         "filtered_psnr": "{:.2f} dB filtered",
@@ -68,4 +72,6 @@ def print_trained(result: Mapping[str, Any], as_json: bool) -> None:
         "seconds": "{:.0f} s",
     }
     facts += [form.format(result[key]) for key, form in formats.items() if result.get(key)]
+    if result["loader_version"]:
+        facts.append(loader_note(result["loader_version"]))
     say(f"{result['file']}: {', '.join(facts)}")

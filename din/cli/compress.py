@@ -40,7 +40,9 @@ def compress(
     output: Annotated[
         Path, Option("--output", "-o", help="The .din, .glb or .vrm file, or a folder for everything below the inputs.")
     ],
-    ratio: Annotated[float | None, Option(help="The source's bytes over ours, mips included.  [default: 12]")] = None,
+    ratio: Annotated[
+        float | None, Option(help="The source's bytes over ours on a GPU, with mips.  [default: 12]")
+    ] = None,
     target_psnr: Annotated[
         float | None, Option(metavar="DB", help="Make the smallest file with this texel PSNR.")
     ] = None,
@@ -62,6 +64,10 @@ def compress(
     mips: Annotated[
         bool, Option(help="Without mips, an image that is never minified has more bytes for LOD 0.")
     ] = True,
+    coded: Annotated[
+        bool | None,
+        Option("--coded/--no-coded", help="A much smaller download, and the same GPU bytes.  [default: on for a GLB]"),
+    ] = None,
     fetches: Annotated[
         int | None, Option(metavar="2..8", help="The most fetches a sample may take; by default, 5 for nine channels.")
     ] = None,
@@ -94,6 +100,7 @@ def compress(
         "normal_convention": normal_convention, "skip": parse_list(skip), "weights": numbers, "mips": mips,
         "cascade_dimensions": cascade_dimensions, "shading_loss": shading_loss, "steps": steps, "backend": backend,
         "device": device, "seed": seed, "fetches": fetches, "fallback": fallback, "rho": rho, "force": force,
+        "coded": coded,
     }  # fmt: skip
     if output.suffix.lower() in _NOT_FOLDERS:
         if scheduler or workers:

@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 import din
 
-from .common import DinFile, Force, Json, parse_list, print_json, print_table, say
+from .common import DinFile, Force, Json, parse_list, parse_size, print_json, print_table, say
 from .progress import progress_bar
 
 app = typer.Typer()
@@ -37,11 +37,12 @@ def info(file: DinFile, json: Json = False) -> None:
         if key != "arrays" and value:
             if isinstance(value, list):
                 value = ("x" if key == "size" else ", ").join(map(str, value))
-            say(f"{key:<14}{round(value, 2) if isinstance(value, float) else value}")
+            say(f"{key:<24}{round(value, 2) if isinstance(value, float) else value}")
     rows = [
-        (a["name"], a["format"], "x".join(map(str, a["size"])), a["levels"], a["gpu_bytes"]) for a in result["arrays"]
+        (a["name"], a["format"], "x".join(map(str, a["size"])), a["levels"], a["gpu_bytes"], a["download_bytes"])
+        for a in result["arrays"]
     ]
-    print_table("arrays", ("name", "format", "size", "levels", "gpu_bytes"), rows)
+    print_table("arrays", ("name", "format", "size", "levels", "gpu_bytes", "download_bytes"), rows)
 
 
 @app.command("eval")
@@ -49,10 +50,11 @@ def evaluate(
     file: DinFile,
     source: Annotated[list[Path] | None, Argument(help="What the file was made from; a BRDF needs none.")] = None,
     against: Annotated[
-        str, Option(metavar="astc,bc,etc2,basis,mrhe,grid", help="Baselines to score at equal bytes.")
+        str, Option(metavar="astc,bc,etc2,basis,webp,avif,mrhe,grid", help="Baselines to score too.")
     ] = "",
     report: Annotated[Path | None, Option(metavar="DIR", help="Write an HTML report into this folder.")] = None,
     mrhe_seconds: Annotated[float, Option(help="How long the MRHE baseline trains.")] = 60.0,
+    size: Annotated[str | None, Option(metavar="WxH", help="Of the frames; 1920x1080 for a material or model.")] = None,
     force: Force = False,
     json: Json = False,
 ) -> None:
@@ -67,6 +69,7 @@ def evaluate(
             against=parse_list(against),
             report=report,
             mrhe_seconds=mrhe_seconds,
+            size=None if size is None else parse_size(size),
             force=force,
             progress=progress,
         )

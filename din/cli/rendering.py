@@ -64,7 +64,7 @@ def _print_pipelines(timed: Mapping[str, Any]) -> None:
     ]
     width, height = timed["size"]
     title = f"Whole pipelines at {width}x{height}, {reference['lights']} lights: medians"
-    print_table(title, ("", "frame_ms", "range", "gbuffer_ms", "shade_ms", "speed-up", "bytes"), rows)
+    print_table(title, ("", "frame_ms", "range", "gbuffer_ms", "shade_ms", "speed-up", "GPU bytes"), rows)
 
 
 def _print_by_light_count(title: str, times: Mapping[tuple[str, int], float]) -> None:
@@ -114,7 +114,7 @@ def _print_demo(result: Mapping[str, Any]) -> None:
     print(result["device"])
     width, height = result["size"]
     title = f"Whole pipelines at {width}x{height}: median time, textures on a GPU, and PSNR against the reference"
-    print_table(title, ("", "frame_ms", "speed-up", "bytes", "PSNR"), rows)
+    print_table(title, ("", "frame_ms", "speed-up", "GPU bytes", "PSNR"), rows)
     say()
     say(f"See {result['output']}")
 

@@ -2,9 +2,10 @@
 
 import io
 import math
-from collections.abc import Iterator, Sequence
+import zlib
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property, partial
 from typing import Any
 
 import alktx2
@@ -19,6 +20,7 @@ from din.materials.mips import box_mips
 from din.materials.usage import without_unused
 from din.system.progress import Progress
 
+from .gltf_textures import texture_channels, to_rgba
 from .probes import SCORED_LODS, Probes
 
 # The encoder's settings, and the side and the bytes of a block on a GPU. ETC1S becomes ETC1, with EAC for an alpha.
@@ -27,7 +29,8 @@ _CODECS: dict[str, tuple[dict[str, Any], int, int]] = {
     "uastc": ({"codec": "uastc", "quality": 100, "effort": 2, "zstd_supercompression_level": 18}, 4, 16),
     "xuastc": ({"codec": "xuastc_ldr", "quality": 90, "effort": 2}, 6, 16),
 }
-_TEXTURES = (("base_color", "opacity"), ("normal",), ("occlusion", "roughness", "metallic"), ("emissive",))
+# Is given a name for a piece of work and a function that does it, and returns that function's JSON result.
+Cache = Callable[[str, Callable[[], Any]], Any]
 
 
 @dataclass(frozen=True)
@@ -35,15 +38,6 @@ class _Encoded:
     download_bytes: int
     gpu_bytes: int
     error: float  # the filtered one, squared and summed over its texels and channels
-
-
-def _textures(material: Material) -> Iterator[list[int]]:
-    """The channels of each. The roles that glTF's core lacks go three to a texture."""
-    roles = [role for role, _ in material.spec.channels]
-    others = [role for role in roles if not any(role in texture for texture in _TEXTURES)]
-    for texture in (*_TEXTURES, *(others[start : start + 3] for start in range(0, len(others), 3))):
-        if channels := [index for index, role in enumerate(roles) if role in texture]:
-            yield channels
 
 
 def _gpu_bytes(material: Material, channels: list[int], codec: str, dropped: int) -> int:
@@ -55,12 +49,7 @@ def _gpu_bytes(material: Material, channels: list[int], codec: str, dropped: int
 def _round_trip(mips: list[np.ndarray], codec: str) -> tuple[int, list[np.ndarray]]:
     """The file's bytes, and the levels that are scored. One channel goes in as grey, and errors count as stored."""
     count = mips[0].shape[2]
-    layout = {1: [0, 0, 0], 2: [0, 1, 1]}.get(count, list(range(count)))
-    levels = []
-    for mip in mips:
-        rgba = np.full((*mip.shape[:2], 4), 255, np.uint8)
-        rgba[..., : len(layout)] = np.rint(mip[..., layout].clip(0, 1) * 255)
-        levels.append((rgba.tobytes(), mip.shape[1], len(mip)))
+    levels = [(to_rgba(mip).tobytes(), mip.shape[1], len(mip)) for mip in mips]
     data = alktx2.encode_raw_mips_to_ktx2(levels, count == 4, srgb=False, linear=True, **_CODECS[codec][0])
     decoded = []
     for level, mip in enumerate(mips[: SCORED_LODS + 1]):
@@ -69,21 +58,41 @@ def _round_trip(mips: list[np.ndarray], codec: str) -> tuple[int, list[np.ndarra
     return len(data), decoded
 
 
+def _uncached(name: str, make: Callable[[], Any]) -> Any:
+    return make()
+
+
 class _Set:
-    """It gets the same empty areas as our encoder."""
+    """One material's textures, which get the same empty areas as our encoder."""
 
-    def __init__(self, source: Material) -> None:
-        self.source, self.textures, self.encoded = source, list(_textures(source)), cache(self._encode)
-        self._probes = Probes.filtered(source.spec, box_mips(source.spec, source.texels), used=source.used)
-        self._mips = box_mips(source.spec, without_unused(source).texels)
+    def __init__(self, source: Material, cached: Cache) -> None:
+        self.source = source
+        self.textures = list(texture_channels(source.spec))
+        self.encoded = cache(self._encoded)
+        self._cached = cached
 
-    def _encode(self, texture: int, codec: str, dropped: int) -> _Encoded:
-        """Without the first `dropped` levels."""
+    @cached_property
+    def _probes(self) -> Probes:
+        return Probes.filtered(self.source.spec, box_mips(self.source.spec, self.source.texels), used=self.source.used)
+
+    @cached_property
+    def _mips(self) -> list[np.ndarray]:
+        return box_mips(self.source.spec, without_unused(self.source).texels)
+
+    def _encode(self, texture: int, codec: str, dropped: int) -> tuple[int, float]:
+        """Returns the file's bytes and its error."""
         channels, probes = self.textures[texture], self._probes
         nbytes, levels = _round_trip([mip[..., channels] for mip in self._mips[dropped:]], codec)
         values = trilinear(levels, probes.uv, probes.lod - dropped, self.source.spec.wrap)
         error = squared_error(values, probes.truth[:, channels]) / len(values) * math.prod(self.source.spec.size)
-        return _Encoded(nbytes, _gpu_bytes(self.source, channels, codec, dropped), error)
+        return nbytes, float(error)
+
+    def _encoded(self, texture: int, codec: str, dropped: int) -> _Encoded:
+        """Encodes a texture without its first `dropped` levels."""
+        mask = 0 if self.source.used is None else zlib.crc32(self.source.used.tobytes())
+        name = f"basis-{self.source.spec.digest[:16]}-{mask}-{texture}-{codec}-{dropped}"
+        nbytes, error = self._cached(name, partial(self._encode, texture, codec, dropped))
+        return _Encoded(nbytes, _gpu_bytes(self.source, self.textures[texture], codec, dropped), error)
 
     def within(self, budget: int) -> list[_Encoded] | None:
         """Each texture's best codec and halving, within those bytes on a GPU."""
@@ -92,7 +101,7 @@ class _Set:
             choices = [
                 self.encoded(texture, codec, dropped)
                 for codec in _CODECS
-                for dropped in range(min(4, len(self._mips)))
+                for dropped in range(min(4, len(mip_sizes(self.source.spec.size))))
                 if _gpu_bytes(self.source, channels, codec, dropped) <= budget
             ]
             plans = ([*plan, choice] for plan in front for choice in choices)
@@ -106,12 +115,14 @@ class _Set:
         return front[0] if front else None
 
 
-def basis_scores(sets: Sequence[tuple[Material, int]], progress: Progress) -> dict[str, dict[str, Any] | None]:
+def basis_scores(
+    sets: Sequence[tuple[Material, int]], progress: Progress, cached: Cache = _uncached
+) -> dict[str, dict[str, Any] | None]:
     """Each codec at full size; and as "basis", the best mix of codecs and sizes within each set's budget on a GPU."""
     results: dict[str, list[_Encoded]] = {name: [] for name in ("basis", *(f"basis-{codec}" for codec in _CODECS))}
     fits = True
     for index, (source, budget) in enumerate(sets):
-        textures = _Set(source)
+        textures = _Set(source, cached)
         for codec in _CODECS:
             results[f"basis-{codec}"] += [textures.encoded(n, codec, 0) for n in range(len(textures.textures))]
         fits &= (best := textures.within(budget)) is not None

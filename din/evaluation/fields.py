@@ -74,14 +74,14 @@ def evaluate_sdf(request: Request, result: dict[str, Any]) -> list[Any]:
             if name == "mrhe"
             else _grid_baseline(solid, result["bytes"])
         )
-        result["baselines"][name] = facts | test.score(distance)
+        result["baselines"][name] = facts | {"gpu_bytes": facts["bytes"]} | test.score(distance)
     if not request.report:
         return []
     mesh = load_model(as_paths(request.source)[0], materials=False)
     mesh = replace(mesh, parts=[Part(p.mesh, 0, p.matrix) for p in mesh.parts], surfaces=scene.model.surfaces)
     frames = []
     for model in (scene.model, mesh):
-        with headless_renderer(replace(scene, model=model), _SIZE) as renderer:
+        with headless_renderer(replace(scene, model=model), request.size or _SIZE) as renderer:
             frames.append(renderer.image(Mode()))
     return [frames_section([(frames[0], frames[1], flip_map(*frames))])]
 
@@ -112,7 +112,7 @@ def evaluate_shading(request: Request, result: dict[str, Any]) -> list[Any]:
     scene = load_scene(request.path)
     scene.environment_intensity = 0.0
     key_prefixes = {"ggx": ""} if result["kind"] == "ggx" else {"din": "", "din-fast": "fast_"}
-    with headless_renderer(scene, _SIZE) as renderer:
+    with headless_renderer(scene, request.size or _SIZE) as renderer:
         frames = {shading: renderer.image(Mode(shading=shading)) for shading in key_prefixes}
         truth = renderer.image(Mode(shading="reference"))
         number = renderer.image(Mode(aov="material_id"), linear=True)[..., 0]

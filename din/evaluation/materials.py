@@ -26,15 +26,16 @@ from din.system.progress import Progress, part
 from .packing import Packed, Packer
 from .probes import Probes
 from .report import Evidence, frames_section, material_sections
-from .request import Request
+from .request import WEB_BASELINES, Request
 from .scores import filtered_scores, texel_scores, texture_scores
+from .web_images import IMAGE_CODECS, image_scores
 
 log = logging.getLogger("din")
 _CURVE = (0.5, 2)  # times the file's bytes
 
 
-def draw_material(textures: TextureSet, modes: Sequence[Mode]) -> list[np.ndarray]:
-    with headless_renderer(Scene.gallery(shapes_only().with_texture_set(textures)), FULL_HD) as renderer:
+def draw_material(textures: TextureSet, modes: Sequence[Mode], size: tuple[int, int] | None = None) -> list[np.ndarray]:
+    with headless_renderer(Scene.gallery(shapes_only().with_texture_set(textures)), size or FULL_HD) as renderer:
         return [renderer.image(mode) for mode in modes]
 
 
@@ -57,16 +58,26 @@ def _mrhe(material: Material, budget: int, seconds: float) -> Packed | None:
     return Packed(f"LOD 0 alone, trained for {seconds:g} s", nbytes, plain_sampler(material.spec, [texels], "32f"))
 
 
-def _add_basis(result: dict[str, Any], sets: list[TextureSet], progress: Progress) -> None:
-    """And our own bytes in its terms. A model's are those of its textures alone."""
+def _texture_bytes(sets: list[TextureSet]) -> dict[str, int]:
+    """Counts our textures' bytes, without a model's geometry."""
+    assets = [textures.compressed.to_asset() for textures in sets if textures.compressed]
+    return {
+        "download_bytes": sum(len(container.to_bytes(asset)) for asset in assets),
+        "gpu_bytes": sum(asset.gpu_bytes for asset in assets),
+    }
+
+
+def _web_baselines(name: str, sets: list[TextureSet], progress: Progress) -> dict[str, Any]:
+    """Scores one of `WEB_BASELINES`. Basis gives several results."""
+    pairs = [(s.source, s.compressed) for s in sets if s.source and s.compressed and s.source.spec.channels]
+    if name in IMAGE_CODECS:
+        mips = any(sampler.has_levels for _, sampler in pairs)
+        sources = [source for source, _ in pairs]
+        return {name: image_scores(sources, name, mips=mips, progress=progress)}
     with needs_basis():
         from .basis import basis_scores
 
-    assets = [(s.source, s.compressed.to_asset()) for s in sets if s.source and s.compressed]
-    result["download_bytes"] = sum(len(container.to_bytes(asset)) for _, asset in assets)
-    result["gpu_bytes"] = sum(asset.gpu_bytes for _, asset in assets)
-    budgets = [(source, container.counted_bytes(asset)) for source, asset in assets if source.spec.channels]
-    result["baselines"] |= basis_scores(budgets, progress)
+    return basis_scores([(source, container.counted_bytes(sampler.to_asset())) for source, sampler in pairs], progress)
 
 
 def evaluate_material(request: Request, result: dict[str, Any]) -> list[Any]:
@@ -74,11 +85,12 @@ def evaluate_material(request: Request, result: dict[str, Any]) -> list[Any]:
     spec, material = sampler.spec, load_matching_source(request.source, sampler, request.path)
     if not spec.channels:
         raise InputError(f"{request.path}: every map is constant and stored exactly, so there is nothing to score")
+    result |= _texture_bytes([TextureSet(material, sampler)])
     mips = box_mips(spec, material.texels, None if sampler.has_levels else 1)
     request.progress(0.0, None)
     probes, evidence = Probes.filtered(spec, mips), dict[str, Evidence]()
     is_image = spec.roles.keys() <= {"base_color", "opacity"}
-    references = [] if is_image else draw_material(TextureSet(material), [SOURCE, GROUND_TRUTH])
+    references = [] if is_image else draw_material(TextureSet(material), [SOURCE, GROUND_TRUTH], request.size)
 
     def score(name: str, scored: Sampler, shading: str, progress: Progress) -> dict[str, Any]:
         whole = scored.has_levels or len(mips) == 1
@@ -88,7 +100,7 @@ def evaluate_material(request: Request, result: dict[str, Any]) -> list[Any]:
         progress(0.15, None)
         if references and whole:
             modes = list(dict.fromkeys([replace(SOURCE, texture="din"), Mode("din", shading)]))
-            frames = draw_material(TextureSet(None, scored), modes)
+            frames = draw_material(TextureSet(None, scored), modes, request.size)
             (alike, shown.flip), shown.frame = frame_scores(frames[0], references[0], "frame"), frames[0]
             progress(0.6, None)
             scores |= alike | frame_scores(frames[-1], references[1], "shaded")[0]
@@ -105,8 +117,8 @@ def evaluate_material(request: Request, result: dict[str, Any]) -> list[Any]:
     for index, name in enumerate(request.against, 1):
         stage = part(request.progress, edges[index], edges[index + 1])
         log.info("encoding with %s", name)
-        if name == "basis":
-            _add_basis(result, [TextureSet(material, sampler)], stage)
+        if name in WEB_BASELINES:
+            result["baselines"] |= _web_baselines(name, [TextureSet(material, sampler)], stage)
             continue
         packer = None if name == "mrhe" else Packer(material, name, sampler.has_levels, part(stage, 0, 0.25))
         packed = packer.pack(result["bytes"]) if packer else _mrhe(material, result["bytes"], request.mrhe_seconds)
@@ -114,7 +126,7 @@ def evaluate_material(request: Request, result: dict[str, Any]) -> list[Any]:
         if packed is None:
             log.warning("%s cannot fit %d bytes", name, result["bytes"])
             continue
-        facts = {"bytes": packed.nbytes, "packing": packed.description}
+        facts = {"bytes": packed.nbytes, "gpu_bytes": packed.nbytes, "packing": packed.description}
         result["baselines"][name] = facts | score(name, packed.sampler, SOURCE.shading, part(stage, 0.4, 0.8))
         if packer and request.report:
             others = (packer.pack(int(result["bytes"] * factor), quick=True) for factor in _CURVE)
@@ -128,7 +140,7 @@ def evaluate_model(request: Request, result: dict[str, Any]) -> list[Any]:
     sets = [textures for textures in with_masks(scene.model).texture_sets if textures.compressed]
     if any(textures.source is None for textures in sets):
         raise InputError(f"{request.source}: is not the source of {request.path}: their textures differ")
-    with headless_renderer(scene, FULL_HD) as renderer:
+    with headless_renderer(scene, request.size or FULL_HD) as renderer:
         modes = (replace(SOURCE, texture="din"), SOURCE, OURS, GROUND_TRUTH)
         frame, reference, ours, truth = map(renderer.image, modes)
     alike, flip = frame_scores(frame, reference, "frame")
@@ -136,6 +148,9 @@ def evaluate_model(request: Request, result: dict[str, Any]) -> list[Any]:
     result |= alike | frame_scores(ours, truth, "shaded")[0]
     by_set = {f"{textures.spec.name} ({index})": texture_scores([textures]) for index, textures in enumerate(sets)}
     result["filtered_maps"], result["maps"] = ({name: pair[i] for name, pair in by_set.items()} for i in (0, 1))
-    if request.against:
-        _add_basis(result, sets, request.progress)
+    result |= _texture_bytes(sets)
+    for index, name in enumerate(request.against):
+        log.info("encoding with %s", name)
+        stage = part(request.progress, index / len(request.against), (index + 1) / len(request.against))
+        result["baselines"] |= _web_baselines(name, sets, stage)
     return [frames_section([(frame, reference, flip)])] if request.report else []

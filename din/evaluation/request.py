@@ -7,6 +7,8 @@ from pathlib import Path
 
 from din.system.progress import Progress
 
+WEB_BASELINES = ("basis", "webp", "avif")  # what glTF files are shipped with, so they take a model too
+
 
 @dataclass(frozen=True)
 class Request:
@@ -18,3 +20,4 @@ class Request:
     mrhe_seconds: float
     report: bool
     progress: Progress
+    size: tuple[int, int] | None = None  # of the frames, in place of the usual one for the kind of file

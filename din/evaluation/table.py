@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from typing import Any
 
 _FIGURES = {
-    "bytes": ("bytes", "{:,}"),
     "download_bytes": ("textures: bytes to download", "{:,}"),
     "gpu_bytes": ("textures: bytes on a GPU", "{:,}"),
     "filtered_psnr": ("filtered PSNR (dB)", "{:.2f}"),

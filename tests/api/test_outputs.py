@@ -110,7 +110,7 @@ def test_a_grid_is_not_saved_over_the_one_that_is_read(tmp_path, monkeypatch, cl
 
 def test_an_output_that_does_not_open_leaves_the_old_one(rock, tmp_path, monkeypatch):
     before = contents(tmp_path)
-    monkeypatch.setattr("din.api.compressing.container.VERSION", 0)
+    monkeypatch.setattr("din.api.compressing.container.UNCODED_VERSION", 0)
     with pytest.raises(din.InputError, match=r"^rock\.din: damaged"):
         din.compress("rock", "rock.din", **QUICK)
     assert contents(tmp_path) == before

@@ -20,7 +20,7 @@ def assert_declared(function, result):
 @pytest.mark.parametrize("function", [din.compress, din.compress_library])
 def test_every_option_is_a_keyword_with_its_default(function):
     parameters = inspect.signature(function).parameters
-    defaults = CompressOptions().to_keywords() | {"weights": None}
+    defaults = CompressOptions().to_keywords() | {"weights": None, "coded": None}
     assert {name: parameters[name].default for name in defaults} == defaults
     assert all(parameter.kind != parameter.VAR_KEYWORD for parameter in parameters.values())
 

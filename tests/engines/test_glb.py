@@ -18,7 +18,7 @@ from helpers import read_png, small_maps
 SCHEMA = json.loads((Path(__file__).parents[2] / f"docs/{NAME}.schema.json").read_text())
 VALIDATOR = """require("gltf-validator").validateBytes(new Uint8Array(require("fs").readFileSync(process.argv[1])))
     .then((report) => console.log(JSON.stringify(report.issues.messages.filter((m) => m.severity === 0))))"""
-QUICK = {"preset": "fast", "steps": 8}
+QUICK = {"preset": "fast", "steps": 8, "coded": False}  # for the tests that are about other matters
 SIZE = (320, 240)
 
 
@@ -66,6 +66,7 @@ def test_it_plays_and_casts_its_shadow_as_before(rich, three, renderer):
 def test_the_other_commands_open_it(rich, tmp_path):
     source, glb = rich
     assert (info := din.info(glb))["kind"] == "model"
+    assert (info["coded"], info["loader_version"]) == (True, "0.2.0")
     assert {array["format"] for array in info["arrays"]} <= {"bc4", "bc5", "r8", "rg8", "rgba8"}
     assert psnr(din.render(glb, size=SIZE), din.render(source, size=SIZE)) > 35
     assert len(din.decompress(glb, tmp_path)) > 6
@@ -75,15 +76,15 @@ def test_the_other_commands_open_it(rich, tmp_path):
         din.compress(tmp_path, tmp_path / "maps.glb")
 
 
-def test_eval_scores_it_against_basis(rich, monkeypatch):
+def test_eval_scores_it_against_basis_and_webp(rich):
     pytest.importorskip("alktx2")
-    monkeypatch.setattr("din.evaluation.materials.FULL_HD", SIZE)
-    result = din.evaluate(rich[1], rich[0], against=["basis"])
+    result = din.evaluate(rich[1], rich[0], against=["basis", "webp"], size=SIZE)
     etc1s, uastc = (result["baselines"][f"basis-{name}"] for name in ("etc1s", "uastc"))
     assert result["frame_psnr"] > 35 < result["filtered_psnr"]
     assert 25 < etc1s["filtered_psnr"] < uastc["filtered_psnr"]
     assert etc1s["download_bytes"] < etc1s["gpu_bytes"] < uastc["gpu_bytes"]
     assert result["baselines"]["basis"]["gpu_bytes"] <= result["bytes"]
+    assert result["download_bytes"] < result["gpu_bytes"] < result["baselines"]["webp"]["gpu_bytes"]
 
 
 def test_the_web_page_shows_the_model(rich, tmp_path, browser):

@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 import sys
 from dataclasses import replace
@@ -12,10 +13,13 @@ from din.evaluation.codecs import FAMILIES
 from din.evaluation.packing import Packer
 from din.evaluation.scores import normal_error_degrees
 from din.evaluation.table import score_table
+from din.evaluation.web_images import image_scores
 from din.format import container
 from din.format.array import Array
 from din.imaging.metrics import psnr
 from din.inputs.materials.loading import load_material
+from din.materials.material import Material
+from din.renderer.headless import headless_renderer
 from helpers import filtered_psnr, save_png, small_maps, small_material
 
 
@@ -92,3 +96,35 @@ def test_eval_refuses_another_source(wall, tmp_path):
     save_png(tmp_path / "other.png", small_maps(32, 32)["base_color"])
     with pytest.raises(din.InputError, match="is not the source"):
         din.evaluate(wall[1], tmp_path / "other.png")
+
+
+@pytest.mark.parametrize("name", ["webp", "avif"])
+def test_a_web_image_is_held_as_rgba8_and_improves_with_its_quality(name):
+    material = small_material(64, 32)  # base colour, normal, and occlusion with roughness
+    low, high = (image_scores([material], name, quality=quality) for quality in (20, 90))
+    assert low["gpu_bytes"] == high["gpu_bytes"] == 3 * 4 * (2048 + 512 + 128 + 32 + 8 + 2 + 1)
+    assert low["download_bytes"] < high["download_bytes"] < material.spec.source_bytes
+    assert 20 < low["filtered_psnr"] < high["filtered_psnr"] - 2
+
+
+def test_avif_keeps_detail_that_differs_between_channels_and_webp_loses_it():
+    noise = np.random.default_rng(0).random((32, 32, 3), np.float32)
+    material = Material.from_maps("noise", {"base_color": noise})
+    avif, webp = (image_scores([material], name, quality=90, mips=False) for name in ("avif", "webp"))
+    assert avif["gpu_bytes"] == 4 * 32 * 32
+    assert avif["filtered_psnr"] > webp["filtered_psnr"] + 10
+
+
+def test_eval_takes_web_images_and_a_size(wall, cli, monkeypatch):
+    sizes = []
+
+    def renderer(scene, size):
+        sizes.append(size)
+        return headless_renderer(scene, size)
+
+    monkeypatch.setattr("din.evaluation.materials.headless_renderer", renderer)
+    code, out, _ = cli("eval", wall[1], wall[0], "--against", "webp,avif", "--size", "32x18")
+    assert (code, set(sizes)) == (0, {(32, 18)})
+    assert re.search(r"bytes to download( +[\d,]+){3}\n.*bytes on a GPU( +[\d,]+){3}\n", out)
+    assert "AVIF 4:4:4" in out
+    assert cli("eval", wall[1], wall[0], "--size", "0x18")[0] == 2
