@@ -1,6 +1,10 @@
 """Inputs and probes that several test files share."""
 
+import json
+import zlib
+
 import numpy as np
+import safetensors.numpy
 from PIL import Image
 
 import din
@@ -36,6 +40,18 @@ def write_material(folder, width=128, height=96, stem="Wall"):
     for role, values in small_maps(width, height).items():
         save_png(folder / f"{stem}_{role}.png", values)
     return folder
+
+
+def read_record(data):
+    """The JSON record of a `.din` file's bytes."""
+    header = json.loads(data[8 : 8 + int.from_bytes(data[:8], "little")])
+    return json.loads(header["__metadata__"]["din"])
+
+
+def sealed(record, tensors):
+    """A version 3 file with the right checksum, whatever it holds."""
+    data = safetensors.numpy.save(tensors, {"din": json.dumps(record)})[:-4]
+    return data + zlib.crc32(data).to_bytes(4, "little")
 
 
 def quad(uv_low=0.0, uv_high=1.0):

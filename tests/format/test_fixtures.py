@@ -6,17 +6,17 @@ import numpy as np
 import pytest
 
 import din
-from din.api.opening import load_samplers
+from din.api.opening import load_samplers, open_file
 from din.fields.volumes import Volume, corner_points
-from din.format import container
+from din.format.container import VERSION
 from din.imaging.metrics import psnr
 
 FOLDER = Path(__file__).parents[1] / "fixtures"
-FILES = sorted(FOLDER.glob("*/*.din"))
+FILES = sorted([*FOLDER.glob("*/*.din"), *FOLDER.glob("*/*.glb")])
 
 
 def content(path):
-    asset = container.load(path)
+    asset = open_file(path)
     if asset.kind in ("material", "model"):
         parts = [sampler.decode(lod) for sampler in load_samplers(path).values() for lod in (0, 2)]
     elif asset.kind in ("sdf", "radiance"):
@@ -48,3 +48,8 @@ def test_a_brdf_with_light_masking_draws_as_its_release_drew_it(shading):
 def test_version_2_has_a_file_of_every_kind():
     kinds = {din.info(path)["kind"] for path in FILES if path.parent.name == "v2"}
     assert kinds == {"material", "model", "brdf", "ggx", "sdf", "radiance"}
+
+
+def test_the_newest_version_has_a_coded_material_and_a_coded_glb():
+    newest = [din.info(path) for path in FILES if path.parent.name == f"v{VERSION}"]
+    assert {(Path(info["file"]).suffix, info["coded"]) for info in newest} == {(".din", True), (".glb", True)}

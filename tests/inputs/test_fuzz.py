@@ -15,9 +15,11 @@ import safetensors.numpy
 import din
 from benchmarks.browsers import MODULES
 from din.format import container
+from din.format.coded.arrays import CHANNELS, join_streams, split_streams
 from din.inputs.materials.loading import load_material
 from din.inputs.models.loading import load_model
 from gltf_builder import join_glb, rich_model, split_glb, untrained_glb
+from helpers import read_record, sealed
 from samples import COLOR, LEAF_COLOR, NORMAL, images
 
 ROUNDS = int(os.environ.get("DIN_FUZZ_ROUNDS", 150))
@@ -166,7 +168,7 @@ def test_gltf(folder, kind):
 def test_the_din_record(folder, kind):
     """The checksum is made right again, so that the mutation reaches the code behind it."""
     data = (Path(__file__).parents[1] / f"fixtures/v2/{kind}.din").read_bytes()
-    record = json.loads(json.loads(data[8 : 8 + int.from_bytes(data[:8], "little")])["__metadata__"]["din"])
+    record = read_record(data)
     tensors, path = safetensors.numpy.load(data), folder / "a.din"
     del record["crc32"]
 
@@ -175,6 +177,45 @@ def test_the_din_record(folder, kind):
         changed["crc32"] = container._checksum(changed, tensors)
         path.write_bytes(safetensors.numpy.save(tensors, {"din": json.dumps(changed)}))
         if din.info(path)["kind"] == "material":
+            assert all(np.isfinite(x).all() for x in din.sample(path, [[0.3, 0.7]], 1.5).values())
+
+    fuzz(attempt, folder)
+
+
+def mutated_planes(coded, channels, rng):
+    """Damages one plane of a coded array. Its length is made right again, so that the decoder reads it."""
+    streams = split_streams(coded, channels)
+    index = rng.randrange(channels)
+    stream, cut = streams[index], rng.randrange(len(streams[index]) + 1)
+    noise = rng.randbytes(rng.choice([1, 9, 999]))
+    choices = [stream[:cut], stream[:cut] + noise, stream + noise, bytes([rng.choice([0, 254, 255])]) * cut]
+    streams[index] = mutated_bytes(stream or b"\0", rng) if rng.random() < 0.5 else rng.choice(choices)
+    return join_streams(streams)
+
+
+@pytest.mark.parametrize("part", ["record", "streams"])
+def test_a_coded_file(folder, part):
+    """The checksum is made right again, so that the mutation reaches the decoder."""
+    data = (Path(__file__).parents[1] / "fixtures/v3/material.din").read_bytes()
+    record, tensors, path = read_record(data), safetensors.numpy.load(data), folder / "a.din"
+    channels = {name: CHANNELS[array["format"]] for name, array in record["arrays"].items() if "coding" in array}
+
+    def attempt(rng):
+        if part == "record":
+            arrays_only = record | {"arrays": mutated_json(record["arrays"], rng)}
+            path.write_bytes(sealed(rng.choice([arrays_only, mutated_json(record, rng)]), tensors))
+        else:
+            name = rng.choice(sorted(channels))
+            coded = tensors[name].tobytes()
+            coded = mutated_bytes(coded, rng) if rng.random() < 0.3 else mutated_planes(coded, channels[name], rng)
+            path.write_bytes(sealed(record, tensors | {name: np.frombuffer(coded, np.uint8)}))
+        try:
+            kind = din.info(path)["kind"]
+        except din.InputError as error:
+            # Reading reports an IndexError as damage. From a stream, it is a kernel that left its array.
+            assert part == "record" or not isinstance(error.__cause__, IndexError)
+            raise
+        if kind == "material":
             assert all(np.isfinite(x).all() for x in din.sample(path, [[0.3, 0.7]], 1.5).values())
 
     fuzz(attempt, folder)
