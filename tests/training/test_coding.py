@@ -63,5 +63,5 @@ def test_unused_texels_cost_next_to_nothing_and_an_allowed_error_is_met():
         layout = Estimator(objective, options).best(material.spec.source_bytes // 5).layout
         encoded = encode(objective, layout, options, allowed_error=3e-4)
         assert 2.4e-4 < encoded.error < 3.3e-4
-        sizes.append(download(encoded.sampler))
+        sizes.append(download(encoded.sampler) - len(encoded.sampler.arrays["cascade0"].coded))
     assert sizes[1] < 0.45 * sizes[0]

@@ -93,7 +93,7 @@ DECODER_PACKETS = 512  # in one of the decoder's batches
 FIRST_DECODER_STEPS = 60  # before the primaries move again
 
 # Of a coded file of a given ratio: a tenth less error is worth this many tenths of the GPU's bytes in the download.
-USUAL_PRICE = 0.75
+USUAL_PRICE = 0.6
 
 # In dB, so that of two layouts that are all but equal, the cheaper to sample wins.
 FETCH_PENALTY = 0.02
