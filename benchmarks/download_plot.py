@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
@@ -50,7 +51,7 @@ def _draw_codec(axes: Axes, label: str, points: Sequence[Point]) -> None:
 def download_plot(panels: Mapping[str, Mapping[str, Sequence[Point]]]) -> Figure:
     """Draws a panel for each of four models, from each codec's points."""
     figure = Figure((10, 7.6), layout="constrained")
-    legend = {}
+    legend: dict[str, Artist] = {}
     for axes, (name, codecs) in zip(figure.subplots(2, 2).flat, panels.items(), strict=True):
         for label, points in codecs.items():
             _draw_codec(axes, label, points)
@@ -63,5 +64,6 @@ def download_plot(panels: Mapping[str, Mapping[str, Sequence[Point]]]) -> Figure
         lines, labels = axes.get_legend_handles_labels()
         legend.update(zip(labels, lines, strict=True))
     title = "Up and to the left is better. Beside the points: memory on a GPU."
-    figure.legend(legend.values(), legend.keys(), loc="outside lower center", ncols=4, frameon=False, title=title)
+    place: Any = "outside lower center"  # matplotlib's annotations lack the places outside the axes
+    figure.legend(legend.values(), legend.keys(), loc=place, ncols=4, frameon=False, title=title)
     return figure
