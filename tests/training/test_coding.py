@@ -13,6 +13,7 @@ from din.training.material import compress_material
 from din.training.material.encoding import encode
 from din.training.material.estimating import Estimator
 from din.training.material.objective import Objective
+from din.training.material.pricing import Limits
 from helpers import filtered_psnr, small_material
 
 
@@ -61,7 +62,7 @@ def test_unused_texels_cost_next_to_nothing_and_an_allowed_error_is_met():
     for material in (whole, Material(whole.spec, whole.texels, used=used)):
         objective = Objective.of(material, options)
         layout = Estimator(objective, options).best(material.spec.source_bytes // 5).layout
-        encoded = encode(objective, layout, options, allowed_error=3e-4)
+        encoded = encode(objective, layout, options, limits=Limits(error=3e-4))
         assert 2.4e-4 < encoded.error < 3.3e-4
         sizes.append(download(encoded.sampler) - len(encoded.sampler.arrays["cascade0"].coded))
     assert sizes[1] < 0.45 * sizes[0]

@@ -5,9 +5,7 @@ others make up for what coding drops, and at the end so does the decoder. Betwee
 one that gives the allowed error.
 """
 
-import math
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -20,31 +18,21 @@ from din.system.progress import Progress
 from din.system.threads import parallel_map
 from din.training.coding.planes import Prices, code_plane
 
-from .effort import EFFORTS, UNROUNDED_RATE, USUAL_PRICE
+from .effort import EFFORTS, UNROUNDED_RATE
 from .layout import Layout
 from .linear_fit import LinearFit
 from .linear_target import LinearTarget
 from .objective import Objective
+from .pricing import Limits, PriceSearch
 from .probes import Probes
-from .pyramid import LOD_WEIGHTS, Grid, Pyramid, level_shares
+from .pyramid import Grid, Pyramid
 from .stored import StoredPrimary
 from .whole_fit import WholeFit
 
 _REFITTING_STEPS = 2  # of a primary, before it is coded again
-_FIXED_PRICE_ROUNDS = 2
-_FIRST_PRICE = 0.03  # the first guess: the share of the GPU's bits that all of the error that coding may add is worth
-_ERROR_SLOPE = 0.65  # the added error falls about as this power of the price
-_MOST_PRICE_CHANGE = 2.5  # of its logarithm, from one round to the next
-_LEAST_ADDED = 0.03  # of the trained error
 _LEAST_ERROR = 1e-6  # about that of rounding to 8 bits, below which bits buy nothing
 _LEAST_IMPORTANCE = 1e-3  # against the mean. Distant levels show even unused texels
 _CASCADE_CARE = 8.0  # times the price
-_USUAL_LOD_SHARE = 0.15  # of the weight, which lies at the usual LODs however the material is expected to be seen
-
-
-class _Round(NamedTuple):
-    price: float
-    error: float
 
 
 def _as_stored(primary: StoredPrimary, level: np.ndarray) -> np.ndarray:
@@ -76,7 +64,6 @@ class CodedFit:
         importance = np.ones((1, 1), np.float32) if objective.importance is None else objective.importance
         shares = np.ones(len(objective.weights), np.float32) if objective.shares is None else objective.shares
         self._local_weights = (importance / importance.mean())[..., None] * shares + np.float32(_LEAST_IMPORTANCE)
-        self._lod_weights = objective.lod_weights + _USUAL_LOD_SHARE * (LOD_WEIGHTS - objective.lod_weights)
 
         trained = whole.linear_part()
         terms = []
@@ -87,7 +74,7 @@ class CodedFit:
             column += primary.channels
         # The constant would only cancel out.
         start = replace(trained, matrix=trained.matrix * (np.arange(column) > 0))
-        target = LinearTarget(Grid.of_mips(objective.mips, objective.spec.wrap), terms)
+        target = LinearTarget(Grid.of_mips(objective.mips, objective.spec.wrap, objective.tilt), terms)
         self._linear = LinearFit(layout.primaries, target, rounds=False, start=start)
 
     def _error(self) -> float:
@@ -101,7 +88,7 @@ class CodedFit:
         """Replaces a primary's cells by what its download decodes to. Returns its streams."""
         primary = self._linear.primaries[index]
         grid = primary.grid
-        level_weights = (level_shares(grid.bias, grid.count) @ self._lod_weights).tolist()
+        level_weights = grid.level_weights.tolist()
 
         def code(channel: int) -> bytes:
             levels = [level[..., channel] for level in grid.split(primary.cells)]
@@ -121,39 +108,23 @@ class CodedFit:
         data = decode_array(coded, primary.format, grid.size, grid.count)
         return Array(primary.format, grid.size, data, grid.count, grid.wrap, "texel", coded)
 
-    def _next_price(self, tried: list[_Round], trained_error: float, allowed_error: float) -> float:
-        """Extrapolates from the last round, at the slope that the last two show."""
-        least_added = _LEAST_ADDED * trained_error
-        prices = np.log([one.price for one in tried[-2:]])
-        added = np.log([max(one.error - trained_error, least_added) for one in tried[-2:]])
-        slope = _ERROR_SLOPE
-        if abs(prices[-1] - prices[0]) > 0.3:
-            slope = float(np.clip((added[0] - added[-1]) / (prices[-1] - prices[0]), 0.35, 1.0))
-        change = (added[-1] - math.log(max(allowed_error - trained_error, least_added))) / slope
-        return float(np.exp(prices[-1] + np.clip(change, -_MOST_PRICE_CHANGE, _MOST_PRICE_CHANGE)))
+    def _code_round(self, streams: dict[int, list[bytes]]) -> None:
+        for index in range(len(self._layout.primaries)):
+            for _ in range(_REFITTING_STEPS if streams else 0):
+                self._linear.step_primary(index, UNROUNDED_RATE)
+            streams[index] = self._code_primary(index)
 
-    def code(self, allowed_error: float | None, progress: Progress) -> Sampler:
-        """Returns a small download with about `allowed_error`, or without one, at the usual price."""
+    def code(self, limits: Limits, progress: Progress) -> Sampler:
+        """Returns a small download within the `limits`, or without any, at the usual price."""
         trained_error = self._error() + _LEAST_ERROR
         gpu_bits = 8 * self._layout.estimated_bytes(self._objective.spec)
-        highest_price = USUAL_PRICE * gpu_bits / trained_error
-        self._price = highest_price
-        rounds = _FIXED_PRICE_ROUNDS
-        if allowed_error is not None:
-            rounds = self._rounds
-            self._price = min(highest_price, _FIRST_PRICE * gpu_bits / max(allowed_error - trained_error, 1e-12))
-
+        search = PriceSearch(limits, trained_error, gpu_bits, self._rounds)
         streams: dict[int, list[bytes]] = {}
-        tried: list[_Round] = []
-        for turn in range(rounds):
-            if turn and allowed_error is not None:
-                tried.append(_Round(self._price, self._error()))
-                self._price = min(highest_price, self._next_price(tried, trained_error, allowed_error))
-            for index in range(len(self._layout.primaries)):
-                for _ in range(_REFITTING_STEPS if streams else 0):
-                    self._linear.step_primary(index, UNROUNDED_RATE)
-                streams[index] = self._code_primary(index)
-            progress((turn + 1) / rounds, None)
+        while not search.is_done:
+            self._price = search.price
+            self._code_round(streams)
+            search.record(self._error(), sum(len(stream) for planes in streams.values() for stream in planes))
+            progress(search.progress, None)
 
         self._whole.refit_decoder(2 * self._rounds)
         primaries = parallel_map(lambda item: self._coded_primary(*item), streams.items())

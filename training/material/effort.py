@@ -25,6 +25,10 @@ class Effort:
     decoder_steps: int  # small batches for the cascade, after each of those
     coding_rounds: int  # that may go to finding the price which gives an allowed error
 
+    @property
+    def steps(self) -> int:
+        return self.linear_steps + self.whole_steps
+
 
 EFFORTS = {
     "fast": Effort(
@@ -92,6 +96,7 @@ CASCADE_RATE = 0.02
 DECODER_PACKETS = 512  # in one of the decoder's batches
 FIRST_DECODER_STEPS = 60  # before the primaries move again
 
+PLANNED_STEP_SHARE = 0.45  # of a preset's steps, for a set of a given look: coding undoes what the rest would gain
 # Of a coded file of a given ratio: a tenth less error is worth this many tenths of the GPU's bytes in the download.
 USUAL_PRICE = 0.6
 

@@ -18,6 +18,7 @@ from .entries import output_entries
 from .layout import Layout
 from .linear_fit import LinearFit, LinearResult
 from .objective import Objective
+from .pricing import NO_LIMITS, Limits
 from .probes import Probes
 from .whole_fit import WholeFit
 
@@ -38,7 +39,7 @@ class Encoded:
 def _step_counts(layout: Layout, options: CompressOptions) -> tuple[int, int]:
     """Returns the passes of the linear fit and of the whole fit."""
     effort = EFFORTS[options.preset]
-    total = effort.linear_steps + effort.whole_steps
+    total = effort.steps
     linear_share = effort.linear_steps / total
     if not layout.mips:
         # An image's passes are cheaper, and it gains more from those with the cascade.
@@ -86,11 +87,11 @@ def encode(
     options: CompressOptions,
     run: Run | None = None,
     *,
-    allowed_error: float | None = None,
+    limits: Limits = NO_LIMITS,
 ) -> Encoded:
     """Trains a sampler. The same arguments give the same one, on any number of threads.
 
-    A coded one is the smallest download within `allowed_error`. Without one, it takes the usual price.
+    A coded one is the smallest download within the `limits`. Without any, it takes the usual price.
     """
     run = run or Run()
     trained = _CODING_PROGRESS if options.coded else 1
@@ -98,7 +99,7 @@ def encode(
     probes = Probes(objective)
     if options.coded:
         started = time.perf_counter()
-        sampler = CodedFit(fit, objective, layout, options, probes).code(allowed_error, part(run.progress, trained, 1))
+        sampler = CodedFit(fit, objective, layout, options, probes).code(limits, part(run.progress, trained, 1))
         seconds["coding"] = time.perf_counter() - started
     else:
         sampler = fit.export()

@@ -28,6 +28,7 @@ _MOST_WHOLE_SIDE = 1024
 class Mosaic:
     mips: list[np.ndarray]  # of the objective's linear part
     wrap: tuple[Wrap, ...]
+    tilt: float
 
 
 def _without_slope(texels: np.ndarray) -> np.ndarray:
@@ -115,7 +116,7 @@ class MosaicMaker:
             mips = [objective.linear_part(mip[:side, :side]) for mip, side in zip(self._mips, sides, strict=False)]
             if objective.importance is not None:
                 mips = [mip / np.sqrt(np.mean(objective.importance > 0, dtype=np.float32)) for mip in mips]
-            return Mosaic(mips, objective.spec.wrap)
+            return Mosaic(mips, objective.spec.wrap, objective.tilt)
 
         drawn, gains = self._drawn_tiles(across**2)
         wrap: tuple[Wrap, ...] = ("repeat", "repeat")
@@ -136,4 +137,4 @@ class MosaicMaker:
             image[:feather] += image[side:]
             image[:, :feather] += image[:, side:]
             mips.append(image[:side, :side] + bilinear_resize(means, (side, side), wrap))
-        return Mosaic(mips, wrap)
+        return Mosaic(mips, wrap, objective.tilt)

@@ -4,27 +4,36 @@ from dataclasses import replace
 
 import numpy as np
 
-from din.imaging.resample import strips
+from din.imaging.resample import bilinear_resize, strips
 from din.materials.material import Material, MaterialSpec, channel_bounds
 from din.materials.mips import drawn_mips
 from din.materials.options import CompressOptions
 from din.materials.roles import ROLES
-from din.materials.usage import without_unused
+from din.materials.usage import mask_size, without_unused
+from din.materials.visibility import Visibility
 from din.system.errors import needs_extra
 from din.system.threads import parallel_map
 
 from .linear_target import LinearTarget
-from .pyramid import LOD_WEIGHTS, Grid, Pyramid
+from .pyramid import LODS, Grid, Pyramid, lod_weights
 
 # Of the texels just outside the triangles. Samples on a triangle already reach those that filtering shows. If the
 # margin counted in full, an edge in it could take the bytes of a smooth island, and ring into it.
 _MARGIN_IMPORTANCE = 0.03
+_TILTS = (-2.5, -1.5, -1.0, -0.5, 0.0, 0.5)
 
 
 def unit_z(x: np.ndarray, y: np.ndarray) -> np.ndarray:
     """Returns the stored z of a unit normal, from its stored x and y. It levels off where it would be steepest."""
     squared = np.maximum(1 - np.square(2 * x - 1) - np.square(2 * y - 1), 0)
     return np.sqrt(squared + 0.02) / 2 + 0.5
+
+
+def _tilt_towards(mean_lod: float | None) -> float:
+    """Returns the tilt whose mean LOD is that one, less a little for the views from nearer."""
+    if mean_lod is None:
+        return 0.0
+    return min(_TILTS, key=lambda tilt: abs(lod_weights(tilt) @ LODS - (0.25 + 0.6 * mean_lod)))
 
 
 class Objective:
@@ -34,7 +43,8 @@ class Objective:
     scales      [channel]: the roots of the weights. Training stretches each channel by its own
     importance  a coarse image that multiplies the loss, or None where every texel counts alike
     shares      [y, x, channel], as coarse: how that is shared between the channels, 1 on average; or None
-    lod_weights the share of each of `pyramid.LODS` in what is seen. The fits take the usual ones, and coding these
+    tilt        of the LODs' weights, towards those at which the material is seen: see `pyramid.lod_weights`
+    unit        the loss times this is a pixel's mean squared error, if the weights are sensitivities
     bounds      [2, channel]: what the decoder clamps to
     normal      the first of a whole normal's channels, if the cascade is to give its z; else None
     z_share     how much of that z follows from x and y
@@ -48,14 +58,15 @@ class Objective:
         *,
         importance: np.ndarray | None = None,
         shares: np.ndarray | None = None,
-        lod_weights: np.ndarray = LOD_WEIGHTS,
+        tilt: float = 0.0,
         cascade: bool = True,
     ) -> None:
         self.spec = spec
         self.mips = mips
         self.importance = importance
         self.shares = shares
-        self.lod_weights = lod_weights
+        self.tilt = tilt
+        self.unit = float(weights.sum())
         self.bounds = channel_bounds(np.stack(parallel_map(channel_bounds, mips)))
         low, high = self.bounds
 
@@ -72,7 +83,10 @@ class Objective:
         self.z_share = 0.0 if self.normal is None else self._z_share(self.normal)
 
     @classmethod
-    def of(cls, material: Material, options: CompressOptions, *, cascade: bool = True) -> "Objective":
+    def of(
+        cls, material: Material, options: CompressOptions, *, seen: Visibility | None = None, cascade: bool = True
+    ) -> "Objective":
+        """With `seen`, each channel of each texel counts by how much it shows on the model."""
         on_triangles = material.used
         material = without_unused(material)
         spec = material.spec
@@ -88,7 +102,27 @@ class Objective:
         importance = None
         if on_triangles is not None and material.used is not None:
             importance = np.where(on_triangles, 1, _MARGIN_IMPORTANCE * material.used).astype(np.float32)
-        return cls(spec, mips, weights, importance=importance, cascade=cascade)
+        if seen is None:
+            return cls(spec, mips, weights, importance=importance, cascade=cascade)
+
+        size = mask_size(spec.size) if importance is None else importance.shape[::-1]
+        area = bilinear_resize(seen.density[..., None], size, spec.wrap)
+        if importance is not None:
+            area = area * importance[..., None]
+        local = area * bilinear_resize(seen.sensitivity, size, spec.wrap)
+        mean_sensitivity = local.sum((0, 1), dtype=np.float64) / area.sum(dtype=np.float64)
+        local /= mean_sensitivity.astype(np.float32)
+        importance = local.mean(2)
+        shares = local / (importance[..., None] + np.float32(1e-12))
+        return cls(
+            spec,
+            mips,
+            weights * mean_sensitivity,
+            importance=importance / importance.max(),
+            shares=shares,
+            tilt=_tilt_towards(seen.mean_lod),
+            cascade=cascade,
+        )
 
     @property
     def is_large(self) -> bool:
@@ -119,7 +153,7 @@ class Objective:
 
     def linear_target(self) -> LinearTarget:
         """Returns the `linear_part` of every mip."""
-        grid = Grid.of_mips(self.mips, self.spec.wrap)
+        grid = Grid.of_mips(self.mips, self.spec.wrap, self.tilt)
         if not self.is_large:
             chain = Pyramid.zeros(grid, len(self.scales))
             levels = grid.split(chain.cells)

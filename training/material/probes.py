@@ -7,7 +7,7 @@ import numpy as np
 from din.format.filtering import trilinear
 
 from .objective import Objective
-from .pyramid import LODS
+from .pyramid import LODS, lod_weights
 
 _COUNT = 40_000
 _SEED = 7
@@ -29,7 +29,7 @@ class Probes:
             self.uv = (self.uv + np.column_stack([columns, rows])) / objective.importance.shape[::-1]
             if objective.shares is not None:
                 self.weights = objective.weights * objective.shares[rows, columns]
-        self.lod = rng.choice(LODS, _COUNT, p=objective.lod_weights).astype(np.float32)
+        self.lod = rng.choice(LODS, _COUNT, p=lod_weights(objective.tilt)).astype(np.float32)
         self.truth = trilinear(objective.mips, self.uv, self.lod, objective.spec.wrap)
 
     def error_of(self, values: np.ndarray) -> float:

@@ -34,6 +34,13 @@ _TILE_ROWS = 32
 _this_thread = threading.local()
 
 
+@lru_cache(64)
+def lod_weights(tilt: float) -> np.ndarray:
+    """Returns `LOD_WEIGHTS`, with each of the first three octaves multiplied by another 2^tilt."""
+    weights = LOD_WEIGHTS * 2 ** (tilt * np.minimum(LODS, 3))
+    return np.asarray(weights / weights.sum())
+
+
 def level_shares(bias: float, count: int) -> np.ndarray:
     """Returns each level's share in a trilinear fetch at each of `LODS`: [level, LOD]."""
     levels = np.clip(LODS + bias, 0, count - 1)
@@ -41,15 +48,15 @@ def level_shares(bias: float, count: int) -> np.ndarray:
 
 
 @lru_cache(4096)
-def shared_weights(bias: float, count: int, other_bias: float, other_count: int) -> np.ndarray:
+def shared_weights(tilt: float, bias: float, count: int, other_bias: float, other_count: int) -> np.ndarray:
     """Returns the mean over the LODs of the product of two chains' levels' shares: [count, other_count]."""
-    return level_shares(bias, count) * LOD_WEIGHTS @ level_shares(other_bias, other_count).T
+    return level_shares(bias, count) * lod_weights(tilt) @ level_shares(other_bias, other_count).T
 
 
 @lru_cache(4096)
-def _gains(bias: float, count: int, other_bias: float, other_count: int, first: int) -> np.ndarray:
+def _gains(tilt: float, bias: float, count: int, other_bias: float, other_count: int, first: int) -> np.ndarray:
     """Returns `shared_weights` with rows that sum to 1, for the other chain's levels from its `first` on."""
-    weights = shared_weights(bias, count, other_bias, other_count)
+    weights = shared_weights(tilt, bias, count, other_bias, other_count)
     return np.ascontiguousarray((weights / (weights.sum(1, keepdims=True) + 1e-30))[:, first:], np.float32)
 
 
@@ -83,13 +90,14 @@ class Grid:
     wrap: tuple[Wrap, ...]
     bias: float = 0.0  # what is added to a LOD to get its level
     centres: tuple[int, ...] = (0, 0)  # the size whose texel centres the means favour, if any
+    tilt: float = 0.0  # of the LODs' weights
     held: range = range(32)  # the levels that have cells; the others are zero
 
     @classmethod
-    def of_mips(cls, mips: Sequence[np.ndarray], wrap: tuple[Wrap, ...]) -> "Grid":
+    def of_mips(cls, mips: Sequence[np.ndarray], wrap: tuple[Wrap, ...], tilt: float = 0.0) -> "Grid":
         """Returns the source's grid. An image without mips is mostly seen texel for texel, so it favours centres."""
         size = mips[0].shape[1::-1]
-        return cls(size, len(mips), wrap, centres=size if len(mips) == 1 else (0, 0))
+        return cls(size, len(mips), wrap, centres=size if len(mips) == 1 else (0, 0), tilt=tilt)
 
     def resized(self, size: tuple[int, ...], bias: float) -> "Grid":
         """Returns a grid of another size over the same uvs and LODs."""
@@ -98,7 +106,7 @@ class Grid:
             count = 1
         elif self.count < max(self.size).bit_length():
             count = min(count, max(1, math.ceil(self.count + bias)))
-        return _first_equal(Grid(size, count, self.wrap, bias, self.centres))
+        return _first_equal(Grid(size, count, self.wrap, bias, self.centres, self.tilt))
 
     @cached_property
     def levels(self) -> list[Level]:
@@ -158,13 +166,13 @@ class Grid:
     @cached_property
     def level_weights(self) -> np.ndarray:
         """Each held level's mean share in a fetch."""
-        return shared_weights(self.bias, self.count, 0.0, 1)[self.held.start : self.held.stop, 0]
+        return shared_weights(self.tilt, self.bias, self.count, 0.0, 1)[self.held.start : self.held.stop, 0]
 
     @cached_property
     def curvatures(self) -> np.ndarray:
         """For each level, the mean of a cell's own tent under that tent."""
         by_axis = (0.97 if side == texels else 2 / 3 for side, texels in zip(self.size, self.centres, strict=True))
-        return _gains(self.bias, self.count, self.bias, self.count, 0).diagonal() * math.prod(by_axis)
+        return _gains(self.tilt, self.bias, self.count, self.bias, self.count, 0).diagonal() * math.prod(by_axis)
 
     @cached_property
     def axes(self) -> list[overlap.Axis]:
@@ -233,7 +241,7 @@ class Pyramid:
     def add_overlaps(self, out: np.ndarray, grid: Grid, tile: slice, matrix: np.ndarray) -> np.ndarray:
         """Adds to `out` the mean of `matrix` · this chain under each cell of another `grid`'s tile."""
         own = self.grid
-        gains = _gains(grid.bias, grid.count, own.bias, own.count, own.held.start)
+        gains = _gains(grid.tilt, grid.bias, grid.count, own.bias, own.count, own.held.start)
         overlap.add_overlaps(
             out,
             tile.start,

@@ -15,7 +15,7 @@ from din.training.fused.texel_runs import BETWEEN, CENTRES, GAUSS, PHASES, RUN, 
 from din.training.network import PACKET, Batch, Stream
 
 from .objective import Objective
-from .pyramid import LOD_WEIGHTS, LODS
+from .pyramid import LODS, lod_weights
 
 _EVEN_SHARE = 0.15  # of a subset's chances, which every packet has whatever its gradient
 _ROWS_IN_BAND = 32
@@ -33,9 +33,9 @@ def _runs(width: int, height: int, level: int, group: int) -> np.ndarray:
     return runs.ravel()
 
 
-def _lod_points(levels: int) -> tuple[np.ndarray, np.ndarray]:
+def _lod_points(levels: int, tilt: float) -> tuple[np.ndarray, np.ndarray]:
     """Returns two LODs from each level to the next, and their weights, with the mean and variance of `LODS` there."""
-    level_weights = np.bincount(np.minimum(LODS.astype(int), levels - 1), LOD_WEIGHTS, levels) + 1e-9
+    level_weights = np.bincount(np.minimum(LODS.astype(int), levels - 1), lod_weights(tilt), levels) + 1e-9
     lods = np.arange(levels)[:, None] + GAUSS
     shares = np.full((levels, 2), 0.5)
     # Half of the first level's weight lies at LOD 0 itself.
@@ -60,7 +60,7 @@ class FilteredSamples:
         self.group_weights = np.array([1 - centre_weight, centre_weight], np.float32)
 
         sizes = np.array([mip.shape[1::-1] for mip in objective.mips])
-        lods, weights = _lod_points(len(sizes))
+        lods, weights = _lod_points(len(sizes), objective.tilt)
         has_importance = objective.importance is not None
         self._chain = Chain(
             sizes=sizes.astype(np.float32),

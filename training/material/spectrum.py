@@ -38,7 +38,7 @@ class Spectrum:
         scales = NO_GRID + 1
         self.covariances = np.empty((levels, scales, scales, channels, channels), np.float32)
         self.slopes = np.empty((levels, scales, scales, 2), np.float32)
-        for level, weight in enumerate(shared_weights(0.0, levels, 0.0, 1)[:, 0]):
+        for level, weight in enumerate(shared_weights(mosaic.tilt, 0.0, levels, 0.0, 1)[:, 0]):
             self._fill(level, mosaic, weight)
 
     def _fill(self, level: int, mosaic: Mosaic, weight: float) -> None:

@@ -33,7 +33,9 @@ class TrialGround:
 
     def __init__(self, mosaic: Mosaic) -> None:
         self._mosaic = mosaic
-        self._target = LinearTarget.of_chain(Pyramid.of_levels(Grid.of_mips(mosaic.mips, mosaic.wrap), mosaic.mips))
+        self._target = LinearTarget.of_chain(
+            Pyramid.of_levels(Grid.of_mips(mosaic.mips, mosaic.wrap, mosaic.tilt), mosaic.mips)
+        )
         self._variance = self._target.variance()
 
     def run(self, plans: Plans, steps: int, entries: int | None = None) -> Trial:

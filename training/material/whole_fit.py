@@ -14,6 +14,7 @@ from din.format.array import Array
 from din.imaging.resample import box_resize, strips
 from din.materials.options import CompressOptions
 from din.materials.sampler import Sampler
+from din.materials.usage import MARGIN_LEVELS
 from din.system.threads import parallel_map
 from din.training.backends import make_backend
 from din.training.fused.level_table import BLOCK_SIDE
@@ -29,6 +30,7 @@ from .objective import Objective
 from .samples import FilteredSamples
 
 _FEW_TURNS = 8  # of a fit that estimates the curvature only once
+_LEAST_BLOCK_IMPORTANCE = 0.1
 _SIGN_PACKETS = 1021  # a prime, so that the signs do not repeat from one row of texels to the next
 
 
@@ -47,6 +49,8 @@ class WholeFit:
         ]
 
         masks = mask_channels(objective) if self._trains_primaries else []
+        if options.coded:  # which would blur all but those that matter most
+            masks = [channel for channel in masks if objective.spec.channels[channel][0] == "opacity"]
         self._samples = FilteredSamples(objective, CENTRE_WEIGHT if masks else 0.0)
         self._masks = Masks(self._samples, masks)
         network.bounds[:] = self._samples.bounds
@@ -87,9 +91,19 @@ class WholeFit:
         columns, crowding = self._linear_columns()
         exact_costs = np.square(columns[index]).sum(0)
         grid = primary.grid
-        for curvature, level, weight, own in zip(levels, grid.levels, grid.level_weights, grid.curvatures, strict=True):
-            np.maximum(curvature, exact_costs * (weight * own / (level.width * level.height)), out=curvature)
+        for number, (curvature, level) in enumerate(zip(levels, grid.levels, strict=True)):
+            of_cell = grid.level_weights[number] * grid.curvatures[number] / (level.width * level.height)
+            importance = self._block_importance(level.size_in_blocks, number - grid.bias)
+            np.maximum(curvature, importance * (exact_costs * of_cell), out=curvature)
             curvature *= max(1, crowding / SAFE_CROWDING)
+
+    def _block_importance(self, size: tuple[int, int], lod: float) -> np.ndarray | float:
+        """Returns about the highest importance in each block of a level: [y, x, 1]."""
+        importance = self._objective.importance
+        if importance is None or lod > MARGIN_LEVELS - 2:
+            return 1.0
+        means = box_resize(importance[..., None], size)
+        return np.clip(BLOCK_SIDE * means, _LEAST_BLOCK_IMPORTANCE, 1)
 
     def _linear_columns(self) -> tuple[list[np.ndarray], float]:
         """Returns each primary's columns of the output matrix, and how many latents at most do the same job."""

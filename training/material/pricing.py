@@ -1,0 +1,86 @@
+"""Searches for the price at which coding meets its limits. A price is what a mean squared error of 1 is worth in bits."""
+
+import logging
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .effort import USUAL_PRICE
+
+log = logging.getLogger("din")
+
+_FIXED_PRICE_ROUNDS = 2
+_MOST_EXTRA_ROUNDS = 6  # that it takes to get under a limit on the download
+_FIRST_PRICE = 0.03  # the first guess: the share of the GPU's bits that all of the error that coding may add is worth
+_HIGHEST_PRICE = 1.5  # as `USUAL_PRICE` is counted. Beyond, bits buy next to nothing
+_LEAST_ADDED = 0.03  # of the trained error
+_MOST_CHANGE = 2.5  # of the price's logarithm, from one round to the next
+_DOWNLOAD_AIM = 0.975  # of its limit
+# The added error falls, and the download grows, about as these powers of the price: usually, at least, and at most.
+_ERROR_SLOPES = (0.65, 0.35, 1.0)
+_DOWNLOAD_SLOPES = (0.35, 0.15, 0.8)
+
+
+class Limits(NamedTuple):
+    """Coding stops at whichever gives the smaller download."""
+
+    error: float | None = None  # of the objective, which is met closely
+    download: int | None = None  # the primaries' coded bytes, which are not exceeded
+
+
+NO_LIMITS = Limits()
+
+
+class _Round(NamedTuple):
+    log_price: float
+    log_added_error: float
+    log_download: float
+
+
+def _step(log_prices: list[float], values: list[float], aim: float, slopes: tuple[float, float, float]) -> float:
+    """Returns the change of the price's logarithm that takes a rising value to `aim`, by the last two rounds."""
+    slope, least, most = slopes
+    if abs(log_prices[-1] - log_prices[0]) > 0.2:
+        slope = float(np.clip((values[-1] - values[0]) / (log_prices[-1] - log_prices[0]), least, most))
+    return (aim - values[-1]) / slope
+
+
+class PriceSearch:
+    def __init__(self, limits: Limits, trained_error: float, gpu_bits: int, rounds: int) -> None:
+        self._limits = limits
+        self._trained_error = trained_error
+        self._tried: list[_Round] = []
+        self._rounds = _FIXED_PRICE_ROUNDS if limits == NO_LIMITS else rounds
+        self._highest = (USUAL_PRICE if limits.error is None else _HIGHEST_PRICE) * gpu_bits / trained_error
+        self.price = self._highest
+        if limits.error is not None:
+            self.price = min(self._highest, _FIRST_PRICE * gpu_bits / self._added(limits.error))
+        self.is_done = False
+
+    @property
+    def progress(self) -> float:
+        return min(1.0, len(self._tried) / self._rounds)
+
+    def _added(self, error: float) -> float:
+        return max(error - self._trained_error, _LEAST_ADDED * self._trained_error)
+
+    def record(self, error: float, download: int) -> None:
+        """Takes the result of a round at the present price, and chooses the next."""
+        log.debug(
+            "price %.3g: %d bytes, and %.2f times the trained error", self.price, download, error / self._trained_error
+        )
+        limits = self._limits
+        self._tried.append(_Round(math.log(self.price), math.log(self._added(error)), math.log(download)))
+        log_prices, log_errors, log_downloads = map(list, zip(*self._tried[-2:], strict=True))
+        changes = [_MOST_CHANGE]
+        if limits.error is not None:
+            aim = -math.log(self._added(limits.error))
+            changes.append(_step(log_prices, [-value for value in log_errors], aim, _ERROR_SLOPES))
+        if limits.download is not None:
+            aim = math.log(max(1, _DOWNLOAD_AIM * limits.download))
+            changes.append(_step(log_prices, log_downloads, aim, _DOWNLOAD_SLOPES))
+        self.price = min(self._highest, self.price * math.exp(max(min(changes), -_MOST_CHANGE)))
+
+        is_too_large = limits.download is not None and download > limits.download
+        self.is_done = len(self._tried) >= self._rounds + (_MOST_EXTRA_ROUNDS if is_too_large else 0)
