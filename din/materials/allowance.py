@@ -17,4 +17,5 @@ class Allowance:
     error: float
     expected_download: int
     most_download: int | None = None  # of its whole `.din` record
+    free_download: int = 0  # that it may take for a better look, even where fewer bytes meet the error
     most_gpu_bytes: int = 0  # that it may take instead, if `gpu_bytes` prove too few

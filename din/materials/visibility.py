@@ -20,7 +20,7 @@ _MOST_DENSITY = 6.0  # a place counts at most so many times as much as the mean,
 _EVEN_SHARE = 0.15  # of a channel's mean sensitivity, which every place has: a program may light it otherwise
 _LEAST_SENSITIVITY = 2e-3
 _FRAME_PIXELS = 1500  # across the model's bounding sphere
-_TYPICAL_SLANT = 0.3  # in levels
+_TYPICAL_SLANT = 0.5  # in levels
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,9 @@ _TRADES = ((0.0, 0.2), (1 / 24, 0.25), (1 / 11, 0.4), (1 / 8, 0.7), (1 / 4, 0.9)
 _MOST_SHIFT = 1.6  # of a set's allowed error, away from what its own yardstick gives
 _UNSEEN_ERROR = 4e-6  # 54 dB: no set need be better, whatever its yardstick
 _DOWNLOAD_POWER = 0.6  # a download grows about as this power of 1 ÷ the error
-_USUAL_DOWNLOAD = 0.8  # of the yardstick's, at its error
+_USUAL_DOWNLOAD = 0.9  # of the yardstick's, at its error
+# Of the yardstick's. Where fewer bytes meet the error, these are a margin against what the sensitivities miss.
+_FREE_DOWNLOAD = 0.85
 
 
 @dataclass(frozen=True)
@@ -128,7 +130,18 @@ def allowances(
     most_sizes = [demand.survey.curve[-1][0] for demand in demands]
     if max_gpu is not None:
         sizes = most_sizes = _within_gpu_bytes(demands, sizes, max_gpu)
-    return [
-        Allowance(size, float(error), min(_expected_download(demand, error, size), most or size), most, most_size)
-        for demand, error, size, most, most_size in zip(demands, errors, sizes, most_downloads, most_sizes, strict=True)
-    ]
+    result = []
+    for index, demand in enumerate(demands):
+        expected = _expected_download(demand, errors[index], sizes[index])
+        most_download = most_downloads[index]
+        result.append(
+            Allowance(
+                gpu_bytes=sizes[index],
+                error=float(errors[index]),
+                expected_download=min(expected, most_download or expected),
+                most_download=most_download,
+                free_download=int(_FREE_DOWNLOAD * demand.yardstick_download) if quality != "low" else 0,
+                most_gpu_bytes=most_sizes[index],
+            )
+        )
+    return result

@@ -18,7 +18,7 @@ from helpers import filtered_psnr, small_material
 
 
 def download(sampler):
-    return sum(len(array.coded) for array in sampler.arrays.values())
+    return sum(len(array.coded or array.data) for array in sampler.arrays.values())
 
 
 @pytest.mark.parametrize("size", [(1, 1), (1, 9), (2, 2), (37, 22), (130, 5)])
@@ -64,5 +64,5 @@ def test_unused_texels_cost_next_to_nothing_and_an_allowed_error_is_met():
         layout = Estimator(objective, options).best(material.spec.source_bytes // 5).layout
         encoded = encode(objective, layout, options, limits=Limits(error=3e-4))
         assert 2.4e-4 < encoded.error < 3.3e-4
-        sizes.append(download(encoded.sampler) - len(encoded.sampler.arrays["cascade0"].coded))
+        sizes.append(sum(len(a.coded) for name, a in encoded.sampler.arrays.items() if "primary" in name))
     assert sizes[1] < 0.45 * sizes[0]

@@ -43,7 +43,10 @@ def _as_stored(primary: StoredPrimary, level: np.ndarray) -> np.ndarray:
 
 
 def _coded_array(like: Array, streams: list[bytes]) -> Array:
+    """Returns the array coded, or as it is if that is no larger."""
     coded = join_streams(streams)
+    if len(coded) >= like.data.nbytes:
+        return like
     return replace(like, data=decode_array(coded, like.format, like.size, like.levels), coded=coded)
 
 

@@ -39,7 +39,7 @@ EFFORTS = {
         linear_steps=18,
         whole_steps=5,
         decoder_steps=12,
-        coding_rounds=3,
+        coding_rounds=4,
     ),
     "default": Effort(
         beam_width=6,
@@ -49,7 +49,7 @@ EFFORTS = {
         linear_steps=76,
         whole_steps=28,
         decoder_steps=8,
-        coding_rounds=5,
+        coding_rounds=6,
     ),
     "best": Effort(
         beam_width=12,

@@ -16,7 +16,7 @@ from din.format.filtering import trilinear
 from din.imaging.resample import bilinear_resize, box_resize
 from din.materials.allowance import Allowance, Survey
 from din.materials.material import Material
-from din.materials.mips import box_mips, drawn_mips
+from din.materials.mips import drawn_mips
 from din.materials.options import CompressOptions
 from din.materials.sampler import Sampler
 from din.materials.visibility import Visibility
@@ -36,7 +36,15 @@ log = logging.getLogger("din")
 _SURVEYED_LEVELS = 5
 _PATCH = 16  # pixels along a side of a region
 _WORST_PATCHES = 3  # whose mean counts as the worst
-_ERROR_TOLERANCE = 1.35
+_HEADER_BYTES_PER_ARRAY = 160  # more than a raw file's
+# A pixel's squared error levels off about here, where its sensitivities would foretell more. Only the yardstick's is
+# levelled, which errs on the side of quality.
+_SATURATION = 0.01
+_ERROR_TOLERANCE = 1.5
+_WORST_TOLERANCE = 2.5  # times the yardstick's worst region
+_UNSEEN_WORST_ERROR = 2.5e-4  # 36 dB: a worst region need be no better
+_WORST_OVER_MEAN = 10.0  # nor better than this many times the allowed mean
+_GPU_GROWTH = 2.0  # for a second try
 _CASCADE_BYTES = 1700  # about what a coded cascade takes
 
 
@@ -67,14 +75,14 @@ def survey(
     objective = Objective.of(material, options, seen=seen)
     probes = Probes(objective)
     levels = min(_SURVEYED_LEVELS, len(objective.mips))
-    # Its error is added to the objective's own mips, since those are filled in where no texel is used.
     theirs = drawn_mips(replace(material, texels=yardstick), levels)
     errors = trilinear(theirs, probes.uv, probes.lod, material.spec.wrap)
     errors -= trilinear(drawn_mips(material, levels), probes.uv, probes.lod, material.spec.wrap)
     with compiling_ahead():
         estimates = estimate(objective, sorted(budgets), options)
     curve = [(point.budget, point.error * objective.unit) for point in estimates]
-    return Survey(probes.error_of(probes.truth + errors) * objective.unit, curve)
+    pixels = np.mean(np.square(errors) * probes.weights, 1) * objective.unit
+    return Survey(float(np.mean(pixels / (1 + pixels / _SATURATION), dtype=np.float64)), curve)
 
 
 def _worst_region(material: Material, seen: Visibility, errors: np.ndarray) -> float:
@@ -101,6 +109,16 @@ def _layout(objective: Objective, budget: int, options: CompressOptions) -> Layo
     raise BudgetError(f"no layout fits {budget} bytes")
 
 
+def _limits(objective: Objective, layout: Layout, allowance: Allowance) -> Limits:
+    """Converts an allowance to the objective's units, and to the primaries' own bytes."""
+    spec = objective.spec
+    raw_cascade = 4 * math.prod(layout.cascade_size)
+    others = layout.estimated_bytes(spec) - sum(plan.nbytes(spec, layout.mips) for plan in layout.primaries)
+    others += _HEADER_BYTES_PER_ARRAY * len(layout.primaries) - max(0, raw_cascade - _CASCADE_BYTES)
+    download = None if allowance.most_download is None else max(64, allowance.most_download - others)
+    return Limits(allowance.error / objective.unit, download, max(0, allowance.free_download - others))
+
+
 @threadpool_limits.wrap(limits=1, user_api="blas")
 def match(
     material: Material,
@@ -114,30 +132,37 @@ def match(
 
     The GPU bytes are never exceeded. The error and the download may be, if the layout cannot reach them.
     """
-    effort = EFFORTS[options.preset]
-    steps = max(EFFORTS["fast"].steps, round(PLANNED_STEP_SHARE * effort.steps))
+    steps = options.steps or max(EFFORTS["fast"].steps, round(PLANNED_STEP_SHARE * EFFORTS[options.preset].steps))
     options = _portable(options)
     objective = Objective.of(material, options, seen=seen)
-    layout = _layout(objective, allowance.gpu_bytes, options)
-
-    download = None
-    if allowance.most_download is not None:
-        raw_bytes = sum(plan.nbytes(material.spec, layout.mips) for plan in layout.primaries)
-        header = layout.estimated_bytes(material.spec) - raw_bytes - 4 * math.prod(layout.cascade_size)
-        cascade = min(_CASCADE_BYTES, 4 * math.prod(layout.cascade_size))
-        download = max(64, allowance.most_download - header - cascade - 160 * len(layout.primaries))
-    limits = Limits(allowance.error / objective.unit, download)
-    encoded = encode(objective, layout, replace(options, steps=options.steps or steps), run, limits=limits)
-    log.debug("%s: %s, %d bytes", layout, encoded.seconds, len(container.to_bytes(encoded.sampler.to_asset())))
 
     level = min(round(seen.mean_lod or 0), len(objective.mips) - 1)
-    truth = box_mips(material.spec, material.texels, level + 1)[level]
-    theirs = box_mips(material.spec, yardstick, level + 1)[level]
-    return Match(
-        encoded.sampler,
-        encoded.error * objective.unit,
-        _worst_region(material, seen, encoded.sampler.decode(level) - objective.mips[level]),
-        _worst_region(material, seen, theirs - truth),
-        allowance.error,
-        math.inf,
-    )
+    truth = drawn_mips(material, level + 1)[level]
+    theirs = drawn_mips(replace(material, texels=yardstick), level + 1)[level]
+    yardstick_worst = _worst_region(material, seen, theirs - truth)
+    allowed_worst = max(_WORST_TOLERANCE * yardstick_worst, _UNSEEN_WORST_ERROR, _WORST_OVER_MEAN * allowance.error)
+
+    def attempt(budget: int, stage: Run) -> Match:
+        layout = _layout(objective, budget, options)
+        limits = _limits(objective, layout, allowance)
+        encoded = encode(objective, layout, replace(options, steps=steps), stage, limits=limits)
+        worst = _worst_region(material, seen, encoded.sampler.decode(level) - truth)
+        result = Match(
+            encoded.sampler, encoded.error * objective.unit, worst, yardstick_worst, allowance.error, allowed_worst
+        )
+        log.debug(
+            "%s, %s: %.2f of the error, %.2f of the worst",
+            layout,
+            encoded.seconds,
+            result.error / allowance.error,
+            worst / allowed_worst,
+        )
+        return result
+
+    result = attempt(allowance.gpu_bytes, run.stage("first", 0, 0.9))
+    larger = min(allowance.most_gpu_bytes, int(_GPU_GROWTH * allowance.gpu_bytes))
+    download = len(container.to_bytes(result.sampler.to_asset()))
+    is_held_by_download = allowance.most_download is not None and download > 0.9 * allowance.most_download
+    if result.looks_right or is_held_by_download or larger < 1.2 * allowance.gpu_bytes:
+        return result
+    return attempt(larger, run.stage("second", 0.9, 1))

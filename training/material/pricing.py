@@ -12,8 +12,10 @@ log = logging.getLogger("din")
 
 _FIXED_PRICE_ROUNDS = 2
 _MOST_EXTRA_ROUNDS = 6  # that it takes to get under a limit on the download
-_FIRST_PRICE = 0.03  # the first guess: the share of the GPU's bits that all of the error that coding may add is worth
-_HIGHEST_PRICE = 1.5  # as `USUAL_PRICE` is counted. Beyond, bits buy next to nothing
+_CLOSE = 0.12  # a change of the price's logarithm that is not worth another round
+_MOST_FREE_GAIN = 3.0  # by which the free download may lower the error
+_FIRST_PRICE = 0.08  # the first guess: the share of the GPU's bits that all of the error that coding may add is worth
+_HIGHEST_PRICE = 1.0  # as `USUAL_PRICE` is counted. Beyond, bits buy next to nothing
 _LEAST_ADDED = 0.03  # of the trained error
 _MOST_CHANGE = 2.5  # of the price's logarithm, from one round to the next
 _DOWNLOAD_AIM = 0.975  # of its limit
@@ -23,10 +25,11 @@ _DOWNLOAD_SLOPES = (0.35, 0.15, 0.8)
 
 
 class Limits(NamedTuple):
-    """Coding stops at whichever gives the smaller download."""
+    """Downloads are the primaries' coded bytes."""
 
     error: float | None = None  # of the objective, which is met closely
-    download: int | None = None  # the primaries' coded bytes, which are not exceeded
+    download: int | None = None  # which is not exceeded, whatever the error
+    free_download: int = 0  # which is worth taking even where fewer bytes meet the error
 
 
 NO_LIMITS = Limits()
@@ -70,17 +73,30 @@ class PriceSearch:
         log.debug(
             "price %.3g: %d bytes, and %.2f times the trained error", self.price, download, error / self._trained_error
         )
-        limits = self._limits
         self._tried.append(_Round(math.log(self.price), math.log(self._added(error)), math.log(download)))
-        log_prices, log_errors, log_downloads = map(list, zip(*self._tried[-2:], strict=True))
-        changes = [_MOST_CHANGE]
-        if limits.error is not None:
-            aim = -math.log(self._added(limits.error))
-            changes.append(_step(log_prices, [-value for value in log_errors], aim, _ERROR_SLOPES))
-        if limits.download is not None:
-            aim = math.log(max(1, _DOWNLOAD_AIM * limits.download))
-            changes.append(_step(log_prices, log_downloads, aim, _DOWNLOAD_SLOPES))
-        self.price = min(self._highest, self.price * math.exp(max(min(changes), -_MOST_CHANGE)))
+        price = min(self._highest, self.price * math.exp(np.clip(self._change(), -_MOST_CHANGE, _MOST_CHANGE)))
+        is_settled = len(self._tried) >= _FIXED_PRICE_ROUNDS and abs(math.log(price / self.price)) < _CLOSE
+        self.price = price
+        if self._limits.download is not None and download > self._limits.download:
+            self.is_done = len(self._tried) >= self._rounds + _MOST_EXTRA_ROUNDS
+        else:
+            self.is_done = is_settled or len(self._tried) >= self._rounds
 
-        is_too_large = limits.download is not None and download > limits.download
-        self.is_done = len(self._tried) >= self._rounds + (_MOST_EXTRA_ROUNDS if is_too_large else 0)
+    def _change(self) -> float:
+        """Returns the change of the price's logarithm that should meet the limits."""
+        log_prices, log_errors, log_downloads = map(list, zip(*self._tried[-2:], strict=True))
+
+        def to_error(error: float) -> float:
+            return _step(log_prices, [-value for value in log_errors], -math.log(self._added(error)), _ERROR_SLOPES)
+
+        def to_download(nbytes: float) -> float:
+            return _step(log_prices, log_downloads, math.log(max(1, nbytes)), _DOWNLOAD_SLOPES)
+
+        limits = self._limits
+        change = math.inf
+        if limits.error is not None:
+            for_free = min(to_download(limits.free_download), to_error(limits.error / _MOST_FREE_GAIN))
+            change = max(to_error(limits.error), for_free)
+        if limits.download is not None:
+            change = min(change, to_download(_DOWNLOAD_AIM * limits.download))
+        return change
