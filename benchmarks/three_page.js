@@ -39,6 +39,12 @@ window.channels = async ({ url, rgba, size, repeat, offset, anisotropy }) => {
   return picture(scene, new THREE.OrthographicCamera(-1, 1, 1, -1, -1, 1), ...size);
 };
 
+// The formats in which the loader has a material's primaries ready, before anything is drawn.
+window.prepared = async ({ url }) => {
+  const { map } = await new DinLoader().loadAsync(url);
+  return map.textureSet.primaries.flatMap(({ array }) => [...array.prepared.keys()]);
+};
+
 // A model under an environment and a light that casts shadows.
 window.model = async ({ url, size, time = 0, plugin = true, lit = true, floor = false }) => {
   const loader = new GLTFLoader().setMeshoptDecoder(MeshoptDecoder);

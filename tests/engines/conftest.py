@@ -48,13 +48,14 @@ def project(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def three(browser, project):
-    """Opens a page of three.js, once for each renderer and set of hidden extensions."""
+    """Opens a page of three.js, once for each renderer and set of hidden extensions, unless it is to be `fresh`."""
     pages = {}
 
-    def page(*settings):
-        if settings not in pages:
-            pages[settings] = browsers.Three(browser, project, address, *settings)
-        return pages[settings]
+    def page(*settings, workers=True, fresh=False):
+        key = object() if fresh else (settings, workers)
+        if key not in pages:
+            pages[key] = browsers.Three(browser, project, address, *settings, workers=workers)
+        return pages[key]
 
     with browsers.serving(project) as address:
         yield page

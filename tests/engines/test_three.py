@@ -1,6 +1,8 @@
 """A lone material in three.js, through the packed and installed package."""
 
+import gzip
 import subprocess
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,12 +11,18 @@ import pytest
 import din
 from benchmarks.browsers import MODULES, RENDERERS
 from din.assets import gallery
+from din.format import container
+from din.format.coded import arrays
 from din.imaging.color import linear_to_srgb
 from din.imaging.grid import texel_centres
 from din.imaging.metrics import psnr
 from din.materials.sampler import Sampler
+from din.training.coding.planes import Prices, code_plane
 from helpers import VIEW_SIZE, VIEWS, expected_view
 
+PHONE = "s3tc|rgtc|bptc|astc"  # the extensions that it lacks
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+FABRIC = Path(gallery.__file__).with_name("fabric.din")
 PROGRAM = """import { GLTFLoader } from "three/addons/loaders/GLTFLoader.js";
 import { DinExtension, DinLoader } from "din-three";
 import { DinExtension as ForWebgpu } from "din-three/webgpu";
@@ -62,7 +70,7 @@ def test_a_head_on_view_is_the_same_with_anisotropic_filtering(three, compressed
 @pytest.mark.parametrize("renderer", RENDERERS[:2])
 def test_anisotropic_filtering(three, renderer, footprint):
     """`footprint` is a pixel's width and height in texels. The fabric has primaries stretched along either axis."""
-    sampler = Sampler.load(file := Path(gallery.__file__).with_name("fabric.din"))
+    sampler = Sampler.load(file := FABRIC)
     step = np.divide(footprint, sampler.spec.size)
     width, height = step * VIEW_SIZE
     place = {"repeat": [width, height], "offset": [0, 1 - height]}
@@ -83,12 +91,22 @@ def test_an_export_loads_too(three, compressed, tmp_path, layout):
     assert worst_role(three("webgl"), description, compressed(layout), "far") > 45
 
 
-def test_a_version_1_file_loads(three):
-    file, corner = Path(__file__).parents[1] / "fixtures/v1/material.din", {"repeat": [1, 1], "offset": [0, 0]}
+@pytest.mark.parametrize("name", ["v1/material.din", "v2/material.din", "v2/material-mobile.din", "v3/material.din"])
+def test_a_file_of_each_version_loads(three, name):
+    file, corner = FIXTURES / name, {"repeat": [1, 1], "offset": [0, 0]}
     width, height = din.info(file)["size"]
     drawn = three("webgl").draw("channels", file, (width, height), rgba=["normal"] * 3, anisotropy=1, **corner)[0]
     uv = (np.stack(np.mgrid[:height, :width][::-1], -1).reshape(-1, 2) + 0.5) / (width, height)
     assert psnr(drawn[..., :3].reshape(-1, 3), din.sample(file, uv)["normal"]) > 45
+
+
+@pytest.mark.parametrize("name", ["v2/gltf.glb", "v2/gltf-fallback.glb", "v3/gltf.glb"])
+def test_a_glb_of_each_version_draws_alike_with_and_without_bc(three, name):
+    desktop, nbytes = three("webgl").model(FIXTURES / name, (96, 96), lit=False)
+    phone, _ = three("webgl", PHONE).model(FIXTURES / name, (96, 96), lit=False)
+    assert nbytes > 0
+    assert desktop[..., :3].std() > 0.02
+    assert psnr(desktop, phone) > 38
 
 
 @pytest.mark.parametrize(("length", "message"), [(4, "not a .din file"), (100, "truncated"), (-9, "truncated")])
@@ -98,12 +116,99 @@ def test_a_cut_file_gets_a_clear_error(three, compressed, tmp_path, length, mess
         three("webgl").draw("channels", tmp_path / "cut.din", VIEW_SIZE)
 
 
+def coded_array(array):
+    sizes = arrays.plane_sizes(array.size, array.levels)
+    levels = [array.cells(level).reshape(*size[::-1], -1) for level, size in enumerate(sizes)]
+    prices = Prices(np.full((1, 1), 3e3 * np.prod(array.size)))
+    planes = [[cells[..., channel] for cells in levels] for channel in range(array.channels)]
+    coded = arrays.join_streams([code_plane(plane, [0.3] * array.levels, prices).stream for plane in planes])
+    return replace(array, coded=coded, data=arrays.decode_array(coded, array.format, array.size, array.levels))
+
+
+@pytest.fixture(scope="module")
+def coded(compressed, tmp_path_factory):
+    """A file whose every array is coded, and the same blocks in a file of version 2."""
+    asset = container.load(compressed("portable"))
+    asset = replace(asset, arrays={name: coded_array(array) for name, array in asset.arrays.items()})
+    folder = tmp_path_factory.mktemp("coded")
+    container.save(asset, folder / "coded.din")
+    container.save(asset.uncoded(), folder / "raw.din")
+    return folder / "coded.din", folder / "raw.din"
+
+
+def base_color(page, file):
+    place = {"repeat": [1, 1], "offset": [0, 0], "anisotropy": 1}
+    return page.draw("channels", file, (160, 96), rgba=["base_color"] * 3, **place)[0][..., :3]
+
+
+@pytest.mark.parametrize("renderer", RENDERERS[:2])
+def test_a_coded_file_draws_exactly_as_its_blocks(three, coded, renderer):
+    picture, expected = (base_color(three(renderer), file) for file in coded)
+    assert picture.std() > 0.02
+    assert np.array_equal(picture, expected)
+
+
+@pytest.mark.parametrize(("hidden", "formats"), [(PHONE, {"eac_r", "eac_rg"}), ("compress", {"r8", "rg8"})])
+def test_without_bc_the_arrays_are_ready_before_the_first_frame(three, coded, hidden, formats):
+    page = three("webgl", hidden)
+    expected = base_color(three("webgl"), coded[1])
+    for file in coded:
+        prepared = set(page.call("prepared", file)) - {"rgba8"}  # a small primary is stored as cells
+        assert prepared
+        assert prepared <= formats
+        assert psnr(base_color(page, file), expected) > 38
+
+
+def test_it_decodes_in_workers_unless_they_are_forbidden(three, coded):
+    pictures = []
+    for workers in (True, False):
+        page = three("webgl", workers=workers, fresh=True)
+        page.page.evaluate("""() => {
+            window.replies = 0;
+            window.Worker = class extends Worker {
+                constructor(...values) { super(...values); this.addEventListener("message", () => replies++); }
+            };
+        }""")
+        pictures.append(base_color(page, coded[0]))
+        assert (page.page.evaluate("replies") > 0) == workers
+    assert np.array_equal(*pictures)
+
+
+def test_a_wrong_guess_at_the_gpu_still_draws_exactly(three, coded):
+    page = three("webgl", fresh=True)
+    page.page.evaluate("""() => {
+        const getContext = HTMLCanvasElement.prototype.getContext;
+        HTMLCanvasElement.prototype.getContext = function (...values) {
+            return Object.assign(getContext.apply(this, values), { getExtension: () => null });
+        };
+    }""")
+    assert set(page.call("prepared", coded[0])) <= {"r8", "rg8", "rgba8"}
+    assert np.array_equal(base_color(page, coded[0]), base_color(three("webgl"), coded[1]))
+    assert set(page.call("prepared", coded[0])) & {"bc4", "bc5"}
+
+
+def test_a_damaged_coded_file_gets_a_clear_error(three, coded, tmp_path):
+    asset = container.load(coded[0])
+    array = asset.arrays["primary0"]
+    streams = [stream[:20] for stream in arrays.split_streams(array.coded, array.channels)]
+    cut = replace(asset, arrays=asset.arrays | {"primary0": replace(array, coded=arrays.join_streams(streams))})
+    whole = coded[0].read_bytes()
+    for content, message in [
+        (container.to_bytes(cut), "damaged: a coded plane"),
+        (whole.replace(b"repeat", b"mirror"), "damaged: the checksum"),
+        (whole[:-2], "truncated"),
+    ]:
+        (tmp_path / "bad.din").write_bytes(content)
+        with pytest.raises(Exception, match=f"din: .*bad.din: {message}"):
+            three("webgl").call("prepared", tmp_path / "bad.din")
+
+
 @pytest.mark.parametrize("entry", ["din-three", "din-three/webgpu"])
 def test_the_package_is_small(project, entry):
     command = [MODULES / ".bin/esbuild", "--bundle", "--minify", "--format=esm", "--external:three"]
-    assert (
-        5_000 < len(subprocess.check_output(command, input=f'export * from "{entry}"'.encode(), cwd=project)) < 30_000
-    )
+    bundle = subprocess.check_output(command, input=f'export * from "{entry}"'.encode(), cwd=project)
+    assert b"a coded plane" in bundle
+    assert len(gzip.compress(bundle)) <= 20_000
 
 
 def test_a_typescript_program_checks(project):

@@ -2,63 +2,61 @@
 
 import * as THREE from "three";
 
-import { decodeBlocks, transcodeToEac } from "./blocks.js";
-import { FORMATS, levelSize } from "./set.js";
+import { expectFamilies, familiesOf } from "./device.js";
+import type { Device } from "./device.js";
+import { FORMATS, hasBlocks, levelBytes, levelSizes } from "./formats.js";
+import { gpuData, gpuFormat } from "./gpu-data.js";
+import { arraysOf } from "./set.js";
 import type { StoredArray, TextureSet } from "./set.js";
 
-export type Family = "s3tc" | "rgtc" | "etc";
-
-export interface Device {
-  has(family: Family): boolean;
-  mostAnisotropy: number;
-}
-
-const BLOCKS: Record<string, [Family, THREE.CompressedPixelFormat]> = {
-  bc1: ["s3tc", THREE.RGBA_S3TC_DXT1_Format], bc3: ["s3tc", THREE.RGBA_S3TC_DXT5_Format],
-  bc4: ["rgtc", THREE.RED_RGTC1_Format], bc5: ["rgtc", THREE.RED_GREEN_RGTC2_Format],
-  etc2_rgb: ["etc", THREE.RGB_ETC2_Format], etc2_rgba: ["etc", THREE.RGBA_ETC2_EAC_Format],
-  eac_r: ["etc", THREE.R11_EAC_Format], eac_rg: ["etc", THREE.RG11_EAC_Format],
+const BLOCK_FORMATS: Record<string, THREE.CompressedPixelFormat> = {
+  bc1: THREE.RGBA_S3TC_DXT1_Format,
+  bc3: THREE.RGBA_S3TC_DXT5_Format,
+  bc4: THREE.RED_RGTC1_Format,
+  bc5: THREE.RED_GREEN_RGTC2_Format,
+  etc2_rgb: THREE.RGB_ETC2_Format,
+  etc2_rgba: THREE.RGBA_ETC2_EAC_Format,
+  eac_r: THREE.R11_EAC_Format,
+  eac_rg: THREE.RG11_EAC_Format,
 };
-const TRANSCODED: Record<string, string> = { bc4: "eac_r", bc5: "eac_rg" };
-const EXTENSIONS = { s3tc: "WEBGL_compressed_texture_s3tc", rgtc: "EXT_texture_compression_rgtc", etc: "WEBGL_compressed_texture_etc" };
 const WRAPS = { clamp: THREE.ClampToEdgeWrapping, repeat: THREE.RepeatWrapping, mirror: THREE.MirroredRepeatWrapping };
 
-export function webglDevice(gl: WebGL2RenderingContext | WebGLRenderingContext): Device {
-  const anisotropic = gl.getExtension("EXT_texture_filter_anisotropic");
-  return {
-    has: (family) => gl.getExtension(EXTENSIONS[family]) !== null,
-    mostAnisotropy: anisotropic ? gl.getParameter(anisotropic.MAX_TEXTURE_MAX_ANISOTROPY_EXT) : 1,
-  };
+/** WebGPU has no format of three channels. */
+function padRgbToRgba<Values extends Uint8Array | Uint16Array>(rgb: Values, rgba: Values): Values {
+  for (let cell = 0; cell < rgb.length / 3; cell++) {
+    for (let channel = 0; channel < 3; channel++) rgba[4 * cell + channel] = rgb[3 * cell + channel];
+  }
+  return rgba;
 }
 
-/** The format that the device gets: the array's own, EAC in place of BC4 and BC5, or null for decoded cells. */
-function blockFormat({ format, size }: StoredArray, device: Device): string | null {
-  const choices = size.some((side) => side % 4) ? [] : [format, TRANSCODED[format]];
-  return choices.find((name) => name in BLOCKS && device.has(BLOCKS[name][0])) ?? null;
+/** Returns a level in the kind of typed array that three.js takes for its format. */
+function typedLevel(format: string, bytes: Uint8Array): Uint8Array | Uint16Array {
+  if (hasBlocks(format)) return bytes;
+  const isHalf = format.endsWith("16f");
+  const values = isHalf ? new Uint16Array(bytes.slice().buffer) : bytes;
+  if (FORMATS[format].channels !== 3) return values;
+  const length = (values.length / 3) * 4;
+  return padRgbToRgba(values, isHalf ? new Uint16Array(length) : new Uint8Array(length));
 }
 
-/** Three channels are padded to four, since WebGPU has no such format. */
-function cells({ format }: StoredArray, data: Uint8Array, size: number[]): Uint8Array | Uint16Array {
-  const [channels] = FORMATS[format];
-  if (format in BLOCKS) return decodeBlocks(format, data, size, channels === 3 ? 4 : channels);
-  const Values = format.endsWith("16f") ? Uint16Array : Uint8Array;
-  const values = new Values(data.slice().buffer);
-  return channels === 3 ? new Values((values.length / 3) * 4).map((_, at) => values[at - (at >> 2)]) : values;
-}
-
-function makeTexture(array: StoredArray, blocks: string | null): THREE.Texture {
+function makeTexture(array: StoredArray, format: string): THREE.Texture {
   const [width, height = 1, depth = 0, slabs = 1] = array.size;
-  const mipmaps = array.levels.map((data, level) => {
-    const size = levelSize([width, height], level);
-    return { width: size[0], height: size[1], data: !blocks ? cells(array, data, size) : blocks === array.format ? data : transcodeToEac(data) };
+  const bytes = gpuData(array, format);
+  let end = 0;
+  const mipmaps = levelSizes(array.size, array.levels).map((size) => {
+    const start = end;
+    end += levelBytes(format, size);
+    return { width: size[0], height: size[1], data: typedLevel(format, bytes.subarray(start, end)) };
   });
   let texture: THREE.Texture;
-  if (blocks) {
-    texture = new THREE.CompressedTexture(mipmaps, width, height, BLOCKS[blocks][1]);
+  if (hasBlocks(format)) {
+    texture = new THREE.CompressedTexture(mipmaps, width, height, BLOCK_FORMATS[format]);
   } else {
-    texture = depth ? new THREE.Data3DTexture(mipmaps[0].data, width, height, depth * slabs) : new THREE.DataTexture(mipmaps[0].data, width, height);
-    texture.format = [THREE.RedFormat, THREE.RGFormat][FORMATS[array.format][0] - 1] ?? THREE.RGBAFormat;
-    texture.type = array.format.endsWith("16f") ? THREE.HalfFloatType : THREE.UnsignedByteType;
+    texture = depth
+      ? new THREE.Data3DTexture(mipmaps[0].data, width, height, depth * slabs)
+      : new THREE.DataTexture(mipmaps[0].data, width, height);
+    texture.format = [THREE.RedFormat, THREE.RGFormat][FORMATS[format].channels - 1] ?? THREE.RGBAFormat;
+    texture.type = format.endsWith("16f") ? THREE.HalfFloatType : THREE.UnsignedByteType;
     texture.mipmaps = mipmaps.length > 1 ? mipmaps : [];
   }
   texture.magFilter = THREE.LinearFilter;
@@ -71,16 +69,20 @@ function makeTexture(array: StoredArray, blocks: string | null): THREE.Texture {
 
 const made = new WeakMap<StoredArray, Map<string, THREE.Texture>>();
 
-/** It is made when a shader first needs it, since only then is the renderer known. */
+/** Returns the array's texture. It is made when a shader first needs it, since only then is the renderer known. */
 export function arrayTexture(array: StoredArray, device: Device, anisotropy: number): THREE.Texture {
-  const [blocks, forms] = [blockFormat(array, device), made.get(array) ?? new Map<string, THREE.Texture>()];
-  const taps = array.levels.length > 1 ? anisotropy : 1;
-  const texture = forms.get(`${blocks} ${taps}`) ?? Object.assign(makeTexture(array, blocks), { anisotropy: taps });
-  made.set(array, forms.set(`${blocks} ${taps}`, texture));
+  const families = familiesOf(device);
+  expectFamilies(families);
+  const format = gpuFormat(array, families);
+  const taps = array.levels > 1 ? anisotropy : 1;
+  const key = `${format} ${taps}`;
+  const textures = made.get(array) ?? new Map<string, THREE.Texture>();
+  const texture = textures.get(key) ?? Object.assign(makeTexture(array, format), { anisotropy: taps });
+  made.set(array, textures.set(key, texture));
   return texture;
 }
 
 /** The textures that have been made of a set's arrays. */
 export function arrayTextures(set: TextureSet): THREE.Texture[] {
-  return [...set.primaries, ...set.cascades].flatMap(({ array }) => [...(made.get(array)?.values() ?? [])]);
+  return arraysOf(set).flatMap((array) => [...(made.get(array)?.values() ?? [])]);
 }

@@ -4,9 +4,9 @@ import { DataTexture, LinearFilter } from "three";
 import type { Material, Texture } from "three";
 
 import { arrayTextures } from "./arrays.js";
-import type { Device } from "./arrays.js";
 import { takesGradients } from "./decoder.js";
 import type { Filtering } from "./decoder.js";
+import type { Device } from "./device.js";
 import type { Role, TextureSet } from "./set.js";
 
 export type Rgba = readonly (Role | null)[];
@@ -19,7 +19,10 @@ export class DinMap extends DataTexture {
   readonly isDinMap = true;
 
   /** `rgba` has the role that each channel holds, or null for 1. */
-  constructor(public textureSet: TextureSet, public rgba: Rgba) {
+  constructor(
+    public textureSet: TextureSet,
+    public rgba: Rgba,
+  ) {
     super(new Uint8Array(4).fill(255), 1, 1);
     this.magFilter = this.minFilter = LinearFilter;
     this.needsUpdate = true;
@@ -33,7 +36,12 @@ export class DinMap extends DataTexture {
   /** A map of the same set and at the same uv, with other roles in its channels. */
   select(...roles: (Role | null)[]): DinMap {
     const { offset, repeat, center } = this;
-    return Object.assign(this.clone(), { rgba: [0, 1, 2, 3].map((channel) => roles[channel] ?? null), offset, repeat, center });
+    return Object.assign(this.clone(), {
+      rgba: [0, 1, 2, 3].map((channel) => roles[channel] ?? null),
+      offset,
+      repeat,
+      center,
+    });
   }
 
   override copy(source: this): this {
@@ -51,7 +59,9 @@ export const isDinMap = (value: unknown): value is DinMap => (value as DinMap | 
 /** By the name of their slot. */
 export function mapsOf(material: Material): [string, DinMap][] {
   const slots = Object.keys(material).filter((name) => /map$/i.test(name));
-  return slots.map((name): [string, unknown] => [name, material[name as keyof Material]]).filter((entry): entry is [string, DinMap] => isDinMap(entry[1]));
+  return slots
+    .map((name): [string, unknown] => [name, material[name as keyof Material]])
+    .filter((entry): entry is [string, DinMap] => isDinMap(entry[1]));
 }
 
 /** Maps that share a decoding get the highest anisotropy that any of them asks for. `all` are the material's maps. */
@@ -68,5 +78,13 @@ let count = 0;
 /** Equal for the maps that one decoding serves. */
 export function samplingKey(map: DinMap): string {
   if (!numbers.has(map.textureSet)) numbers.set(map.textureSet, count++);
-  return [numbers.get(map.textureSet), map.channel, map.flipY, map.rotation, ...map.offset, ...map.repeat, ...map.center].join();
+  return [
+    numbers.get(map.textureSet),
+    map.channel,
+    map.flipY,
+    map.rotation,
+    ...map.offset,
+    ...map.repeat,
+    ...map.center,
+  ].join();
 }

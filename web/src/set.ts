@@ -1,5 +1,7 @@
 /** A compressed material, checked number by number. docs/format.md describes it. */
 
+import { FORMATS, hasBlocks, levelSizes, totalBytes } from "./formats.js";
+
 export type Wrap = "clamp" | "repeat" | "mirror";
 
 export interface StoredArray {
@@ -9,7 +11,13 @@ export interface StoredArray {
   /** One to four sides. */
   size: number[];
   wrap: Wrap[];
-  levels: Uint8Array[];
+  levels: number;
+  /** What the file holds: every level, finest first, unless the array is coded. */
+  data: Uint8Array;
+  /** Of a coded array, each channel's stream. */
+  planes: Uint8Array[] | null;
+  /** Every level in each format that has been made for a GPU. */
+  prepared: Map<string, Uint8Array>;
 }
 
 export interface Primary {
@@ -33,21 +41,30 @@ export interface TextureSet {
 
 /** Each role's stored value where a set lacks it. */
 export const ROLES = {
-  base_color: [0.8, 0.8, 0.8], normal: [0.5, 0.5, 1], roughness: [0.5], metallic: [0], occlusion: [1], emissive: [0, 0, 0],
-  opacity: [1], height: [0.5], subsurface: [0], specular: [0.5], specular_tint: [0], anisotropic: [0], sheen: [0],
-  sheen_tint: [0.5], clearcoat: [0], clearcoat_gloss: [1],
+  base_color: [0.8, 0.8, 0.8],
+  normal: [0.5, 0.5, 1],
+  roughness: [0.5],
+  metallic: [0],
+  occlusion: [1],
+  emissive: [0, 0, 0],
+  opacity: [1],
+  height: [0.5],
+  subsurface: [0],
+  specular: [0.5],
+  specular_tint: [0],
+  anisotropic: [0],
+  sheen: [0],
+  sheen_tint: [0.5],
+  clearcoat: [0],
+  clearcoat_gloss: [1],
 };
 export type Role = keyof typeof ROLES;
 
-/** The channels, the bytes of a cell or a block, and a block's side. */
-export const FORMATS: Record<string, [number, number, number]> = {
-  r8: [1, 1, 1], rg8: [2, 2, 1], rgb8: [3, 3, 1], rgba8: [4, 4, 1],
-  r16f: [1, 2, 1], rg16f: [2, 4, 1], rgb16f: [3, 6, 1], rgba16f: [4, 8, 1],
-  bc1: [3, 8, 4], bc3: [4, 16, 4], bc4: [1, 8, 4], bc5: [2, 16, 4],
-  etc2_rgb: [3, 8, 4], etc2_rgba: [4, 16, 4], eac_r: [1, 8, 4], eac_rg: [2, 16, 4],
-};
+const CODED_FORMATS = ["bc4", "bc5", "r8", "rg8", "rgba8"];
 const MOST_SIDE = 16384;
 const MOST_FETCHES = 32;
+const MOST_PLANE_CELLS = MOST_SIDE * MOST_SIDE;
+const MOST_DECODED_BYTES = 2 ** 31;
 
 /** What a file holds, before it is checked. */
 // eslint-disable-next-line @typescript-eslint/no-explicit-any
@@ -69,13 +86,19 @@ export async function reading<T>(label: string, read: () => T | Promise<T>): Pro
 
 function numbers(values: Unchecked, count: number, what: string): number[] {
   const finite = (x: unknown) => typeof x === "number" && Math.abs(x) < 1e30;
-  check(Array.isArray(values) && values.length === count && values.every(finite), `damaged: ${what} is not ${count} finite numbers`);
+  check(
+    Array.isArray(values) && values.length === count && values.every(finite),
+    `damaged: ${what} is not ${count} finite numbers`,
+  );
   return values;
 }
 
 function sides(size: Unchecked, most: number): number[] {
   const whole = (x: number) => Number.isInteger(x) && x >= 1 && x <= MOST_SIDE;
-  check(Array.isArray(size) && size.length >= 1 && size.length <= most && size.every(whole), "damaged: a size is invalid");
+  check(
+    Array.isArray(size) && size.length >= 1 && size.length <= most && size.every(whole),
+    "damaged: a size is invalid",
+  );
   return size;
 }
 
@@ -84,31 +107,82 @@ function matrix(values: Unchecked, rows: number, columns: number, what: string):
   return Array.from({ length: rows }, (_, row) => flat.slice(row * columns, (row + 1) * columns));
 }
 
-export const levelSize = (size: number[], level: number) => size.map((side) => Math.max(1, side >> level));
+/** Cuts a coded array into the streams of its planes, whose lengths come first. */
+function planesOf(data: Uint8Array, channels: number): Uint8Array[] {
+  const cause = "damaged: a coded array's planes do not add up to its length";
+  let end = 4 * channels;
+  check(end <= data.length, cause);
+  const lengths = new DataView(data.buffer, data.byteOffset, end);
+  const planes = [];
+  for (let channel = 0; channel < channels; channel++) {
+    const start = end;
+    end += lengths.getUint32(4 * channel, true);
+    planes.push(data.subarray(start, end));
+  }
+  check(end === data.length, cause);
+  return planes;
+}
 
-/** `data` has every level, finest first. */
+/** Checks an array's record against its tensor. */
 export function storedArray(about: Unchecked, data: Uint8Array): StoredArray {
-  check(typeof about.format === "string" && Object.hasOwn(FORMATS, about.format), "an array has a format that this loader lacks");
-  const [most, bytes, block] = FORMATS[about.format];
-  const [size, channels] = [sides(about.size, 4), about.channels ?? most];
+  const { format, levels, coding } = about;
+  check(typeof format === "string" && Object.hasOwn(FORMATS, format), "an array has a format that this loader lacks");
+  const storedChannels = FORMATS[format].channels;
+  const size = sides(about.size, 4);
+  const channels = about.channels ?? storedChannels;
   const wrap = size.map((_, axis) => about.wrap[axis] ?? "clamp");
-  check(wrap.every((mode) => ["clamp", "repeat", "mirror"].includes(mode)), "damaged: a wrap mode is invalid");
-  check([1, 2, 3, 4].includes(channels) && channels <= most, "damaged: an array's channels are invalid");
+  check(
+    wrap.every((mode) => ["clamp", "repeat", "mirror"].includes(mode)),
+    "damaged: a wrap mode is invalid",
+  );
+  check([1, 2, 3, 4].includes(channels) && channels <= storedChannels, "damaged: an array's channels are invalid");
   const mostLevels = size.length === 2 ? 32 - Math.clz32(Math.max(...size)) : 1;
-  check([1, mostLevels].includes(about.levels) && (block === 1 || size.length === 2), "damaged: an array's levels are invalid");
-  let end = 0;
-  const levels = Array.from({ length: about.levels }, (_, level) =>
-    data.subarray(end, (end += levelSize(size, level).reduce((product, side) => product * Math.ceil(side / block), bytes))));
-  check(end === data.length, `damaged: an array has ${data.length} of ${end} bytes`);
-  return { format: about.format, channels, size, wrap, levels };
+  check(
+    [1, mostLevels].includes(levels) && (!hasBlocks(format) || size.length === 2),
+    "damaged: an array's levels are invalid",
+  );
+
+  const array = { format, channels, size, wrap, levels, data, prepared: new Map() };
+  if (coding === undefined) {
+    const expected = totalBytes(format, levelSizes(size, levels));
+    check(expected === data.length, `damaged: an array has ${data.length} of ${expected} bytes`);
+    return { ...array, planes: null };
+  }
+  check(coding === "wavelet", "an array has a coding that this loader lacks: upgrade din-three");
+  check(CODED_FORMATS.includes(format), `damaged: an array of the format ${format} cannot be coded`);
+  return { ...array, planes: planesOf(data, storedChannels) };
+}
+
+/** Refuses arrays that would take all memory. A few bytes can code an array of any size. */
+function checkCodedSizes(arrays: Iterable<StoredArray>): void {
+  let bytes = 0;
+  for (const { planes, format, size, levels } of arrays) {
+    if (!planes) continue;
+    const sizes = levelSizes(size, levels);
+    const [width, height] = sizes[0];
+    check(width * height <= MOST_PLANE_CELLS, `a coded array of ${size.join("×")} cells is too large`);
+    bytes += totalBytes(format, sizes);
+  }
+  check(bytes <= MOST_DECODED_BYTES, `its coded arrays are too large: they would take ${bytes} bytes`);
+}
+
+/** Lists each array that a set fetches from, once. */
+export function arraysOf({ primaries, cascades }: TextureSet): StoredArray[] {
+  return [...new Set([...primaries, ...cascades].map(({ array }) => array))];
 }
 
 export function textureSet(meta: Unchecked, arrays: Map<string, StoredArray>, tensors: Unchecked): TextureSet {
+  checkCodedSizes(arrays.values());
   const size = numbers(sides(meta.size, 2), 2, "the size");
   const roles: TextureSet["roles"] = new Map();
   for (const role of Object.keys(ROLES) as Role[]) {
     const values = meta.roles[role];
-    if (values) numbers(values.map((x: unknown) => x ?? 0), ROLES[role].length, role);
+    if (values)
+      numbers(
+        values.map((x: unknown) => x ?? 0),
+        ROLES[role].length,
+        role,
+      );
     if (values) roles.set(role, values);
   }
   check(meta.primaries.length + meta.cascades.length <= MOST_FETCHES, "damaged: it has too many fetches");
@@ -133,7 +207,13 @@ export function textureSet(meta: Unchecked, arrays: Map<string, StoredArray>, te
     return { array, pointer: matrix(tensors[`pointer${index}`], array.size.length, latents + 1, "a pointer matrix") };
   });
   const varying = [...roles.values()].flat().filter((value) => value === null).length;
-  const [output, bounds] = [matrix(tensors.output, varying, features + 1, "the output matrix"), matrix(tensors.bounds, 2, varying, "the bounds")];
-  check(bounds[0].every((low, index) => low <= bounds[1][index]), "damaged: a channel's bounds are reversed");
+  const [output, bounds] = [
+    matrix(tensors.output, varying, features + 1, "the output matrix"),
+    matrix(tensors.bounds, 2, varying, "the bounds"),
+  ];
+  check(
+    bounds[0].every((low, index) => low <= bounds[1][index]),
+    "damaged: a channel's bounds are reversed",
+  );
   return { name: String(meta.name), size, roles, primaries, cascades, output, bounds };
 }

@@ -1,0 +1,2 @@
+/** worker.ts with all that it imports. scripts/bundle-worker.js writes it. */
+export const WORKER_SOURCE: string;
