@@ -7,6 +7,7 @@ import shutil
 import sys
 import tempfile
 from pathlib import Path
+from typing import Any
 
 import alktx2
 import numpy as np
@@ -39,7 +40,7 @@ def uastc(image_path: Path) -> Path:
             (image.resize((width, height), Image.Resampling.BOX).tobytes(), width, height)
             for width, height in mip_sizes(image.size)
         ]
-        settings = {"codec": "uastc", "quality": 100, "effort": 0, "zstd_supercompression_level": 9}
+        settings: dict[str, Any] = {"codec": "uastc", "quality": 100, "effort": 0, "zstd_supercompression_level": 9}
         path.write_bytes(alktx2.encode_raw_mips_to_ktx2(levels, False, srgb=False, linear=True, **settings))
     return path
 
