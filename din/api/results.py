@@ -40,14 +40,50 @@ class Info(TypedDict):
     materials: NotRequired[list[str]]
     texture_bytes: NotRequired[int]  # what its ratio counts
     texture_download_bytes: NotRequired[int]
+    gpu_texture_bytes: NotRequired[int]  # of a GLB: its sets, and every image as a browser holds it
     # Of an SDF or a radiance field:
     box: NotRequired[list[list[float]]]
+
+
+class Sizes(TypedDict):
+    download_bytes: int  # the file, and any that it links to
+    gpu_texture_bytes: int  # every image and every set
+
+
+class ImageRecord(TypedDict):
+    """What became of one of a model's images. Its sizes are those that it had."""
+
+    name: str
+    action: Literal["encoded", "constant", "kept"]
+    reason: str
+    download_bytes: int
+    gpu_bytes: int
+
+
+class SetRecord(TypedDict):
+    name: str
+    materials: list[str]
+    images: list[str]
+    roles: list[str]
+    size: list[int]
+    gpu_bytes: int
+    download_bytes: int
+    fetches: int
+    poor: bool  # whether it visibly falls short of its source
 
 
 class Compressed(Info):
     filtered_psnr: float | None  # both are None for a model of which no texture was compressed
     psnr: float | None  # at the centres of the texels
     seconds: float
+    # Of a GLB. In a dry run, "after" and "sets" are estimates.
+    before: NotRequired[Sizes]
+    after: NotRequired[Sizes]
+    shared_bytes: NotRequired[int]  # of both downloads: the images that a library's models share
+    images: NotRequired[list[ImageRecord]]
+    sets: NotRequired[list[SetRecord]]
+    quality: NotRequired[str | None]  # None where a ratio or a PSNR sets the size
+    dry_run: NotRequired[bool]
 
 
 class TrainedShading(Info):
