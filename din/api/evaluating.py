@@ -44,6 +44,7 @@ def evaluate(
     Returns the file's scores, with those of each baseline under "baselines": None for one that cannot
     fit. Baselines get the file's GPU bytes, except WebP and AVIF, which keep the source's size.
     MRHE trains for `mrhe_seconds`. `size` is the width and height of the frames that are drawn.
+    A model also gets its look: the PSNR of its own pixels and of its worst patch, in a frame of 1400×1400.
     `report` is a folder, which receives index.html. With `force`, that page may replace an input.
     """
     path = Path(file)
@@ -75,7 +76,8 @@ def evaluate(
     }
     with needs_extra("eval"):
         from din.evaluation.fields import evaluate_radiance, evaluate_sdf, evaluate_shading
-        from din.evaluation.materials import evaluate_material, evaluate_model
+        from din.evaluation.materials import evaluate_material
+        from din.evaluation.models import evaluate_model
         from din.evaluation.report import write_page
 
         if find_spec("flip_evaluator") is None:

@@ -4,6 +4,7 @@ import logging
 import math
 from contextlib import ExitStack
 from pathlib import Path
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,7 +21,6 @@ from din.system import atomic
 from din.system.errors import InputError, needs_extra
 from din.system.outputs import check_outputs
 from din.system.paths import PathLike
-from din.system.sources import collecting_sources
 
 from .opening import load_samplers, open_file, open_with_model
 from .protecting import protected_files
@@ -49,10 +49,14 @@ def _loader_version(path: Path, asset: Asset) -> str | None:
 def info(file: PathLike) -> Info:
     """What a `.din` file or a GLB holds and what it costs. Keys that its kind lacks are None or empty."""
     path = Path(file)
-    with collecting_sources() as linked:
+    model, of_gltf = None, dict[str, Any]()
+    if is_gltf(path):
+        from .gltf_info import gltf_info  # its readers are slow to import
+
+        asset, of_gltf = gltf_info(path)
+    else:
         asset, model = open_with_model(path)
     file_bytes = path.stat().st_size
-    download_bytes = sum(part.stat().st_size for part in {path.resolve(), *map(Path.resolve, linked)} if part.is_file())
     arrays: list[ArrayInfo] = [
         {
             "name": name, "format": a.format, "size": list(a.size), "levels": a.levels, "gpu_bytes": a.gpu_bytes,
@@ -62,7 +66,7 @@ def info(file: PathLike) -> Info:
     ]  # fmt: skip
     result: Info = {
         "file": str(path), "kind": asset.kind, "size": None, "roles": [], "arrays": arrays,
-        "file_bytes": file_bytes, "download_bytes": download_bytes, "gpu_bytes": asset.gpu_bytes, "ratio": None,
+        "file_bytes": file_bytes, "download_bytes": file_bytes, "gpu_bytes": asset.gpu_bytes, "ratio": None,
         "coded": asset.is_coded, "loader_version": _loader_version(path, asset),
     }  # fmt: skip
     if asset.kind == "material":
@@ -96,7 +100,7 @@ def info(file: PathLike) -> Info:
             }
             if source_bytes := int(volume.facts.get("source_bytes", 0)):
                 result |= {"source_bytes": source_bytes, "ratio": source_bytes / counted_file_bytes(path, asset)}
-    return result
+    return cast(Info, result | of_gltf)
 
 
 def sample(file: PathLike, uv: ArrayLike, lod: ArrayLike = 0.0) -> dict[str, np.ndarray]:

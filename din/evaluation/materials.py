@@ -1,4 +1,4 @@
-"""`din eval` for a material, an image or a model."""
+"""`din eval` for a material or an image."""
 
 import logging
 from collections.abc import Sequence
@@ -14,20 +14,18 @@ from din.materials.material import Material
 from din.materials.mips import box_mips
 from din.materials.sampler import Sampler, plain_sampler
 from din.models.model import TextureSet
-from din.models.uv_masks import with_masks
 from din.renderer.headless import FULL_HD, headless_renderer
-from din.renderer.loading import load_matching_source, load_scene
+from din.renderer.loading import load_matching_source
 from din.renderer.modes import GROUND_TRUTH, OURS, SOURCE, Mode
 from din.renderer.scene import Scene
 from din.system.errors import InputError, needs_basis, needs_extra
-from din.system.paths import as_paths
 from din.system.progress import Progress, part
 
 from .packing import Packed, Packer
 from .probes import Probes
-from .report import Evidence, frames_section, material_sections
+from .report import Evidence, material_sections
 from .request import WEB_BASELINES, Request
-from .scores import filtered_scores, texel_scores, texture_scores
+from .scores import filtered_scores, texel_scores
 from .web_images import IMAGE_CODECS, image_scores
 
 log = logging.getLogger("din")
@@ -58,7 +56,7 @@ def _mrhe(material: Material, budget: int, seconds: float) -> Packed | None:
     return Packed(f"LOD 0 alone, trained for {seconds:g} s", nbytes, plain_sampler(material.spec, [texels], "32f"))
 
 
-def _texture_bytes(sets: list[TextureSet]) -> dict[str, int]:
+def texture_bytes(sets: list[TextureSet]) -> dict[str, int]:
     """Counts our textures' bytes, without a model's geometry."""
     assets = [textures.compressed.to_asset() for textures in sets if textures.compressed]
     return {
@@ -67,7 +65,7 @@ def _texture_bytes(sets: list[TextureSet]) -> dict[str, int]:
     }
 
 
-def _web_baselines(name: str, sets: list[TextureSet], progress: Progress) -> dict[str, Any]:
+def web_baselines(name: str, sets: list[TextureSet], progress: Progress) -> dict[str, Any]:
     """Scores one of `WEB_BASELINES`. Basis gives several results."""
     pairs = [(s.source, s.compressed) for s in sets if s.source and s.compressed and s.source.spec.channels]
     if name in IMAGE_CODECS:
@@ -85,7 +83,7 @@ def evaluate_material(request: Request, result: dict[str, Any]) -> list[Any]:
     spec, material = sampler.spec, load_matching_source(request.source, sampler, request.path)
     if not spec.channels:
         raise InputError(f"{request.path}: every map is constant and stored exactly, so there is nothing to score")
-    result |= _texture_bytes([TextureSet(material, sampler)])
+    result |= texture_bytes([TextureSet(material, sampler)])
     mips = box_mips(spec, material.texels, None if sampler.has_levels else 1)
     request.progress(0.0, None)
     probes, evidence = Probes.filtered(spec, mips), dict[str, Evidence]()
@@ -118,7 +116,7 @@ def evaluate_material(request: Request, result: dict[str, Any]) -> list[Any]:
         stage = part(request.progress, edges[index], edges[index + 1])
         log.info("encoding with %s", name)
         if name in WEB_BASELINES:
-            result["baselines"] |= _web_baselines(name, [TextureSet(material, sampler)], stage)
+            result["baselines"] |= web_baselines(name, [TextureSet(material, sampler)], stage)
             continue
         packer = None if name == "mrhe" else Packer(material, name, sampler.has_levels, part(stage, 0, 0.25))
         packed = packer.pack(result["bytes"]) if packer else _mrhe(material, result["bytes"], request.mrhe_seconds)
@@ -132,25 +130,3 @@ def evaluate_material(request: Request, result: dict[str, Any]) -> list[Any]:
             others = (packer.pack(int(result["bytes"] * factor), quick=True) for factor in _CURVE)
             evidence[name].curve = sorted({curve_point(point) for point in (packed, *others) if point})
     return material_sections(result, mips, evidence, references[:1]) if request.report else []
-
-
-def evaluate_model(request: Request, result: dict[str, Any]) -> list[Any]:
-    """Its textures, set by set, and its own frame."""
-    scene = load_scene(request.path, source=as_paths(request.source)[0])
-    sets = [textures for textures in with_masks(scene.model).texture_sets if textures.compressed]
-    if any(textures.source is None for textures in sets):
-        raise InputError(f"{request.source}: is not the source of {request.path}: their textures differ")
-    with headless_renderer(scene, request.size or FULL_HD) as renderer:
-        modes = (replace(SOURCE, texture="din"), SOURCE, OURS, GROUND_TRUTH)
-        frame, reference, ours, truth = map(renderer.image, modes)
-    alike, flip = frame_scores(frame, reference, "frame")
-    result["filtered_psnr"], result["psnr"] = texture_scores(sets)
-    result |= alike | frame_scores(ours, truth, "shaded")[0]
-    by_set = {f"{textures.spec.name} ({index})": texture_scores([textures]) for index, textures in enumerate(sets)}
-    result["filtered_maps"], result["maps"] = ({name: pair[i] for name, pair in by_set.items()} for i in (0, 1))
-    result |= _texture_bytes(sets)
-    for index, name in enumerate(request.against):
-        log.info("encoding with %s", name)
-        stage = part(request.progress, index / len(request.against), (index + 1) / len(request.against))
-        result["baselines"] |= _web_baselines(name, sets, stage)
-    return [frames_section([(frame, reference, flip)])] if request.report else []

@@ -22,7 +22,16 @@ from din.system import atomic
 
 from .crops import CROPS, worst_place
 
-LABELS = {"din": "din", "astc": "ASTC", "bc": "BC", "etc2": "ETC2", "mrhe": "MRHE", "grid": "8-bit grid"}
+LABELS = {
+    "din": "din",
+    "astc": "ASTC",
+    "bc": "BC",
+    "etc2": "ETC2",
+    "mrhe": "MRHE",
+    "grid": "8-bit grid",
+    "webp": "WebP",
+    "avif": "AVIF",
+}
 COLORS = {"din": "#d1440f", "astc": "#1f6fb5", "bc": "#2e8b57", "etc2": "#8a56b0", "mrhe": "#777777"}
 _PREVIEW, _ERROR_SCALE = 384, 0.1
 

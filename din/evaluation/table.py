@@ -4,6 +4,11 @@ from collections.abc import Mapping
 from typing import Any
 
 _FIGURES = {
+    "image_bytes": ("all images and sets: bytes to download", "{:,}"),
+    "gpu_texture_bytes": ("all images and sets: bytes on a GPU", "{:,}"),
+    "look_psnr": ("look: the model's own pixels (dB)", "{:.2f}"),
+    "worst_patch_psnr": ("look: the worst patch (dB)", "{:.2f}"),
+    "worst_patch_material": ("look: the worst patch's material", "{}"),
     "download_bytes": ("textures: bytes to download", "{:,}"),
     "gpu_bytes": ("textures: bytes on a GPU", "{:,}"),
     "filtered_psnr": ("filtered PSNR (dB)", "{:.2f}"),
@@ -38,4 +43,7 @@ def score_table(result: Mapping[str, Any]) -> tuple[list[str], list[list[str]]]:
     if "fast_psnr" in result:
         columns["din-fast"] = {"psnr": result["fast_psnr"], "maps": result["fast_maps"]}
     methods = {name: _cells(scores or {}, texel) for name, scores in (columns | result["baselines"]).items()}
-    return ["", *methods], [[label, *(cells.get(label, "-") for cells in methods.values())] for label in methods["din"]]
+    rows = [[label, *(cells.get(label, "-") for cells in methods.values())] for label in methods["din"]]
+    if "image_bytes" in result:  # tell the two counts apart
+        rows = [[label.replace("textures: ", "replaced images alone: "), *cells] for label, *cells in rows]
+    return ["", *methods], rows

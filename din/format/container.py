@@ -152,24 +152,26 @@ def _check_coded(entries: list[dict[str, Any]], path: Path | str) -> None:
     check_memory(decoded_bytes + most_values * _DECODING_BYTES_PER_VALUE, f"{path}: decoding it")
 
 
-def _read_array(entry: dict[str, Any], tensor: np.ndarray) -> Array:
+def _read_array(entry: dict[str, Any], tensor: np.ndarray, decode: bool) -> Array:
     format, size, levels = entry["format"], tuple(entry["size"]), entry["levels"]
     if format not in STORED_FORMATS:
         raise ValueError(f"an array has the format {format!r}, which files do not hold")
     if "coding" not in entry:
         return Array(format, size, tensor, levels, tuple(entry["wrap"]), entry["align"])
 
-    from .coded.arrays import decode_array  # numba is slow to import
-
     if tensor.dtype != np.uint8 or tensor.ndim != 1:
         raise ValueError("a coded array's tensor is not a list of bytes")
     coded = tensor.tobytes()
-    data = decode_array(coded, format, size, levels)
+    if decode:
+        from .coded.arrays import decode_array  # numba is slow to import
+
+        data = decode_array(coded, format, size, levels)
+    else:
+        data = np.zeros(sum(map(FORMATS[format].nbytes, mip_sizes(size, levels))), np.uint8)
     return Array(format, size, data, levels, tuple(entry["wrap"]), entry["align"], coded)
 
 
-def from_bytes(data: bytes, path: Path | str, kind: str | None = None) -> Asset:
-    """Reads a file's content, and decodes its coded arrays. `path` names it in errors. With `kind`, it must be one."""
+def _read_asset(data: bytes, path: Path | str, kind: str | None, decode: bool) -> Asset:
     with validating(path):
         record, tensors = _read_record(data, path), safetensors.numpy.load(data)
         _take_checksum(data, record, tensors)
@@ -181,8 +183,18 @@ def from_bytes(data: bytes, path: Path | str, kind: str | None = None) -> Asset:
             if record["version"] <= UNCODED_VERSION:
                 raise ValueError(f"a file of version {record['version']} cannot hold a coded array")
             _check_coded(coded, path)
-        arrays = {name: _read_array(entry, tensors.pop(name)) for name, entry in record["arrays"].items()}
+        arrays = {name: _read_array(entry, tensors.pop(name), decode) for name, entry in record["arrays"].items()}
         return Asset(record["kind"], arrays, tensors, record["meta"])
+
+
+def from_bytes(data: bytes, path: Path | str, kind: str | None = None) -> Asset:
+    """Reads a file's content, and decodes its coded arrays. `path` names it in errors. With `kind`, it must be one."""
+    return _read_asset(data, path, kind, decode=True)
+
+
+def outline(data: bytes, path: Path | str, kind: str | None = None) -> Asset:
+    """Reads a file as `from_bytes` does, but only to describe it: the cells of its coded arrays are left blank."""
+    return _read_asset(data, path, kind, decode=False)
 
 
 def load(path: Path, kind: str | None = None) -> Asset:

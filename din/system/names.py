@@ -20,3 +20,12 @@ def printable(text: object) -> str:
     """Spells out what a terminal would act on: newlines, control codes, turns of direction and undecoded bytes."""
     hidden = "[\0-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]"
     return re.sub(hidden, lambda match: match[0].encode("unicode_escape").decode(), str(text))
+
+
+def format_bytes(count: int) -> str:
+    """Writes a size with three digits and a unit. A KB is 1,000 bytes."""
+    if count < 1000:
+        return f"{count} bytes"
+    rounded = float(f"{count:.3g}")
+    unit, scale = next(pair for pair in (("GB", 1e9), ("MB", 1e6), ("KB", 1e3)) if rounded >= pair[1])
+    return f"{rounded / scale:g} {unit}"
