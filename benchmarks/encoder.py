@@ -102,8 +102,8 @@ def stages() -> None:
 
 def estimates() -> None:
     """Prints the quick estimate less what the default preset then reaches."""
-    ratios = (6, 12, 24)
-    header("Estimate − result, dB", *(f"{ratio}×" for ratio in ratios), "Seconds for all three")
+    ratios = (4, 6, 12, 24, 48)
+    header("Estimate − result, dB", *(f"{ratio}×" for ratio in ratios), "Seconds for all five")
     for name in MATERIALS:
         source = material(name)
         options = CompressOptions()

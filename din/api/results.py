@@ -116,6 +116,12 @@ class LibraryRecord(TypedDict):
     loader_version: NotRequired[str | None]
     seconds: NotRequired[float]
     error: NotRequired[str]
+    # Of a GLB, as in `Compressed`:
+    before: NotRequired[Sizes]
+    after: NotRequired[Sizes]
+    shared_bytes: NotRequired[int]
+    images: NotRequired[list[ImageRecord]]
+    sets: NotRequired[list[SetRecord]]
 
 
 class PassedOver(TypedDict):
@@ -150,6 +156,11 @@ class Scores(TypedDict, total=False):
     flip: float
     iou: float
     mae: float
+    look_psnr: float
+    worst_patch_psnr: float
+    worst_patch_material: str
+    image_bytes: int
+    gpu_texture_bytes: int
     download_bytes: int  # these two count a model's compressed textures alone
     gpu_bytes: int
 

@@ -176,6 +176,20 @@ class Space:
             yield from self._filled([], [whole] * count)
             yield from self._filled([whole] * (count - 1), [whole])
 
+    def aligned(self, least_share: float) -> Iterator[Plans]:
+        """Yields square primaries whose cells line up with the texels, in `least_share` to all of the budget."""
+        top = min(1.0, 2.0 ** math.floor(math.log2(self._texel_bits / 4) / 2))
+        formats = [name for name in ("bc4", "bc5") if name in self._block_formats]
+        plans = [PrimaryPlan((top / shrink, top / shrink), name) for shrink in (1, 2, 4) for name in formats]
+        plans.append(PrimaryPlan((top / 4, top / 4), "rgba8"))
+        most_latents = len(self.spec.channels) + 2
+        for count in range(1, self.most_primaries + 1):
+            for chosen in itertools.combinations_with_replacement(plans, count):
+                fills = least_share * self._texel_bits <= sum(plan.bits for plan in chosen) <= self._texel_bits
+                latents = sum(FORMATS[plan.format].channels for plan in chosen)
+                if fills and latents <= most_latents and all(map(_is_sound, chosen)):
+                    yield tuple(sorted(chosen, key=_start_order))
+
     def _refilled(self, changed: Sequence[PrimaryPlan], others: Sequence[PrimaryPlan]) -> Iterator[Plans]:
         """Yields the ways in which the `others` make room for a change."""
         # What does not line up with the source anyway loses least by a change of size.

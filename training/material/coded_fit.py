@@ -5,6 +5,7 @@ others make up for what coding drops, and at the end so does the decoder. Betwee
 one that gives the allowed error.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -50,6 +51,26 @@ def _coded_array(like: Array, streams: list[bytes]) -> Array:
     return replace(like, data=decode_array(coded, like.format, like.size, like.levels), coded=coded)
 
 
+def code_primary(fit: LinearFit, index: int, prices_of: Callable[[np.ndarray], Prices]) -> list[bytes]:
+    """Replaces a primary's cells by what its download decodes to. Returns its streams.
+
+    `prices_of` is given a latent's column of the matrix.
+    """
+    primary = fit.primaries[index]
+    grid = primary.grid
+
+    def code(channel: int) -> bytes:
+        levels = [level[..., channel] for level in grid.split(primary.cells)]
+        prices = prices_of(fit.columns(index)[:, channel])
+        wanted = [level + 0.5 for level in levels]
+        plane = code_plane(wanted, grid.level_weights.tolist(), prices, filtered=not any(grid.centres))
+        for cells, decoded in zip(levels, plane.levels, strict=True):
+            cells[:] = _as_stored(primary, decoded)
+        return plane.stream
+
+    return parallel_map(code, range(primary.channels))
+
+
 class CodedFit:
     """It changes the whole fit that it is given, whose primaries become what their download decodes to."""
 
@@ -87,23 +108,6 @@ class CodedFit:
         """Returns those of the latent with this column of the matrix."""
         return Prices(self._local_weights @ np.float32(self._price * np.square(column) / len(column)))
 
-    def _code_primary(self, index: int) -> list[bytes]:
-        """Replaces a primary's cells by what its download decodes to. Returns its streams."""
-        primary = self._linear.primaries[index]
-        grid = primary.grid
-        level_weights = grid.level_weights.tolist()
-
-        def code(channel: int) -> bytes:
-            levels = [level[..., channel] for level in grid.split(primary.cells)]
-            prices = self._prices(self._linear.columns(index)[:, channel])
-            plane = code_plane([level + 0.5 for level in levels], level_weights, prices, filtered=self._layout.mips)
-            for cells, decoded in zip(levels, plane.levels, strict=True):
-                cells[:] = _as_stored(primary, decoded)
-            self._whole.primaries[index].cells[channel] = primary.cells[channel]
-            return plane.stream
-
-        return parallel_map(code, range(primary.channels))
-
     def _coded_primary(self, index: int, streams: list[bytes]) -> Array:
         primary = self._linear.primaries[index]
         grid = primary.grid
@@ -115,7 +119,8 @@ class CodedFit:
         for index in range(len(self._layout.primaries)):
             for _ in range(_REFITTING_STEPS if streams else 0):
                 self._linear.step_primary(index, UNROUNDED_RATE)
-            streams[index] = self._code_primary(index)
+            streams[index] = code_primary(self._linear, index, self._prices)
+            self._whole.primaries[index].cells[:] = self._linear.primaries[index].cells
 
     def code(self, limits: Limits, progress: Progress) -> Sampler:
         """Returns a small download within the `limits`, or without any, at the usual price."""

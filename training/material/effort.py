@@ -32,22 +32,22 @@ class Effort:
 
 EFFORTS = {
     "fast": Effort(
-        beam_width=3,
-        beam_rounds=2,
-        trials=Trials(rounds=3, layouts=6, tiles=4, steps=2),
-        finals=Trials(rounds=1, layouts=4, tiles=4, steps=6, prunes=True),
-        linear_steps=18,
-        whole_steps=5,
+        beam_width=6,
+        beam_rounds=3,
+        trials=Trials(rounds=6, layouts=8, tiles=5, steps=2),
+        finals=Trials(rounds=1, layouts=8, tiles=6, steps=10, prunes=True),
+        linear_steps=38,
+        whole_steps=14,
         decoder_steps=12,
         coding_rounds=4,
     ),
     "default": Effort(
         beam_width=6,
         beam_rounds=3,
-        trials=Trials(rounds=9, layouts=8, tiles=5, steps=2),
-        finals=Trials(rounds=1, layouts=8, tiles=6, steps=12, prunes=True),
-        linear_steps=76,
-        whole_steps=28,
+        trials=Trials(rounds=14, layouts=8, tiles=5, steps=2),
+        finals=Trials(rounds=1, layouts=10, tiles=8, steps=16, prunes=True),
+        linear_steps=130,
+        whole_steps=60,
         decoder_steps=8,
         coding_rounds=6,
     ),
@@ -63,7 +63,9 @@ EFFORTS = {
     ),
 }
 # For a curve of error against bytes, where each size gets only a glance.
-SURVEY = replace(EFFORTS["fast"], beam_width=2, trials=Trials(rounds=1, layouts=2, tiles=4, steps=2), finals=None)
+SURVEY = replace(
+    EFFORTS["fast"], beam_width=3, beam_rounds=2, trials=Trials(rounds=3, layouts=4, tiles=4, steps=2), finals=None
+)
 
 
 @dataclass(frozen=True)
@@ -96,7 +98,7 @@ CASCADE_RATE = 0.02
 DECODER_PACKETS = 512  # in one of the decoder's batches
 FIRST_DECODER_STEPS = 60  # before the primaries move again
 
-PLANNED_STEP_SHARE = 0.45  # of a preset's steps, for a set of a given look: coding undoes what the rest would gain
+PLANNED_STEP_SHARE = 0.3  # of a preset's steps, for a set of a given look: coding undoes what the rest would gain
 # Of a coded file of a given ratio: a tenth less error is worth this many tenths of the GPU's bytes in the download.
 USUAL_PRICE = 0.6
 

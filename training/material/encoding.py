@@ -52,7 +52,7 @@ def _step_counts(layout: Layout, options: CompressOptions) -> tuple[int, int]:
 
 def _fit_linear(objective: Objective, layout: Layout, steps: int, run: Run) -> LinearResult:
     entries = output_entries(layout, objective.spec).linear
-    fit = LinearFit(layout.primaries, objective.linear_target())
+    fit = LinearFit(layout.primaries, objective.linear_target(), finest_first=layout.finest_first)
     for step in run.steps(steps, fit.state()):
         fit.advance(step, steps, entries)
         run.progress((step + 1) / steps, None)

@@ -118,12 +118,12 @@ class Estimator:
     """Holds what all of one material's budgets share."""
 
     def __init__(self, objective: Objective, options: CompressOptions, effort: Effort | None = None) -> None:
-        self._objective = objective
+        self.objective = objective
         self._options = options
         self._effort = effort or EFFORTS[options.preset]
         self._mosaics = MosaicMaker(objective)
         mosaic = self._mosaics.make(self._effort.trials.tiles)
-        self._spectrum, self._ground = parallel_map(lambda make: make(mosaic), [Spectrum, TrialGround])
+        self._spectrum, self.ground = parallel_map(lambda make: make(mosaic), [Spectrum, TrialGround])
 
     def _try(self, space: Space, ground: TrialGround, layouts: list[Plans], trials: Trials) -> dict[Plans, Trial]:
         def run(plans: Plans) -> Trial:
@@ -136,9 +136,23 @@ class Estimator:
         """A run of very few steps is not worth a long search."""
         return min(trials.rounds, self._options.steps or trials.rounds)
 
+    def aligned(self, least_bytes: int, most_bytes: int, count: int) -> list[Layout]:
+        """Returns layouts of square, aligned primaries: the best predicted in each of `count` ranges of bytes."""
+        spec = self.objective.spec
+        space = Space.of(spec, most_bytes, self._options)
+        candidates = list(space.aligned(least_bytes / most_bytes))
+        errors = predicted_errors(self._spectrum, candidates)
+        best: dict[int, Layout] = {}
+        for number in np.argsort(errors, kind="stable"):
+            layout = space.layout(candidates[number])
+            nbytes = layout.estimated_bytes(spec)
+            if least_bytes < nbytes <= most_bytes:
+                best.setdefault(int(count * math.log(most_bytes / nbytes) / math.log(most_bytes / least_bytes)), layout)
+        return list(best.values())
+
     def best(self, budget: int, progress: Progress = silent) -> Estimate:
         effort = self._effort
-        space = Space.of(self._objective.spec, budget, self._options)
+        space = Space.of(self.objective.spec, budget, self._options)
         search = _Search(space, self._spectrum)
         search.predict(space.usual())
         if not search.predicted:
@@ -148,7 +162,7 @@ class Estimator:
         for _ in range(effort.beam_rounds):
             search.predict_neighbours(_leaders(search.predicted, effort.beam_width))
 
-        ground = self._ground
+        ground = self.ground
         trials: dict[Plans, Trial] = {}
         scores: dict[Plans, float] = {}
         rounds = self._rounds(effort.trials)
@@ -172,7 +186,7 @@ class Estimator:
             if (layout := space.exact(plans, self._options.recipe)) is not None:
                 trial = trials.get(plans) or self._try(space, ground, [plans], effort.trials)[plans]
                 gain = 10 ** (-_TRAINING_GAIN / 10)
-                texel_error = float(np.mean(ground.texel_errors(trial.fit) / self._objective.weights))
+                texel_error = float(np.mean(ground.texel_errors(trial.fit) / self.objective.weights))
                 return Estimate(budget, layout, gain * 10 ** (-trial.psnr / 10), gain * texel_error)
         raise BudgetError(f"no layout fits {budget} bytes")
 

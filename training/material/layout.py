@@ -78,9 +78,10 @@ class PrimaryPlan:
 
 @dataclass(frozen=True)
 class Layout:
-    primaries: tuple[PrimaryPlan, ...]  # in the order that they are started in: the coarsest first
+    primaries: tuple[PrimaryPlan, ...]  # the coarsest first
     cascade_size: Size  # () for no cascade
     mips: bool
+    finest_first: bool = False  # how the linear fit starts
 
     @property
     def formats(self) -> list[str]:
@@ -88,7 +89,9 @@ class Layout:
         return [primary.format for primary in self.primaries] + cascades
 
     def __str__(self) -> str:
-        return f"{' '.join(map(str, self.primaries))} → {self.cascade_size}"
+        return f"{' '.join(map(str, self.primaries))} → {self.cascade_size}" + (
+            ", finest first" if self.finest_first else ""
+        )
 
     def stretches(self, size: Size) -> set[tuple[float, float] | None]:
         """Returns the primaries' distinct `cell_stretch`es, each of which needs its own derivatives."""

@@ -44,11 +44,18 @@ def _strongest_first(covariance: np.ndarray) -> np.ndarray:
     return np.asarray(axes * np.sign(largest))
 
 
+def _detail(cells: np.ndarray, width: int) -> np.ndarray:
+    """Takes the mean of its four neighbours off each of a tile's cells, as if all its rows had that `width`."""
+    neighbours = sum(np.roll(cells, step, 1) for step in (-1, 1, -width, width))
+    return np.asarray(cells - neighbours / 4)
+
+
 class LinearFit:
     """A *latent* is one channel of one primary.
 
     With `whole_blocks`, the primaries' sides are rounded to blocks. If it `rounds`, their cells are as stored.
-    Without a `start`, they start from principal components.
+    Without a `start`, they start from principal components. The coarsest usually goes first, which leaves the finer
+    ones a narrow range. With `finest_first`, each component lies in one primary alone, which codes in fewer bits.
     """
 
     def __init__(
@@ -59,6 +66,7 @@ class LinearFit:
         whole_blocks: bool = True,
         rounds: bool = True,
         start: LinearResult | None = None,
+        finest_first: bool = False,
     ) -> None:
         self.target = target
         self.primaries = []
@@ -74,9 +82,12 @@ class LinearFit:
         self.kept = np.ones(self.matrix.shape, bool)
         # Each channel's variance less its mean squared error, as of the last `solve`.
         self.explained = np.zeros(len(target.mean))
+        self._started: list[int] = [] if start is None else list(range(len(plans)))
         if start is None:
-            for index in range(len(self.primaries)):
-                self._start(index)
+            order = range(len(self.primaries))
+            for index in reversed(order) if finest_first else order:
+                self._start(index, by_detail=finest_first and index > 0)
+                self._started.append(index)
         else:
             self.matrix[:] = start.matrix
             self.matrix[:, 0] -= target.mean
@@ -95,28 +106,27 @@ class LinearFit:
         matrix[:, 0] += self.target.mean
         return LinearResult(self.primaries, matrix, self.kept.copy())
 
-    def _error(self, index: int, tile: slice, mixing: np.ndarray, started: int | None = None) -> np.ndarray:
-        """Returns the mean error under each cell of a primary's tile, with its channels multiplied by `mixing`.
-
-        With `started`, only that many of the primaries count.
-        """
+    def _error(self, index: int, tile: slice, mixing: np.ndarray) -> np.ndarray:
+        """Returns the mean error under each cell of a primary's tile, with its channels multiplied by `mixing`."""
         grid = self.primaries[index].grid
         mixed = (mixing @ self.matrix).astype(np.float32)
         error = self.target.overlaps(grid, tile, -mixing)
         error += mixed[:, :1]
-        for chain, columns in zip(self._chains[:started], self._columns, strict=False):
-            chain.add_overlaps(error, grid, tile, mixed[:, columns])
+        for other in self._started:
+            self._chains[other].add_overlaps(error, grid, tile, mixed[:, self._columns[other]])
         return error
 
-    def _start(self, index: int) -> None:
-        """Gives a primary the principal components of what those before it leave."""
+    def _start(self, index: int, *, by_detail: bool) -> None:
+        """Gives a primary the principal components of what those before it leave, or `by_detail`, of its finest detail."""
         primary = self.primaries[index]
         grid = primary.grid
         channels = len(self.matrix)
-        first_error = self._error(index, grid.tiles[0], self.target.identity, index)  # a trial has no other tile
+        first_error = self._error(index, grid.tiles[0], self.target.identity)  # a trial has no other tile
 
         def covariance(tile: slice) -> np.ndarray:
-            error = first_error if tile.start == 0 else self._error(index, tile, self.target.identity, index)
+            error = first_error if tile.start == 0 else self._error(index, tile, self.target.identity)
+            if by_detail:
+                error = _detail(error, grid.size[0])
             thinned = np.ascontiguousarray(error[:, ::_COVARIANCE_STRIDE])
             return thinned * grid.weights(tile)[::_COVARIANCE_STRIDE] @ thinned.T
 
@@ -128,7 +138,7 @@ class LinearFit:
         from_error = -(axes * ~is_spare).T.astype(np.float32)
 
         def fill(tile: slice) -> None:
-            values = from_error @ first_error if tile.start == 0 else self._error(index, tile, from_error, index)
+            values = from_error @ first_error if tile.start == 0 else self._error(index, tile, from_error)
             primary.cells[:, tile] = values
 
         def sharpen(tile: slice) -> None:

@@ -6,6 +6,7 @@ foretell it.
 
 import logging
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -24,6 +25,7 @@ from din.training.checkpoint import Run
 from din.training.fused.compiling import compiling_ahead
 from din.training.sizes import BudgetError
 
+from .coded_choice import smallest_download
 from .effort import EFFORTS, PLANNED_STEP_SHARE
 from .encoding import encode
 from .estimating import Estimator, estimate
@@ -44,6 +46,8 @@ _ERROR_TOLERANCE = 1.5
 _WORST_TOLERANCE = 2.5  # times the yardstick's worst region
 _UNSEEN_WORST_ERROR = 2.5e-4  # 36 dB: a worst region need be no better
 _WORST_OVER_MEAN = 10.0  # nor better than this many times the allowed mean
+_ALIGNED_SIZES = (0.5, 1.3)  # of the budget
+_ALIGNED_LAYOUTS = 4
 _GPU_GROWTH = 2.0  # for a second try
 _CASCADE_BYTES = 1700  # about what a coded cascade takes
 
@@ -98,15 +102,21 @@ def _worst_region(material: Material, seen: Visibility, errors: np.ndarray) -> f
     return float(np.sort(patches, None)[-_WORST_PATCHES:].mean())
 
 
-def _layout(objective: Objective, budget: int, options: CompressOptions) -> Layout:
-    """Estimates the best layout. In a small budget none may fit exactly, and then it takes a little less."""
+def _layout(objective: Objective, budget: int, allowance: Allowance, options: CompressOptions) -> Layout:
+    """Chooses among the layout with the least error in the budget, and aligned ones of about its size."""
     estimator = Estimator(objective, options)
-    for share in (1.0, 0.95, 0.9):
-        try:
-            return estimator.best(int(share * budget)).layout
-        except BudgetError:
-            continue
-    raise BudgetError(f"no layout fits {budget} bytes")
+    layouts = []
+    for share in (1.0, 0.95, 0.9):  # in a small budget, none may fit exactly
+        with suppress(BudgetError):
+            layouts.append(estimator.best(int(share * budget)).layout)
+            break
+    is_limited = allowance.most_gpu_bytes <= allowance.gpu_bytes
+    if options.coded and not (is_limited and layouts):
+        most = min(max(budget, allowance.most_gpu_bytes), int(_ALIGNED_SIZES[1] * budget))
+        layouts += estimator.aligned(int(_ALIGNED_SIZES[0] * budget), most, _ALIGNED_LAYOUTS)
+    if not layouts:
+        raise BudgetError(f"no layout fits {budget} bytes")
+    return smallest_download(estimator, layouts, allowance.error / objective.unit) if options.coded else layouts[0]
 
 
 def _limits(objective: Objective, layout: Layout, allowance: Allowance) -> Limits:
@@ -130,7 +140,7 @@ def match(
 ) -> Match:
     """Encodes the set within its allowance. Raises BudgetError if no layout fits.
 
-    The GPU bytes are never exceeded. The error and the download may be, if the layout cannot reach them.
+    Its most GPU bytes are never exceeded. The error and the download may be, if the layout cannot reach them.
     """
     steps = options.steps or max(EFFORTS["fast"].steps, round(PLANNED_STEP_SHARE * EFFORTS[options.preset].steps))
     options = _portable(options)
@@ -143,7 +153,7 @@ def match(
     allowed_worst = max(_WORST_TOLERANCE * yardstick_worst, _UNSEEN_WORST_ERROR, _WORST_OVER_MEAN * allowance.error)
 
     def attempt(budget: int, stage: Run) -> Match:
-        layout = _layout(objective, budget, options)
+        layout = _layout(objective, budget, allowance, options)
         limits = _limits(objective, layout, allowance)
         encoded = encode(objective, layout, replace(options, steps=steps), stage, limits=limits)
         worst = _worst_region(material, seen, encoded.sampler.decode(level) - truth)

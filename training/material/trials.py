@@ -38,13 +38,21 @@ class TrialGround:
         )
         self._variance = self._target.variance()
 
-    def run(self, plans: Plans, steps: int, entries: int | None = None) -> Trial:
+    def fit(self, plans: Plans, steps: int, entries: int | None = None, *, finest_first: bool = False) -> LinearFit:
         # Rounding a small mosaic's sides to blocks would change them by more than the layouts differ.
-        fit = LinearFit(plans, self._target, whole_blocks=False)
+        fit = LinearFit(plans, self._target, whole_blocks=False, finest_first=finest_first)
         for step in range(steps):
             fit.advance(step, steps, entries)
+        return fit
+
+    def error(self, fit: LinearFit) -> float:
+        """Returns the objective's mean squared error, as of the fit's last solve."""
         error = float(np.mean(self._variance - fit.explained))
-        return Trial(mse_to_psnr(max(0.0, error)) if math.isfinite(error) else 0.0, fit.result())
+        return max(1e-12, error) if math.isfinite(error) else 1.0
+
+    def run(self, plans: Plans, steps: int, entries: int | None = None) -> Trial:
+        fit = self.fit(plans, steps, entries)
+        return Trial(mse_to_psnr(self.error(fit)), fit.result())
 
     def texel_errors(self, fit: LinearResult) -> np.ndarray:
         """Returns each stretched channel's mean squared error at the centres of the mosaic's texels."""
