@@ -93,8 +93,10 @@ def stages() -> None:
             objective = Objective.of(source, options)
             layout = Estimator(objective, options).best(source.spec.source_bytes // 12).layout
             seconds.append({"estimate": time.perf_counter() - start} | encode(objective, layout, options).seconds)
-        seconds[-1]["the whole command"] = _compress("Rock020", "default").seconds
     del os.environ["DIN_THREADS"]
+    rounds = [[_compress("Rock020", "default", threads).seconds for threads in (1, 2)] for _ in range(3)]
+    for times, whole in zip(seconds, zip(*rounds, strict=True), strict=True):
+        times["the whole command"] = statistics.median(whole)
     header("Stage", "One core, s", "Two cores, s", "Serial share")
     for stage, alone in seconds[0].items():
         row(stage, alone, seconds[1][stage], f"{2 * seconds[1][stage] / alone - 1:.0%}")
