@@ -135,6 +135,7 @@ class LibrarySummary(TypedDict):
     compressed: int
     skipped: int
     failed: int
+    shared_bytes: NotRequired[int]  # of all the images that its models share, each counted once
 
 
 class Scores(TypedDict, total=False):
