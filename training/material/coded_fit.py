@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from din.format import container
 from din.format.array import Array
 from din.format.coded import values
 from din.format.coded.arrays import decode_array, join_streams, plane_sizes
@@ -24,7 +25,7 @@ from .layout import Layout
 from .linear_fit import LinearFit
 from .linear_target import LinearTarget
 from .objective import Objective
-from .pricing import Limits, PriceSearch
+from .pricing import NO_LIMITS, Limits, PriceSearch
 from .probes import Probes
 from .pyramid import Grid, Pyramid
 from .stored import StoredPrimary
@@ -34,6 +35,11 @@ _REFITTING_STEPS = 2  # of a primary, before it is coded again
 _LEAST_ERROR = 1e-6  # about that of rounding to 8 bits, below which bits buy nothing
 _LEAST_IMPORTANCE = 1e-3  # against the mean. Distant levels show even unused texels
 _CASCADE_CARE = 8.0  # times the price
+_OVERHEAD_MARGIN = 1.1  # the cascade is still to be trained, and to be coded at another price
+
+
+def _length(streams: dict[int, list[bytes]]) -> int:
+    return sum(len(stream) for planes in streams.values() for stream in planes)
 
 
 def _as_stored(primary: StoredPrimary, level: np.ndarray) -> np.ndarray:
@@ -128,13 +134,24 @@ class CodedFit:
         gpu_bits = 8 * self._layout.estimated_bytes(self._objective.spec)
         search = PriceSearch(limits, trained_error, gpu_bits, self._rounds)
         streams: dict[int, list[bytes]] = {}
+        overhead = None
         while not search.is_done:
             self._price = search.price
             self._code_round(streams)
-            search.record(self._error(), sum(len(stream) for planes in streams.values() for stream in planes))
+            if overhead is None:
+                overhead = 0 if limits == NO_LIMITS else self._overhead(streams)
+            search.record(self._error(), _length(streams) + overhead)
             progress(search.progress, None)
 
         self._whole.refit_decoder(2 * self._rounds)
+        return self._sampler(streams)
+
+    def _overhead(self, streams: dict[int, list[bytes]]) -> int:
+        """Returns about the most that a file takes beyond its primaries' streams."""
+        nbytes = len(container.to_bytes(self._sampler(streams).to_asset()))
+        return round(_OVERHEAD_MARGIN * (nbytes - _length(streams)))
+
+    def _sampler(self, streams: dict[int, list[bytes]]) -> Sampler:
         primaries = parallel_map(lambda item: self._coded_primary(*item), streams.items())
         return self._with_coded_cascade(self._whole.export(primaries))
 

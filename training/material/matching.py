@@ -5,7 +5,6 @@ foretell it.
 """
 
 import logging
-import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -38,7 +37,6 @@ log = logging.getLogger("din")
 _SURVEYED_LEVELS = 5
 _PATCH = 16  # pixels along a side of a region
 _WORST_PATCHES = 3  # whose mean counts as the worst
-_HEADER_BYTES_PER_ARRAY = 160  # more than a raw file's
 # A pixel's squared error levels off about here, where its sensitivities would foretell more. Only the yardstick's is
 # levelled, which errs on the side of quality.
 _SATURATION = 0.01
@@ -49,7 +47,6 @@ _WORST_OVER_MEAN = 10.0  # nor better than this many times the allowed mean
 _ALIGNED_SIZES = (0.5, 1.3)  # of the budget
 _ALIGNED_LAYOUTS = 4
 _GPU_GROWTH = 2.0  # for a second try
-_CASCADE_BYTES = 1700  # about what a coded cascade takes
 
 
 @dataclass(frozen=True)
@@ -119,16 +116,6 @@ def _layout(objective: Objective, budget: int, allowance: Allowance, options: Co
     return smallest_download(estimator, layouts, allowance.error / objective.unit) if options.coded else layouts[0]
 
 
-def _limits(objective: Objective, layout: Layout, allowance: Allowance) -> Limits:
-    """Converts an allowance to the objective's units, and to the primaries' own bytes."""
-    spec = objective.spec
-    raw_cascade = 4 * math.prod(layout.cascade_size)
-    others = layout.estimated_bytes(spec) - sum(plan.nbytes(spec, layout.mips) for plan in layout.primaries)
-    others += _HEADER_BYTES_PER_ARRAY * len(layout.primaries) - max(0, raw_cascade - _CASCADE_BYTES)
-    download = None if allowance.most_download is None else max(64, allowance.most_download - others)
-    return Limits(allowance.error / objective.unit, download, max(0, allowance.free_download - others))
-
-
 @threadpool_limits.wrap(limits=1, user_api="blas")
 def match(
     material: Material,
@@ -152,9 +139,10 @@ def match(
     yardstick_worst = _worst_region(material, seen, theirs - truth)
     allowed_worst = max(_WORST_TOLERANCE * yardstick_worst, _UNSEEN_WORST_ERROR, _WORST_OVER_MEAN * allowance.error)
 
+    limits = Limits(allowance.error / objective.unit, allowance.most_download, allowance.free_download)
+
     def attempt(budget: int, stage: Run) -> Match:
         layout = _layout(objective, budget, allowance, options)
-        limits = _limits(objective, layout, allowance)
         encoded = encode(objective, layout, replace(options, steps=steps), stage, limits=limits)
         worst = _worst_region(material, seen, encoded.sampler.decode(level) - truth)
         result = Match(

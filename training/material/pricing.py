@@ -25,7 +25,7 @@ _DOWNLOAD_SLOPES = (0.35, 0.15, 0.8)
 
 
 class Limits(NamedTuple):
-    """Downloads are the primaries' coded bytes."""
+    """Downloads are the bytes of a whole `.din` record."""
 
     error: float | None = None  # of the objective, which is met closely
     download: int | None = None  # which is not exceeded, whatever the error
