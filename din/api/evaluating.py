@@ -93,7 +93,8 @@ def evaluate(
         sections = score(request, result)
     if summary["kind"] == "model" and summary["ratio"] is None:
         log.warning("%s: has no compressed textures, so only its shading is scored", path)
-        result |= dict.fromkeys(result.keys() & {"filtered_psnr", "psnr", "frame_psnr", "frame_flip"})
+        for scores in filter(None, (result, *result["baselines"].values())):
+            scores |= dict.fromkeys(scores.keys() & {"filtered_psnr", "psnr", "frame_psnr", "frame_flip"})
     if report is not None:
         result["report"] = str(write_page(Path(report), result, *score_table(result), sections))
     progress(1.0, None)

@@ -23,7 +23,7 @@ class Info(TypedDict):
     arrays: list[ArrayInfo]
     file_bytes: int
     download_bytes: int  # the file, and any that it links to
-    gpu_bytes: int  # of a GLB: without the images that din left alone
+    gpu_bytes: int  # of a GLB: its sets and geometry, without its ordinary images
     ratio: float | None  # coding does not change it
     coded: bool
     loader_version: str | None  # the oldest din-three that reads it; None for a file that is not for three.js
@@ -159,7 +159,7 @@ class Scores(TypedDict, total=False):
     mae: float
     look_psnr: float
     worst_patch_psnr: float
-    worst_patch_material: str
+    worst_patch_material: str | None  # None if no patch differs, or that one shows only the background
     image_bytes: int
     gpu_texture_bytes: int
     download_bytes: int  # these two count a model's compressed textures alone

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from din.imaging.metrics import mse_to_psnr
 from din.inputs.models.formats import is_gltf
 from din.inputs.models.gltf_data import Document
 from din.inputs.models.loading import load_model, reading
@@ -20,7 +21,18 @@ from din.system.paths import as_paths
 from din.system.progress import part
 
 from .costs import gpu_texture_bytes, image_download_bytes
-from .look import LOOK_SIZE, PATCH, Frame, Patch, draw_views, look_scores, patch_psnr, surface_at, worst_patches
+from .look import (
+    LOOK_SIZE,
+    PATCH,
+    Frame,
+    Patch,
+    draw_views,
+    look_scores,
+    own_pixels_psnr,
+    patch_psnr,
+    surface_at,
+    worst_patches,
+)
 from .materials import frame_scores, texture_bytes, web_baselines
 from .report import LABELS, frames_section, picture
 from .request import Request
@@ -29,7 +41,11 @@ from .web_images import IMAGE_CODECS
 from .web_models import with_web_images
 
 log = logging.getLogger("din")
-_CROP, _MAGNIFICATION, _CROP_COUNT = 64, 4, 4
+_CROP = 64  # pixels a side
+_MAGNIFICATION = 4
+_CROP_COUNT = 4
+_WHOLE_SIDE = 700
+_EXACT_PSNR = mse_to_psnr(0.0)
 
 
 @dataclass(frozen=True)
@@ -65,28 +81,48 @@ def _material_at(model: Model, source: Frame, patch: Patch) -> str | None:
     return None if surface is None else model.surfaces[surface].name
 
 
-def _sizes_caption(name: str, sizes: dict[str, int]) -> str:
-    label = LABELS.get(name, name)
-    if not sizes:
-        return label
-    download, gpu = format_bytes(sizes["image_bytes"]), format_bytes(sizes["gpu_texture_bytes"])
-    return f"{label}: {download} of textures to download, {gpu} on a GPU"
+def _caption(name: str, version: _Version, detail: str | None) -> str:
+    """Names a version and says one thing about its picture. The sizes follow on a second line."""
+    title = LABELS.get(name, name) + (f": {detail}" if detail else "")
+    if not version.sizes:
+        return title
+    download = format_bytes(version.sizes["image_bytes"])
+    gpu = format_bytes(version.sizes["gpu_texture_bytes"])
+    return f"{title}\n{download} to download, {gpu} on a GPU"
+
+
+def _whole_row(versions: dict[str, _Version]) -> list[tuple[str, str]]:
+    source = versions["source"].frame
+    row = []
+    for name, version in versions.items():
+        score = None if name == "source" else f"{own_pixels_psnr(version.frame, source):.1f} dB"
+        row.append((_caption(name, version, score), picture(version.frame.pixels, _WHOLE_SIDE)))
+    return row
+
+
+def _crop_row(model: Model, versions: dict[str, _Version], patch: Patch) -> list[tuple[str, str]]:
+    source = versions["source"].frame
+    material = _material_at(model, source, patch)
+    row = []
+    for name, version in versions.items():
+        detail = material if name == "source" else f"{patch_psnr(version.frame, source, patch):.1f} dB"
+        row.append((_caption(name, version, detail), _crop(version.frame, patch)))
+    return row
 
 
 def _look_sections(model: Model, versions: dict[str, _Version]) -> list[Any]:
     """Shows every version whole, and then magnified where ours is worst."""
-    source = versions["source"].frame
-    whole = [(_sizes_caption(name, each.sizes), picture(each.frame.pixels, 700)) for name, each in versions.items()]
-    rows = []
-    for patch in worst_patches(versions["din"].frame, source, _CROP_COUNT, apart=_CROP):
-        row = [(f"source: {_material_at(model, source, patch) or 'the background'}", _crop(source, patch))]
-        for name, version in versions.items():
-            if name != "source":
-                caption = f"{LABELS[name]}: {patch_psnr(version.frame, source, patch):.1f} dB"
-                row.append((caption, _crop(version.frame, patch)))
-        rows.append(row)
-    note = f"Din's worst patches of {PATCH} by {PATCH} pixels, each with its surroundings, at {_MAGNIFICATION} times."
-    return [("The look", "Under the reference BRDF.", [whole]), ("Crops of the worst patches", note, rows)]
+    note = "Under the reference BRDF, with the PSNR of the model's own pixels. The sizes are those of all its textures."
+    sections = [("The look", note, [_whole_row(versions)])]
+    ours, source = versions["din"].frame, versions["source"].frame
+    patches = [patch for patch in worst_patches(ours, source, _CROP_COUNT, apart=_CROP) if patch.psnr < _EXACT_PSNR]
+    if patches:
+        note = (
+            f"The patches of {PATCH}×{PATCH} pixels where din is worst, with their surroundings, magnified"
+            f" {_MAGNIFICATION} times. Under each is its material or its PSNR."
+        )
+        sections.append(("Crops of the worst patches", note, [_crop_row(model, versions, patch) for patch in patches]))
+    return sections
 
 
 def _score_look(request: Request, ours: Model, result: dict[str, Any]) -> list[Any]:
@@ -104,7 +140,8 @@ def _score_look(request: Request, ours: Model, result: dict[str, Any]) -> list[A
     for name, version in versions.items():
         if scores := result if name == "din" else result["baselines"].get(name):
             scores |= look_scores(version.frame, source) | version.sizes
-            scores["worst_patch_material"] = _material_at(model, source, worst_patches(version.frame, source)[0])
+            worst = worst_patches(version.frame, source)[0]
+            scores["worst_patch_material"] = _material_at(model, source, worst) if worst.psnr < _EXACT_PSNR else None
     return _look_sections(model, versions) if request.report else []
 
 

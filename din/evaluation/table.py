@@ -44,6 +44,6 @@ def score_table(result: Mapping[str, Any]) -> tuple[list[str], list[list[str]]]:
         columns["din-fast"] = {"psnr": result["fast_psnr"], "maps": result["fast_maps"]}
     methods = {name: _cells(scores or {}, texel) for name, scores in (columns | result["baselines"]).items()}
     rows = [[label, *(cells.get(label, "-") for cells in methods.values())] for label in methods["din"]]
-    if "image_bytes" in result:  # tell the two counts apart
+    if "image_bytes" in result:  # a glTF model has two counts of its bytes
         rows = [[label.replace("textures: ", "replaced images alone: "), *cells] for label, *cells in rows]
     return ["", *methods], rows
