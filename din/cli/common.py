@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Mapping, Sequence
+from decimal import Decimal
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -17,12 +18,31 @@ Seed = Annotated[int, typer.Option(help="The same seed gives the same file.")]
 Steps = Annotated[int | None, typer.Option(help="Training steps, in place of the usual number.")]
 DinFile = Annotated[Path, typer.Argument(metavar="FILE", help="A .din file, or a GLB that din wrote.")]
 DinOutput = Annotated[Path, typer.Option("--output", "-o", help="The .din file to write.")]
+_BYTE_UNITS = {
+    "": 1, "b": 1,
+    "k": 10**3, "kb": 10**3, "kib": 2**10,
+    "m": 10**6, "mb": 10**6, "mib": 2**20,
+    "g": 10**9, "gb": 10**9, "gib": 2**30,
+}  # fmt: skip
 
 
 def parse_size(text: str) -> tuple[int, int]:
     if not (match := re.fullmatch(r"(\d+)[xX×](\d+)", text.strip())):
         raise InputError(f"a size is written as WIDTHxHEIGHT, such as 1920x1080, not {text!r}")
     return int(match[1]), int(match[2])
+
+
+def parse_bytes(option: str, text: str | None) -> int | None:
+    """Reads a size such as 2MB or 1.5MiB. It is a limit, so a fraction of a byte is dropped."""
+    if text is None:
+        return None
+    match = re.fullmatch(r"([0-9]*\.?[0-9]+) *([a-z]*)", text.strip().lower())
+    if not match or match[2] not in _BYTE_UNITS:
+        raise InputError(f"{option} takes a size such as 2MB, 500KB or 1.5MiB, or a number of bytes, not {text!r}")
+    count = int(Decimal(match[1]) * _BYTE_UNITS[match[2]])
+    if count < 1:
+        raise InputError(f"{option} must be at least 1 byte, not {text!r}")
+    return count
 
 
 def parse_pairs(option: str, pairs: list[str] | None) -> dict[str, str]:
@@ -45,10 +65,14 @@ def print_json(result: Any) -> None:
     print(json.dumps(result, indent=2))
 
 
-def print_table(title: str, header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
-    """The first column is flush left, and the others flush right."""
+def print_table(
+    title: str, header: Sequence[str], rows: Sequence[Sequence[object]], *, ends_in_text: bool = False
+) -> None:
+    """Prints a table. The first column is flush left, as is the last if it `ends_in_text`, and the rest flush right."""
     cells = [list(map(printable, row)) for row in (header, *rows)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    if ends_in_text:
+        widths[-1] = 0
     say()
     say(title)
     for first, *others in cells:
@@ -59,10 +83,8 @@ def loader_note(version: str) -> str:
     return f"three.js needs din-three {version} or later"
 
 
-def print_trained(result: Mapping[str, Any], as_json: bool) -> None:
-    if as_json:
-        return print_json(result)
-    facts = [f"{result['download_bytes']:,} bytes to download", f"{result['gpu_bytes']:,} on a GPU"]
+def trained_facts(result: Mapping[str, Any]) -> list[str]:
+    """Writes whichever a result has of its ratio, its scores and its time."""
     formats = {
         "ratio": "ratio {:.2f}",
         "filtered_psnr": "{:.2f} dB filtered",
@@ -71,7 +93,14 @@ def print_trained(result: Mapping[str, Any], as_json: bool) -> None:
         "iou": "IoU {:.4f}",
         "seconds": "{:.0f} s",
     }
-    facts += [form.format(result[key]) for key, form in formats.items() if result.get(key)]
+    return [form.format(result[key]) for key, form in formats.items() if result.get(key)]
+
+
+def print_trained(result: Mapping[str, Any], as_json: bool) -> None:
+    if as_json:
+        return print_json(result)
+    facts = [f"{result['download_bytes']:,} bytes to download", f"{result['gpu_bytes']:,} on a GPU"]
+    facts += trained_facts(result)
     if result["loader_version"]:
         facts.append(loader_note(result["loader_version"]))
     say(f"{result['file']}: {', '.join(facts)}")

@@ -9,8 +9,9 @@ from typer import Argument, Option
 import din
 from din.system.errors import InputError
 
-from .common import Force, Json, Seed, Steps, parse_list, parse_pairs, print_json, print_trained
+from .common import Force, Json, Seed, Steps, parse_bytes, parse_list, parse_pairs, print_json, print_trained
 from .library import print_summary
+from .model import print_model
 from .progress import progress_bar
 
 app = typer.Typer()
@@ -40,8 +41,21 @@ def compress(
     output: Annotated[
         Path, Option("--output", "-o", help="The .din, .glb or .vrm file, or a folder for everything below the inputs.")
     ],
+    quality: Annotated[
+        str | None, Option(metavar="low|medium|high", help="A GLB's look; medium is WebP's at 80.  [default: medium]")
+    ] = None,
+    max_download: Annotated[
+        str | None, Option(metavar="SIZE", help="Give a GLB the best look within this file size, such as 2MB.")
+    ] = None,
+    max_gpu: Annotated[
+        str | None, Option(metavar="SIZE", help="Give a GLB the best look within this texture memory, such as 16MiB.")
+    ] = None,
+    keep: Annotated[
+        list[str] | None, Option(metavar="PATTERN", help="Leave a GLB's images of this name or slot alone. Repeatable.")
+    ] = None,
+    dry_run: Annotated[bool, Option("--dry-run", help="Print a GLB's plan, and write nothing.")] = False,
     ratio: Annotated[
-        float | None, Option(help="The source's bytes over ours on a GPU, with mips.  [default: 12]")
+        float | None, Option(help="The source's bytes over ours on a GPU, with mips.  [default: 12 for a .din file]")
     ] = None,
     target_psnr: Annotated[
         float | None, Option(metavar="DB", help="Make the smallest file with this texel PSNR.")
@@ -102,17 +116,31 @@ def compress(
         "device": device, "seed": seed, "fetches": fetches, "fallback": fallback, "rho": rho, "force": force,
         "coded": coded,
     }  # fmt: skip
+    planning = {
+        "quality": quality,
+        "max_download": parse_bytes("--max-download", max_download),
+        "max_gpu": parse_bytes("--max-gpu", max_gpu),
+        "keep": keep or None,
+        "dry_run": dry_run or None,
+    }
+    settings |= {name: value for name, value in planning.items() if value is not None}
+    activity = "planning" if dry_run else "compressing"
     if output.suffix.lower() in _NOT_FOLDERS:
         if scheduler or workers:
             raise InputError(f"{output}: --scheduler and --workers are for a library, whose output is a folder")
-        with progress_bar("compressing") as progress:
+        with progress_bar(activity) as progress:
             result = din.compress(inputs, output, maps=parse_pairs("--map", maps), progress=progress, **settings)
+        if "after" in result and not json:
+            return print_model(result)
         return print_trained(result, json)
     if maps:
         raise InputError(f"{output}: --map is for one material, whose output's name must end in .din")
-    with progress_bar("compressing") as progress:
+    with progress_bar(activity) as progress:
         summary = din.compress_library(
             inputs, output, scheduler=scheduler, workers=workers, progress=progress, **settings
         )
-    (print_json if json else print_summary)(summary)
+    if json:
+        print_json(summary)
+    else:
+        print_summary(summary, dry_run=dry_run)
     raise typer.Exit(1 if summary["failed"] else 0)

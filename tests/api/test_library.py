@@ -97,11 +97,11 @@ def test_models_without_textures_or_triangles_a_vrm_and_a_zip(tmp_path, cli, in_
     (tmp_path / "in/car.fbx").write_text("FBX")
     for status in ("compressed", "skipped"):
         code, out, err = cli("compress", tmp_path / "in", "-o", tmp_path / "out")
-        rows = [line.split() for line in out.splitlines()[-4:]]
+        rows = [line.split() for line in out.splitlines()[3:7]]
         infos = {path.stem: din.info(path) for path in (tmp_path / "out").iterdir() if path.suffix in (".glb", ".vrm")}
-        sizes = {name: [str(info["file_bytes"]), str(info["gpu_bytes"])] for name, info in infos.items()}
         names = ("avatar", "empty", "plain", "zipped")
-        assert (code, rows) == (0, [[name, status, "-", "-", "-", *sizes[name]] for name in names])
+        assert (code, [row[:5] for row in rows]) == (0, [[name, status, "0", "0", "-"] for name in names])
+        assert [row[6:] for row in rows] == [[f"{infos[name]['file_bytes']:,}", "0", "0"] for name in names]
         assert "1 passed over" in out
         assert "car.fbx" in err
     for name in ("avatar.vrm", "empty.glb", "plain.glb", "zipped.glb"):
