@@ -1,14 +1,23 @@
 const scene = JSON.parse(document.getElementById("payload").textContent);
-const [canvas, select, moveLight, status] = ["canvas", "select", "input", "#status"].map((q) => document.querySelector(q));
+const [canvas, select, moveLight, status] = ["canvas", "select", "input", "#status"].map((q) =>
+  document.querySelector(q),
+);
 const gl = canvas.getContext("webgl2", { alpha: false, antialias: Boolean(scene.parts), preserveDrawingBuffer: true });
 const camera = { yaw: 0.4, pitch: 0.2, distance: 3.6 };
 const light = { yaw: -0.4, pitch: 0.7 };
 const clamp = (x, low, high) => Math.min(high, Math.max(low, x));
-const direction = ({ yaw, pitch }) => [Math.cos(pitch) * Math.sin(yaw), Math.sin(pitch), Math.cos(pitch) * Math.cos(yaw)];
+const direction = ({ yaw, pitch }) => [
+  Math.cos(pitch) * Math.sin(yaw),
+  Math.sin(pitch),
+  Math.cos(pitch) * Math.cos(yaw),
+];
 
-function link({ vertex, fragment }) {
+function link(vertex, fragment) {
   const program = gl.createProgram();
-  for (const [type, source] of [[gl.VERTEX_SHADER, vertex], [gl.FRAGMENT_SHADER, fragment]]) {
+  for (const [type, source] of [
+    [gl.VERTEX_SHADER, vertex],
+    [gl.FRAGMENT_SHADER, fragment],
+  ]) {
     const shader = gl.createShader(type);
     gl.shaderSource(shader, source);
     gl.compileShader(shader);
@@ -25,25 +34,45 @@ function unpack(text) {
   return new Response(new Blob([packed]).stream().pipeThrough(new DecompressionStream("deflate"))).arrayBuffer();
 }
 
-async function uploadTexture(texture) {
+// Whether the GPU filters as anisotropically as the shaders assume. With less, it would read stretched arrays at the
+// wrong levels, so the page then filters trilinearly.
+function hasEnoughAnisotropy() {
+  const extension = gl.getExtension("EXT_texture_filter_anisotropic");
+  if (!extension) return false;
+  const most = gl.getParameter(extension.MAX_TEXTURE_MAX_ANISOTROPY_EXT);
+  return scene.textures.every((texture) => texture.anisotropy <= most);
+}
+
+async function uploadTexture(texture, anisotropic) {
   const buffer = await unpack(texture.data);
-  if (Math.max(...texture.size) > gl.getParameter(gl.MAX_TEXTURE_SIZE)) throw new Error("the material is too large for this GPU");
+  if (Math.max(...texture.size) > gl.getParameter(gl.MAX_TEXTURE_SIZE))
+    throw new Error("the material is too large for this GPU");
   const [, channels, depth] = texture.format.toUpperCase().match(/([RGBA]+)(.+)/);
-  const [values, type] = depth === "8" ? [new Uint8Array(buffer), gl.UNSIGNED_BYTE] : [new Uint16Array(buffer), gl.HALF_FLOAT];
+  const [values, type] =
+    depth === "8" ? [new Uint8Array(buffer), gl.UNSIGNED_BYTE] : [new Uint16Array(buffer), gl.HALF_FLOAT];
   const target = gl[`TEXTURE_${texture.type}`];
   const handle = gl.createTexture();
   gl.bindTexture(target, handle);
   gl.pixelStorei(gl.UNPACK_ALIGNMENT, 1);
   for (let level = 0, offset = 0; level < texture.levels; level++) {
     const size = texture.size.map((side) => Math.max(1, side >> level));
-    gl[`texImage${texture.type}`](target, level, gl[channels + depth], ...size, 0, gl[channels] ?? gl.RED, type, values, offset);
+    gl[`texImage${texture.type}`](
+      target,
+      level,
+      gl[channels + depth],
+      ...size,
+      0,
+      gl[channels] ?? gl.RED,
+      type,
+      values,
+      offset,
+    );
     offset += size.reduce((a, b) => a * b) * channels.length;
   }
   gl.texParameteri(target, gl.TEXTURE_MIN_FILTER, texture.levels > 1 ? gl.LINEAR_MIPMAP_LINEAR : gl.LINEAR);
-  const anisotropic = gl.getExtension("EXT_texture_filter_anisotropic");
   if (anisotropic) {
-    const most = gl.getParameter(anisotropic.MAX_TEXTURE_MAX_ANISOTROPY_EXT);
-    gl.texParameterf(target, anisotropic.TEXTURE_MAX_ANISOTROPY_EXT, Math.min(most, texture.anisotropy));
+    const extension = gl.getExtension("EXT_texture_filter_anisotropic");
+    gl.texParameterf(target, extension.TEXTURE_MAX_ANISOTROPY_EXT, texture.anisotropy);
   }
   const wraps = { clamp: gl.CLAMP_TO_EDGE, repeat: gl.REPEAT, mirror: gl.MIRRORED_REPEAT };
   texture.wrap.forEach((wrap, axis) => gl.texParameteri(target, gl[`TEXTURE_WRAP_${"STR"[axis]}`], wraps[wrap]));
@@ -57,13 +86,35 @@ async function uploadMesh(mesh) {
     gl.bufferData(target, data, gl.STATIC_DRAW);
     return { buffer, count: data.byteLength / 4 };
   };
-  const attributes = mesh.attributes.map(async ([name, width, text]) => ({ name, width, ...(await upload(gl.ARRAY_BUFFER, text)) }));
-  return { attributes: await Promise.all(attributes), triangles: await upload(gl.ELEMENT_ARRAY_BUFFER, mesh.triangles) };
+  const attributes = mesh.attributes.map(async ([name, width, text]) => ({
+    name,
+    width,
+    ...(await upload(gl.ARRAY_BUFFER, text)),
+  }));
+  return {
+    attributes: await Promise.all(attributes),
+    triangles: await upload(gl.ELEMENT_ARRAY_BUFFER, mesh.triangles),
+  };
 }
 
-const programs = scene.programs.map((program) => ({ ...program, linked: null }));
-const textures = [];
-const meshes = [];
+// Makes everything that lives in the context, and is lost with it.
+async function uploadScene() {
+  const anisotropic = hasEnoughAnisotropy();
+  const programs = scene.programs.map((program) => {
+    const fragment = anisotropic ? program.fragment : (program.trilinear_fragment ?? program.fragment);
+    return { ...program, linked: link(program.vertex, fragment) };
+  });
+  const textures = [];
+  for (const texture of scene.textures) textures.push(await uploadTexture(texture, anisotropic));
+  const meshes = [];
+  for (const mesh of scene.meshes ?? []) meshes.push(await uploadMesh(mesh));
+  return { programs, textures, meshes };
+}
+
+// What `uploadScene` made, or null while there is nothing to draw with.
+let uploaded = null;
+let contextLosses = 0;
+
 const dot = (a, b) => a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
 const scaled = (vector, factor) => vector.map((x) => x * factor);
 
@@ -73,7 +124,7 @@ function use(program) {
   gl.useProgram(program.linked);
   Object.entries(program.textures).forEach(([name, number], unit) => {
     gl.activeTexture(gl.TEXTURE0 + unit);
-    gl.bindTexture(...textures[number]);
+    gl.bindTexture(...uploaded.textures[number]);
     gl.uniform1i(at(name), unit);
   });
   gl.uniform1f(at("u_environment_intensity"), 1);
@@ -81,7 +132,7 @@ function use(program) {
 }
 
 function drawMaterial(axes, map) {
-  const at = use(programs[0]);
+  const at = use(uploaded.programs[0]);
   gl.uniform2f(at("u_size"), gl.drawingBufferWidth, gl.drawingBufferHeight);
   gl.uniformMatrix3fv(at("u_camera"), false, axes.flat());
   gl.uniform1f(at("u_distance"), camera.distance);
@@ -91,7 +142,9 @@ function drawMaterial(axes, map) {
 }
 
 function drawMesh({ attributes, triangles }, program) {
-  const used = attributes.map((x) => ({ ...x, place: gl.getAttribLocation(program, x.name) })).filter((x) => x.place >= 0);
+  const used = attributes
+    .map((x) => ({ ...x, place: gl.getAttribLocation(program, x.name) }))
+    .filter((x) => x.place >= 0);
   for (const { buffer, width, place } of used) {
     gl.bindBuffer(gl.ARRAY_BUFFER, buffer);
     gl.enableVertexAttribArray(place);
@@ -103,10 +156,16 @@ function drawMesh({ attributes, triangles }, program) {
 }
 
 function drawModel([right, up, back]) {
+  const { programs, meshes } = uploaded;
   const [width, height, far] = [gl.drawingBufferWidth, gl.drawingBufferHeight, 100];
   const pixel = 0.6 / Math.min(width, height);
   const corner = back.map((_, i) => -back[i] - (pixel * (right[i] * width + up[i] * height)) / 2);
-  const columns = back.map((_, i) => [(2 * right[i]) / pixel / width, (2 * up[i]) / pixel / height, -back[i], -back[i]]);
+  const columns = back.map((_, i) => [
+    (2 * right[i]) / pixel / width,
+    (2 * up[i]) / pixel / height,
+    -back[i],
+    -back[i],
+  ]);
   const projection = [...columns.flat(), 0, 0, 0.98 * camera.distance, camera.distance];
   const depth = (part) => (programs[part.program].blend ? dot(part.matrix.slice(12), back) : -far);
   const setting = (flag, on) => (on ? gl.enable(flag) : gl.disable(flag));
@@ -134,6 +193,7 @@ function drawModel([right, up, back]) {
 }
 
 function draw() {
+  if (!uploaded) return;
   const map = select.selectedIndex - 1;
   const screen = [canvas.clientWidth, canvas.clientHeight].map((side) => Math.round(side * devicePixelRatio));
   const [width, height] = map < 0 ? screen : scene.size;
@@ -177,16 +237,38 @@ function listen(redraw) {
   select.onchange = window.onresize = redraw;
 }
 
-try {
-  if (!gl) throw new Error("this browser has no WebGL2");
-  for (const program of programs) program.linked = link(program);
-  for (const texture of scene.textures) textures.push(await uploadTexture(texture));
-  for (const mesh of scene.meshes ?? []) meshes.push(await uploadMesh(mesh));
+function report(state, message) {
+  document.body.dataset.state = state;
+  status.textContent = message;
+}
+
+async function start() {
+  // If the context is lost meanwhile, this start's objects and errors are void, and its return starts again.
+  const earlierLosses = contextLosses;
+  const interrupted = () => gl.isContextLost() || contextLosses > earlierLosses;
+  try {
+    const made = await uploadScene();
+    if (interrupted()) return;
+    uploaded = made;
+    draw();
+    report("ready", "Drag to orbit, and scroll or pinch to zoom. Shift moves the light.");
+  } catch (error) {
+    if (!interrupted()) report("failed", `Cannot draw: ${error.message}`);
+  }
+}
+
+function onContextLost(event) {
+  event.preventDefault(); // or the browser would never restore it
+  contextLosses++;
+  uploaded = null;
+  report("lost", "The browser has reset its graphics. If the picture does not return, reload the page.");
+}
+
+if (gl) {
+  canvas.addEventListener("webglcontextlost", onContextLost);
+  canvas.addEventListener("webglcontextrestored", start);
   listen(draw);
-  draw();
-  status.textContent = "Drag to orbit, and scroll or pinch to zoom. Shift moves the light.";
-  document.body.dataset.state = "ready";
-} catch (error) {
-  status.textContent = `Cannot draw: ${error.message}`;
-  document.body.dataset.state = "failed";
+  await start();
+} else {
+  report("failed", "Cannot draw: this browser has no WebGL2");
 }

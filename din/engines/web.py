@@ -2,6 +2,7 @@
 
 import base64
 import zlib
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,11 +12,11 @@ import numpy as np
 
 from din.format.array import Array
 from din.materials.sampler import Sampler, decoded_sampler, source_sampler
-from din.models.model import ATTRIBUTES, Model, Part
+from din.models.model import ATTRIBUTES, Model, Part, Surface
 from din.models.placing import translation
 from din.models.texture_units import UNITS, within_units
 from din.shaders import compose
-from din.shaders.surface_plan import surface_code
+from din.shaders.surface_plan import SurfaceCode, surface_code
 
 from .brdf import Brdf
 from .engine import exported, material_surface, without_blocks
@@ -30,36 +31,47 @@ def _texture(uniform: str, array: Array, anisotropy: int) -> dict[str, Any]:
     return describe_texture(uniform, array, anisotropy) | {"data": _packed(array.data)}
 
 
-def _page(name: str, payload: dict[str, Any]) -> bytes:
+def _page(name: str, payload: dict[str, Any], undrawn: Sequence[str]) -> bytes:
     folder = Path(__file__).parent
     template = jinja2.Template((folder / "viewer.html").read_text("utf-8"), autoescape=True)
     script = (folder / "viewer.js").read_text("utf-8")
-    return template.render(name=name, payload=payload, script=script).encode("utf-8", "replace")
+    return template.render(name=name, payload=payload, script=script, undrawn=undrawn).encode("utf-8", "replace")
+
+
+def _fragments(fragment: str, trilinear: str) -> dict[str, str]:
+    """Gives a program its fragment shader, and the one for GPUs without enough anisotropy if that differs."""
+    return {"fragment": fragment} | ({} if trilinear == fragment else {"trilinear_fragment": trilinear})
+
+
+def _undrawn_roles(samplers: Sequence[Sampler]) -> list[str]:
+    has_height = any(None in sampler.spec.roles.get("height", ()) for sampler in samplers)
+    return ["displacement by the height map"] if has_height else []
 
 
 def material_page(sampler: Sampler, anisotropy: int, brdf: Brdf) -> bytes:
-    result = exported(without_blocks(sampler), "gles", anisotropy, brdf=brdf)
+    sampler = without_blocks(sampler)
+    result = exported(sampler, "gles", anisotropy, brdf=brdf)
+    trilinear = exported(sampler, "gles", 1, brdf=brdf)
     roles = list(sampler.spec.roles)
+
+    def fragment(material: str) -> str:
+        surface = material_surface(sampler)
+        return compose(
+            "export/web.frag", material=material, roles=roles, surface=surface, shading=brdf.shading, hdri=False
+        )
+
     program = {
         "vertex": compose("common/screen.vert", version="300 es"),
-        "fragment": compose(
-            "export/web.frag",
-            material=result.shader,
-            roles=roles,
-            surface=material_surface(sampler),
-            shading=brdf.shading,
-            hdri=False,
-        ),
+        **_fragments(fragment(result.shader), fragment(trilinear.shader)),
         "textures": {uniform: index for index, uniform in enumerate(result.textures)},
     }
     textures = [_texture(uniform, array, result.dialect.anisotropy) for uniform, array in result.textures.items()]
-    return _page(
-        sampler.spec.name, {"size": sampler.spec.size, "roles": roles, "textures": textures, "programs": [program]}
-    )
+    payload = {"size": sampler.spec.size, "roles": roles, "textures": textures, "programs": [program]}
+    return _page(sampler.spec.name, payload, _undrawn_roles([sampler]))
 
 
-def model_page(model: Model, anisotropy: int, brdf: Brdf) -> bytes:
-    """The model is moved into the unit sphere."""
+def model_page(model: Model, anisotropy: int, brdf: Brdf, undrawn: Sequence[str] = ()) -> bytes:
+    """Makes a page of the model, moved into the unit sphere. `undrawn` names what its file has and `model` lacks."""
     model = model.near_origin()
     samplers = [without_blocks(s.compressed or source_sampler(s.source)) for s in model.texture_sets]  # type: ignore[arg-type]
     atlas, textures, numbers = brdf.atlas(), list[dict[str, Any]](), dict[int, int]()
@@ -77,20 +89,25 @@ def model_page(model: Model, anisotropy: int, brdf: Brdf) -> bytes:
             textures.append(_texture("", array, taps))
         return numbers[id(array)]
 
+    def fragment(surface: Surface, code: SurfaceCode, attributes: tuple[str, ...]) -> str:
+        return compose(
+            "export/model.frag", surface=code, alpha=surface.alpha, attributes=attributes, brdf_arrays=atlas, lights=1,
+            shading=brdf.shading, grid=1, forward=True, unlit=False, sky="built-in", hdri=False, emulated_anisotropy=1,
+        )  # fmt: skip
+
     def program(number: int, attributes: tuple[str, ...]) -> dict[str, Any]:
         surface = model.surfaces[number]
         own = within_units([samplers[layer.texture_set] for layer in surface.layers], UNITS - 1, decoded)
         code = replace(surface_code(surface, own, (), "color" in attributes, True, anisotropy), encoded=set())
-        fragment = compose(
-            "export/model.frag", surface=code, alpha=surface.alpha, attributes=attributes, brdf_arrays=atlas, lights=1,
-            shading=brdf.shading, grid=1, forward=True, unlit=False, sky="built-in", hdri=False, emulated_anisotropy=1,
-        )  # fmt: skip
+        trilinear = replace(code, layers=[replace(layer, anisotropy=1) for layer in code.layers])
         used = {name: texture_number(a, l.anisotropy) for l in code.layers for name, a in l.plan.textures.items()}
         return {
-            "vertex": compose("gbuffer/mesh.vert", version="300 es", attributes=attributes), "fragment": fragment,
+            "vertex": compose("gbuffer/mesh.vert", version="300 es", attributes=attributes),
+            **_fragments(fragment(surface, code, attributes), fragment(surface, trilinear, attributes)),
             "textures": used | {"u_brdf": texture_number(atlas.texture, 1)},
-            "blend": surface.alpha == "blend", "cull": not surface.double_sided,
-        }  # fmt: skip
+            "blend": surface.alpha == "blend",
+            "cull": not surface.double_sided,
+        }
 
     def kind(part: Part) -> tuple[int, tuple[str, ...]]:
         return part.surface, tuple(model.meshes[part.mesh].attributes)
@@ -114,6 +131,5 @@ def model_page(model: Model, anisotropy: int, brdf: Brdf) -> bytes:
         for m in model.meshes
     ]
     programs = [program(*each) for each in kinds]
-    return _page(
-        model.name, {"roles": [], "textures": textures, "programs": programs, "meshes": meshes, "parts": parts}
-    )
+    payload = {"roles": [], "textures": textures, "programs": programs, "meshes": meshes, "parts": parts}
+    return _page(model.name, payload, [*undrawn, *_undrawn_roles(samplers)])
