@@ -13,7 +13,7 @@ from din.assets.shading import check_arrays, shipped_arrays
 from din.engines.brdf import SHADINGS, Brdf, exported_brdf
 from din.engines.dialects import DIALECTS
 from din.engines.engine import exported, without_blocks
-from din.engines.exported import CONTAINERS, Exported, engine_files
+from din.engines.exported import Exported, engine_files
 from din.engines.function import exported_function
 from din.engines.godot import godot_files
 from din.engines.stages import DEPTHS
@@ -37,7 +37,18 @@ if TYPE_CHECKING:
     from torch import nn
 
 log = logging.getLogger("din")
-TARGETS = ("glsl", "gles", "hlsl", "wgsl", "godot", "web")
+# Each target's containers, of which the first is its default. Godot's resource and the page hold their own textures.
+_CONTAINERS = {
+    "glsl": ("ktx2", "dds"),
+    "gles": ("ktx2", "dds"),
+    "hlsl": ("ktx2", "dds"),
+    "wgsl": ("ktx2", "dds"),
+    "unity": ("asset", "ktx2", "dds"),
+    "godot": ("ktx2",),
+    "web": ("ktx2",),
+}
+TARGETS = tuple(_CONTAINERS)
+_PHONE_TARGETS = ("gles", "unity", "godot")
 _GODOT_ANISOTROPY = 4  # a new project's
 
 
@@ -46,7 +57,7 @@ def _loadable(sampler: Sampler, file: PathLike, target: str, container: str) -> 
     direct3d = target == "hlsl" or container == "dds"
 
     def refused(array: Array) -> bool:
-        ragged = any(side % 4 for side in array.size) and (direct3d or target in ("wgsl", "godot"))
+        ragged = any(side % 4 for side in array.size) and (direct3d or target in ("wgsl", "unity", "godot"))
         return array.compressed and (ragged or (direct3d and not array.format.startswith("bc")))
 
     if any(map(refused, sampler.arrays.values())):
@@ -55,11 +66,26 @@ def _loadable(sampler: Sampler, file: PathLike, target: str, container: str) -> 
             "uncompressed: compress again with the default layout",
             file,
         )
-    if target == "gles" and any(array.format.startswith("bc") for array in sampler.arrays.values()):
+    return without_blocks(sampler, refused)
+
+
+def _warn_of_bc(samplers: Iterable[Sampler], file: PathLike) -> None:
+    if any(array.format.startswith("bc") for sampler in samplers for array in sampler.arrays.values()):
         log.warning(
             "%s: uses BC formats, which most phones lack: compress with --layout mobile, or pass --decode-blocks", file
         )
-    return without_blocks(sampler, refused)
+
+
+def _chosen_container(container: str | None, target: str) -> str:
+    if container is None:
+        return _CONTAINERS[target][0]
+    check_choice("container", container, _CONTAINERS[target])
+    if target == "unity" and container != "asset":
+        log.warning(
+            "Unity's importer reads no KTX2 and no 3D DDS, and flips other DDS files, so these textures need a loader "
+            "of your own: leave out --container to get Unity's own assets"
+        )
+    return container
 
 
 def _chosen_brdf(file: PathLike | None, shading: str | None) -> Brdf:
@@ -100,12 +126,29 @@ def _files(result: Exported, container: str) -> dict[str, bytes]:
     return godot_files(result) if result.target == "godot" else engine_files(result, container)
 
 
+def _undrawn(file: Path) -> list[str]:
+    """Lists what a model's file has and its page does not draw, and warns of that and of any part that is left out."""
+    if not is_gltf(file):
+        return ["anything that a .din file does not keep, such as transmission and animation"]
+    from din.inputs.models.gltf import GltfReader
+    from din.inputs.models.loading import reading
+
+    with reading(file):
+        reader = GltfReader(file, copying=False)
+        reader.model()
+    undrawn = sorted(reader.undrawn)
+    if undrawn:
+        reader.flaws.note(f"not drawn: {', '.join(undrawn)}")
+    reader.flaws.report()
+    return undrawn
+
+
 def _pages(file: Path, anisotropy: int, brdf: Brdf) -> dict[str, bytes]:
     """Makes a web page of each texture set, and of the whole if it is a model."""
     model = load_compressed_model(file)
     if model and not model.parts:
         raise InputError(f"{file}: has no triangles to draw")
-    pages = {"index.html": model_page(model, anisotropy, brdf)} if model else {}
+    pages = {"index.html": model_page(model, anisotropy, brdf, _undrawn(file))} if model else {}
     for folder, sampler in load_samplers(file).items():
         pages[os.path.join(folder, "index.html")] = material_page(sampler, anisotropy, brdf)
     return pages
@@ -133,7 +176,7 @@ def export(
     output: PathLike,
     *,
     target: str = "glsl",
-    container: str = "ktx2",
+    container: str | None = None,
     prefix: str = "din",
     decode_blocks: bool = False,
     anisotropy: int | None = None,
@@ -148,8 +191,8 @@ def export(
     the target "web" a page that shows it whole. In place of a file, a `DifferentiableArray` or a `torch.nn.Sequential`
     of them becomes a shader with the function `din_evaluate(x)`.
 
-    target         "glsl", "gles", "hlsl", "wgsl", "godot", or for a material or a model, "web"
-    container      of the textures: "ktx2" or "dds"
+    target         "glsl", "gles", "hlsl", "wgsl", "unity", "godot", or for a material or a model, "web"
+    container      of the textures: "ktx2", which is the default, or "dds". For Unity the default is its own "asset"
     prefix         what the shader's global names start with; two exports in one shader need different ones
     decode_blocks  writes block-compressed arrays as plain 8-bit ones, which take more room than the ratio says
     anisotropy     from 1 to 16: what the shader and the description ask of the hardware. Left out, 16, or 4 for Godot
@@ -161,7 +204,7 @@ def export(
     force          lets it replace its inputs, and the files that they were made from
     """
     check_choice("target", target, TARGETS)
-    check_choice("container", container, ("ktx2",) if target in ("godot", "web") else tuple(CONTAINERS))
+    container = _chosen_container(container, target)
     check_anisotropy(anisotropy)
     if shading is not None:
         check_choice("shading", shading, (*SHADINGS["brdf"], *SHADINGS["ggx"]))
@@ -190,9 +233,14 @@ def export(
     chosen = _chosen_brdf(brdf, shading) if brdf or shading else None
     if target == "web":
         return _write_together(output, _pages(path, anisotropy, chosen or Brdf.shipped()), sources, force)
+    samplers = {
+        folder: _loadable(without_blocks(sampler) if decode_blocks else sampler, file, target, container)
+        for folder, sampler in load_samplers(path).items()
+    }
+    if target in _PHONE_TARGETS:
+        _warn_of_bc(samplers.values(), file)
     files: dict[str, bytes] = {}
-    for folder, sampler in load_samplers(path).items():
-        sampler = _loadable(without_blocks(sampler) if decode_blocks else sampler, file, target, container)
+    for folder, sampler in samplers.items():
         made = _files(exported(sampler, target, anisotropy, prefix, chosen), container)
         files |= {os.path.join(folder, name): data for name, data in made.items()}
     if not files:

@@ -11,8 +11,7 @@ from .dds import DXGI_FORMATS, dds_bytes
 from .dialects import DIALECTS
 from .dialects.writer import Writer, is_filtered
 from .ktx2 import VK_FORMATS, ktx2_bytes
-
-CONTAINERS = {"ktx2": ktx2_bytes, "dds": dds_bytes}
+from .unity import asset_bytes
 
 
 @dataclass(frozen=True)
@@ -54,14 +53,20 @@ def describe_texture(uniform: str, array: Array, anisotropy: int) -> dict[str, A
     }
 
 
+def _texture_bytes(array: Array, state: Mapping[str, Any], container: str) -> bytes:
+    if container == "asset":
+        return asset_bytes(array, state)
+    return dds_bytes(array) if container == "dds" else ktx2_bytes(array)
+
+
 def engine_files(result: Exported, container: str) -> dict[str, bytes]:
     """Returns the content of the textures, the shader and the description, by their files' names."""
     files, textures = {}, []
     for uniform, array in result.textures.items():
         file = f"{uniform}.{container}"
-        files[file] = CONTAINERS[container](array)
         formats = {"vk_format": VK_FORMATS[array.format], "dxgi_format": DXGI_FORMATS.get(array.format)}
         state = describe_texture(uniform, array, result.dialect.anisotropy)
+        files[file] = _texture_bytes(array, state, container)
         textures.append(state | {"file": file} | formats | result.dialect.facts(uniform))
     shader_file = result.name + result.dialect.suffix
     description = {"name": result.name, "target": result.target, "shader": shader_file, **result.facts}

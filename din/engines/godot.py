@@ -1,4 +1,7 @@
-"""A folder for a Godot 4 project: a ShaderMaterial that holds its own textures, so that no importer touches them."""
+"""A folder for a Godot project: a ShaderMaterial that holds its own textures, so that no importer touches them.
+
+Their bytes are in base64, which takes format 4 of text resources, and so Godot 4.3.
+"""
 
 import base64
 

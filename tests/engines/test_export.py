@@ -206,3 +206,19 @@ def test_direct3d_gets_whole_blocks_at_any_size(tmp_path):
     container.save(replace(old, arrays=old.arrays | {name: ragged}).to_asset(), tmp_path / "old.din")
     textures = json.loads(din.export(tmp_path / "old.din", tmp_path, target="hlsl")[-1].read_text())["textures"]
     assert [t["format"][0] for t in textures if t["size"] == list(ragged.size)] == ["r"]
+
+
+@pytest.mark.parametrize(
+    ("target", "name", "decode_blocks", "warnings"),
+    [
+        ("godot", "material.din", False, 1),
+        ("unity", "material.din", False, 1),
+        ("gles", "gltf.glb", False, 1),
+        ("godot", "material.din", True, 0),
+        ("godot", "material-mobile.din", False, 0),
+        ("hlsl", "material.din", False, 0),
+    ],
+)
+def test_a_target_that_runs_on_phones_warns_once_of_bc(tmp_path, caplog, target, name, decode_blocks, warnings):
+    din.export(FIXTURES / "v2" / name, tmp_path, target=target, decode_blocks=decode_blocks)
+    assert caplog.text.count("most phones lack") == warnings
