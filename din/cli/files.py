@@ -12,6 +12,10 @@ from .common import DinFile, Force, Json, parse_list, parse_size, print_json, pr
 from .progress import progress_bar
 
 app = typer.Typer()
+_GLTF_NOTES = {
+    "gpu_bytes": "the sets and the geometry, without the ordinary images",
+    "gpu_texture_bytes": "the sets and the ordinary images, as three.js holds them",
+}
 
 
 @app.command()
@@ -29,20 +33,23 @@ def decompress(
 
 @app.command()
 def info(file: DinFile, json: Json = False) -> None:
-    """Show what a .din file holds."""
+    """Show what a .din file or a glTF model holds, and what it costs."""
     result = din.info(file)
     if json:
         return print_json(result)
+    notes = _GLTF_NOTES if "gpu_texture_bytes" in result else {}
     for key, value in result.items():
         if key != "arrays" and value:
             if isinstance(value, list):
                 value = ("x" if key == "size" else ", ").join(map(str, value))
-            say(f"{key:<24}{round(value, 2) if isinstance(value, float) else value}")
+            note = f"  ({notes[key]})" if key in notes else ""
+            say(f"{key:<24}{round(value, 2) if isinstance(value, float) else value}{note}")
     rows = [
         (a["name"], a["format"], "x".join(map(str, a["size"])), a["levels"], a["gpu_bytes"], a["download_bytes"])
         for a in result["arrays"]
     ]
-    print_table("arrays", ("name", "format", "size", "levels", "gpu_bytes", "download_bytes"), rows)
+    if rows:
+        print_table("arrays", ("name", "format", "size", "levels", "gpu_bytes", "download_bytes"), rows)
 
 
 @app.command("eval")
@@ -86,8 +93,12 @@ def evaluate(
 def export(
     file: DinFile,
     output: Annotated[Path, Option("--output", "-o", help="The folder to write.")],
-    target: Annotated[str, Option(metavar="glsl|gles|hlsl|wgsl|godot|web")] = "glsl",
-    container: Annotated[str, Option(metavar="ktx2|dds", help="The textures' file format.")] = "ktx2",
+    target: Annotated[
+        str, Option(metavar="glsl|gles|hlsl|wgsl|unity|godot|web", help="godot needs Godot 4.3 or later.")
+    ] = "glsl",
+    container: Annotated[
+        str | None, Option(metavar="ktx2|dds|asset", help="The textures' format; by default ktx2, or asset for Unity.")
+    ] = None,
     prefix: Annotated[str, Option(metavar="NAME", help="What the shader's global names start with.")] = "din",
     decode_blocks: Annotated[bool, Option("--decode-blocks", help="Write blocks as plain 8-bit cells.")] = False,
     anisotropy: Annotated[

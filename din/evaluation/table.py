@@ -23,6 +23,11 @@ _FIGURES = {
     "iou": ("IoU", "{:.4f}"),
     "mae": ("MAE of the sign", "{:.4f}"),
 }
+# A glTF model has two counts of its bytes, which their labels must tell apart.
+_BESIDE_ALL_IMAGES = {
+    "textures: bytes to download": "replaced images alone: bytes to download",
+    "textures: bytes on a GPU": "replaced images alone: bytes on a GPU, with uniforms",
+}
 
 
 def _cells(scores: Mapping[str, Any], texel: str) -> dict[str, str]:
@@ -44,6 +49,6 @@ def score_table(result: Mapping[str, Any]) -> tuple[list[str], list[list[str]]]:
         columns["din-fast"] = {"psnr": result["fast_psnr"], "maps": result["fast_maps"]}
     methods = {name: _cells(scores or {}, texel) for name, scores in (columns | result["baselines"]).items()}
     rows = [[label, *(cells.get(label, "-") for cells in methods.values())] for label in methods["din"]]
-    if "image_bytes" in result:  # a glTF model has two counts of its bytes
-        rows = [[label.replace("textures: ", "replaced images alone: "), *cells] for label, *cells in rows]
+    if "image_bytes" in result:
+        rows = [[_BESIDE_ALL_IMAGES.get(label, label), *cells] for label, *cells in rows]
     return ["", *methods], rows
