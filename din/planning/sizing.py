@@ -12,19 +12,19 @@ import numpy as np
 from din.materials.allowance import Allowance, Survey
 
 # The error that each quality allows, against the yardstick's.
-QUALITIES = {"low": 2.0, "medium": 0.8, "high": 0.3}
+QUALITIES = {"low": 2.0, "medium": 0.75, "high": 0.3}
 _SURVEYED_SHARES = (1 / 80, 1 / 36, 1 / 16, 1 / 8, 1 / 4)  # of the yardstick's GPU bytes
 _LEAST_GPU_BYTES = 8192  # a few kilobytes go to the header and the decoder whatever the size
 
 # A layout's own error may take a share of the allowed one, and coding adds the rest. The less it takes, the smaller
 # the download. Each pair is a share of the yardstick's GPU bytes, and the share of the error that is worth those.
-_TRADES = ((0.0, 0.2), (1 / 24, 0.25), (1 / 11, 0.4), (1 / 8, 0.7), (1 / 4, 0.9))
+_TRADES = ((0.0, 0.25), (1 / 24, 0.35), (1 / 14, 0.6), (1 / 9, 0.85), (1 / 4, 1.0))
 _MOST_SHIFT = 1.6  # of a set's allowed error, away from what its own yardstick gives
 _UNSEEN_ERROR = 4e-6  # 54 dB: no set need be better, whatever its yardstick
 _DOWNLOAD_POWER = 0.6  # a download grows about as this power of 1 ÷ the error
 _USUAL_DOWNLOAD = 0.9  # of the yardstick's, at its error
 # Of the yardstick's. Where fewer bytes meet the error, these are a margin against what the sensitivities miss.
-_FREE_DOWNLOAD = 0.85
+_FREE_DOWNLOAD = 0.95
 
 
 @dataclass(frozen=True)

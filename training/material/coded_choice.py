@@ -28,7 +28,7 @@ _TRAINING_GAIN = 1.3  # by which a trial's error exceeds that of the whole train
 _LEAST_ROOM = 1.25  # of the allowed error over the best trial's, so that some candidate can be coded within it
 _FIRST_BITS = 0.15  # for each texel: the first guess at the price, times the allowed error
 _DOWNLOAD_POWER = 0.55  # a download grows about as this power of 1 ÷ the error that coding adds
-_GPU_POWER = 0.6  # 1% fewer bytes on the GPU are worth this many percent of the download
+_GPU_POWER = 0.8  # 1% fewer bytes on the GPU are worth this many percent of the download
 
 
 def _coded(ground: TrialGround, fit: LinearFit, price: float) -> tuple[float, int]:

@@ -70,14 +70,34 @@ class MosaicMaker:
         side = (_TILE + _FEATHER) >> level
         return self._mips[level][top : top + side, left : left + side]
 
+    def _cells_under(self, image: np.ndarray, corner: tuple[int, ...]) -> np.ndarray:
+        """Returns the part of a coarse image that a tile covers."""
+        cells_per_texel = np.divide(image.shape[:2], self._mips[0].shape[:2])
+        top, left = (corner * cells_per_texel).astype(int)
+        bottom, right = np.ceil(np.add(corner, _TILE + _FEATHER) * cells_per_texel).astype(int)
+        return image[top:bottom, left:right]
+
+    @cached_property
+    def _channel_gains(self) -> np.ndarray:
+        """The root of each channel's share of each tile's importance: [tile, channel]."""
+        importance = self._objective.importance
+        shares = self._objective.shares
+        gains = np.ones((len(self._corners), len(self._objective.scales)), np.float32)
+        if importance is not None and shares is not None:
+            for number, corner in enumerate(self._corners):
+                weights = self._cells_under(importance, corner) + 1e-12
+                gains[number] = np.sqrt(np.tensordot(weights, self._cells_under(shares, corner)) / weights.sum())
+        return gains
+
     @cached_property
     def _details(self) -> np.ndarray:
         """Each tile's squared steps along x and along y, on every fourth line: [tile, 2]."""
         details = []
-        for corner in self._corners:
+        for corner, gains in zip(self._corners, self._channel_gains, strict=True):
             texels = self._tile(corner, 0)
-            across = np.diff(texels[::4].astype(np.float32), axis=1) * self._objective.scales
-            down = np.diff(texels[:, ::4].astype(np.float32), axis=0) * self._objective.scales
+            scales = self._objective.scales * gains
+            across = np.diff(texels[::4].astype(np.float32), axis=1) * scales
+            down = np.diff(texels[:, ::4].astype(np.float32), axis=0) * scales
             details.append((np.vdot(across, across), np.vdot(down, down)))
         return np.array(details) + 1e-12
 
@@ -87,12 +107,9 @@ class MosaicMaker:
         importance = self._objective.importance
         if importance is None:
             return np.ones(len(self._corners))
-        cells_per_texel = np.divide(importance.shape, self._mips[0].shape[:2])
         highest = []
         for corner in self._corners:
-            top, left = (corner * cells_per_texel).astype(int)
-            bottom, right = np.ceil(np.add(corner, _TILE + _FEATHER) * cells_per_texel).astype(int)
-            part = importance[top:bottom, left:right]
+            part = self._cells_under(importance, corner)
             # Unused texels are a smooth fill, so they add no error whatever their weight.
             highest.append(part.sum() / max(1, np.count_nonzero(part)))
         return np.array(highest) / importance.mean() + 1e-9
@@ -133,6 +150,7 @@ class MosaicMaker:
             for place, (number, gain) in enumerate(zip(drawn, gains, strict=True)):
                 top, left = (step * index for index in divmod(place, across))
                 detail = _without_slope(objective.linear_part(self._tile(self._corners[number], level)))
+                detail *= self._channel_gains[number]
                 image[top : top + len(window), left : left + len(window)] += detail * (window * np.float32(gain))
             image[:feather] += image[side:]
             image[:, :feather] += image[:, side:]
