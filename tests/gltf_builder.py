@@ -3,16 +3,17 @@
 import base64
 import io
 import json
+import math
+import os
 import struct
+from unittest import mock
 
 import numpy as np
 from PIL import Image
 
-from din.engines.glb import glb_bytes
-from din.inputs.models.gltf import GltfReader
-from din.inputs.models.loading import reading
+import din
+from din.api import glb_compressing, set_jobs
 from din.materials.sampler import source_sampler
-from din.models.model import TextureSet
 from helpers import small_maps
 
 _TYPES = {1: "SCALAR", 2: "VEC2", 3: "VEC3", 4: "VEC4", 16: "MAT4"}
@@ -41,13 +42,15 @@ def join_glb(path, document, binary):
     return path
 
 
-def untrained_glb(source, output, fallback=None):
-    """Writes a model's GLB with plain textures for its sets."""
-    with reading(source):
-        reader = GltfReader(source, apart=True)
-        sets = [TextureSet(s.source, s.compressed or source_sampler(s.source)) for s in reader.model().texture_sets]
-        reader.flaws.report()
-        output.write_bytes(glb_bytes(reader.document, reader.materials.replaceable, sets, fallback))
+def untrained_glb(source, output, fallback=None, **options):
+    """Writes a model's GLB as a ratio would, with plain textures for its sets."""
+    with (
+        mock.patch.object(set_jobs, "train_sampler", lambda material, *_, **__: source_sampler(material)),
+        mock.patch.object(set_jobs, "texture_scores", lambda sets: (100, 100)),
+        mock.patch.dict(os.environ, DIN_SET_CACHE_MB="0"),
+        mock.patch.object(glb_compressing, "_GROWN", math.inf),
+    ):
+        din.compress(source, output, ratio=12, fallback=fallback, **options)
     return output
 
 

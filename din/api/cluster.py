@@ -15,7 +15,8 @@ from din.materials.version import ENCODER_VERSION
 from din.system import atomic
 from din.system.errors import DinError, needs_extra
 
-from .jobs import Job, Outcome, attempt, collecting_messages
+from .jobs import Job, Outcome, attempt
+from .messages import collecting_messages
 
 log = logging.getLogger("din")
 

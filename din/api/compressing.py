@@ -3,33 +3,26 @@
 import logging
 import os
 import time
-import zlib
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
+from typing import Any, cast
 
-import numpy as np
-
-from din.engines.glb import glb_bytes
 from din.evaluation.scores import texture_scores
 from din.format import container
-from din.format.asset import Asset
 from din.inputs import provenance
 from din.inputs.materials.archives import unpacked
 from din.inputs.materials.folders import walk
 from din.inputs.materials.loading import load_material
 from din.inputs.models.formats import is_gltf, is_model, refuse_foreign_model
-from din.inputs.models.gltf import GltfReader
 from din.inputs.models.gltf_extension import is_compressed_gltf
-from din.inputs.models.loading import load_model, reading, with_alpha_cutoffs
-from din.materials.material import Material
-from din.materials.options import CompressOptions, check_fallback, default_fetches
-from din.materials.sampler import Sampler
+from din.inputs.models.loading import load_model, reading
+from din.materials.material import MaterialSpec
 from din.models.bundle import model_to_asset
-from din.models.model import Model, TextureSet
-from din.models.texture_units import share_fetches
-from din.models.uv_masks import with_masks
+from din.models.model import TextureSet
+from din.planning.budgeting import LimitError
+from din.planning.plan import Size
 from din.system import atomic
 from din.system.errors import InputError
 from din.system.outputs import check_output, check_outputs
@@ -39,42 +32,29 @@ from din.system.sources import collecting_sources
 from din.system.temporary import shown_as
 from din.training.checkpoint import Run
 
+from . import set_jobs
 from .files import info
+from .glb_compressing import GlbCompression
+from .messages import collecting_messages
 from .protecting import protected_files
-from .results import Compressed, Info
+from .results import Compressed
+from .settings import Settings
 
 log = logging.getLogger("din")
-Start = Callable[[object], Run]  # is given what is to be compressed, once that is loaded
 GLB_SUFFIXES = (".glb", ".vrm")
-_CODED_LAYOUTS = ("default", "portable")
+CheckOutput = Callable[[], None]  # to be called once every file of the input has been read
+Written = tuple[dict[str, Any], list[MaterialSpec]]  # the result without its "seconds", and the sets that were encoded
 
 
-def train_sampler(material: Material, options: CompressOptions, run: Run, *, lenient: bool = False) -> Sampler:
-    from din.training.material import compress_material  # numba is slow to import
-
-    return compress_material(material, options, run, lenient=lenient)
-
-
-def train_model(model: Model, chosen: Collection[int], options: CompressOptions, run: Run) -> Model:
-    """The model with the `chosen` texture sets compressed. Models often hold tiny textures, which get more room."""
-    sets = list(with_masks(model).texture_sets)
-    sources = {index: textures.source for index, textures in enumerate(sets) if index in chosen and textures.source}
-    edges = np.cumsum([0, *(1 + source.texels.size for source in sources.values())])
-
-    usual = {index: default_fetches(len(source.spec.channels)) for index, source in sources.items()}
-    fetches = {} if options.fetches or options.method == "paper" else share_fetches(model, usual)
-
-    def train(source: Material, most: int | None, stage: Run) -> Asset:
-        most = most and max(most, 2 + (options.cascade_dimensions == 4))
-        return train_sampler(source, replace(options, fetches=most or options.fetches), stage, lenient=True).to_asset()
-
-    for turn, (index, source) in enumerate(sources.items()):
-        used = 0 if source.used is None else zlib.crc32(source.used.tobytes())
-        stage = run.stage(f"set{index}-{used}", *edges[turn : turn + 2] / edges[-1])
-        sets[index] = TextureSet(
-            source, Sampler.from_asset(stage.result(partial(train, source, fetches.get(index), stage)))
-        )
-    return replace(model, texture_sets=sets)
+def _write_checked(path: Path, data: bytes) -> dict[str, Any]:
+    """Opens what it has written, and only then lets that replace `path`. Returns its `info`."""
+    with atomic.replacing(path) as temporary, collecting_messages():  # reading the source has said the same
+        temporary.write_bytes(data)
+        summary = info(temporary)
+    summary["file"] = str(path)
+    if is_gltf(path):
+        summary["name"] = path.stem
+    return dict(summary)
 
 
 def _refuse_compressed(source: Path) -> None:
@@ -82,33 +62,51 @@ def _refuse_compressed(source: Path) -> None:
         raise InputError(f"{source}: is already compressed; this needs its source")
 
 
-def _compress_to_din(source: Path, options: CompressOptions, start: Start) -> tuple[bytes, list[TextureSet], Run]:
+def _material_to_din(
+    sources: list[Path], path: Path, settings: Settings, check: CheckOutput, progress: Progress
+) -> Written:
+    material = load_material(sources, **settings.reading)
+    check()
+    run = Run.resumable(progress, material.spec, settings.options, os.path.abspath(path))
+    sampler = set_jobs.train_sampler(material, settings.options, run)
+    filtered, texel = texture_scores([TextureSet(material, sampler)])
+    summary = _write_checked(path, container.to_bytes(sampler.to_asset()))
+    run.finish()
+    return summary | {"filtered_psnr": filtered, "psnr": texel}, [material.spec]
+
+
+def _model_to_din(source: Path, path: Path, settings: Settings, check: CheckOutput, progress: Progress) -> Written:
     _refuse_compressed(source)
     model = load_model(source)
-    run = start([textures.spec for textures in model.texture_sets])
+    check()
     if not model.texture_sets:
         lacks = "textures" if any(mesh.has_uvs for mesh in model.meshes) else "uvs and no textures"
         log.warning("%s: has no %s, so only its geometry and constants are stored", source, lacks)
-    model = train_model(model, range(len(model.texture_sets)), options, run)
-    return container.to_bytes(model_to_asset(model)), model.texture_sets, run
+    encoded = set_jobs.encode_bundle(model, range(len(model.texture_sets)), settings.options, progress).values()
+    sets = [TextureSet(None, each.sampler()) for each in encoded]
+    filtered, texel = set_jobs.mean_scores(encoded) if encoded else (None, None)
+    summary = _write_checked(path, container.to_bytes(model_to_asset(replace(model, texture_sets=sets))))
+    return summary | {"filtered_psnr": filtered, "psnr": texel}, [textures.spec for textures in sets]
 
 
-def _compress_to_glb(
-    source: Path, options: CompressOptions, start: Start, fallback: int | None
-) -> tuple[bytes, list[TextureSet], Run]:
+def _model_to_glb(source: Path, path: Path, settings: Settings, check: CheckOutput, progress: Progress) -> Written:
     _refuse_compressed(source)
-    with reading(source):
-        reader = GltfReader(source, apart=True)
-        model, uses = with_alpha_cutoffs(reader.model()), reader.materials.replaceable
-    reader.flaws.report()
-    if not uses:
-        log.warning("%s: has no texture that din can take, so it is only packed into a GLB", source)
-    run = start([s.spec for s in model.texture_sets])
-    if options.recipe == "default":
-        options = replace(options, formats="portable")
-    sets = train_model(model, {use.texture_set for use in uses}, options, run).texture_sets
-    with reading(source):
-        return glb_bytes(reader.document, uses, sets, fallback), sets, run
+    try:
+        with reading(source):
+            compression = GlbCompression(source, settings, progress)
+        check()
+        with reading(source):
+            compression.size()
+            if settings.dry_run:
+                return compression.estimate(path), []
+            output = compression.encode()
+    except LimitError as error:
+        raise InputError(f"{source}: {error}") from error
+    for uri, data in output.linked.items():
+        atomic.write_bytes(Path(os.path.normpath(path.parent / uri)), data)
+    summary = _write_checked(path, output.data)
+    after = Size(summary["download_bytes"], summary["gpu_texture_bytes"])
+    return summary | compression.records(after, output.download_bytes - len(output.data)), compression.specs
 
 
 def _is_zip(path: Path) -> bool:
@@ -135,21 +133,79 @@ def _only_gltf(folder: Path, output: Path) -> Path:
     )
 
 
-def _write_checked(path: Path, data: bytes) -> Info:
-    """Opens what it has written, and only then lets that replace `path`. Returns its `info`."""
-    with atomic.replacing(path) as temporary:
-        temporary.write_bytes(data)
-        summary = info(temporary)
-    summary["file"] = str(path)
-    if is_gltf(path):
-        summary["name"] = path.stem
-    return summary
+@contextmanager
+def _gltf_in(source: Path, output: Path) -> Iterator[Path]:
+    """Yields the model itself, or the one in a zip."""
+    if _is_zip(source):
+        with unpacked(source) as folder, shown_as(folder, source):
+            yield _only_gltf(folder, output)
+    else:
+        yield source
+
+
+def _refuse_glb_options(settings: Settings, path: Path) -> None:
+    if settings.fallback:
+        raise InputError(f"{path}: only a GLB can have fallback textures")
+    if settings.goal.sets_sizes:
+        raise InputError(f"{path}: only a GLB is sized by a quality or a limit: give a ratio or a target PSNR")
+    if settings.goal.keep:
+        raise InputError(f"{path}: only a GLB can keep images as they are")
+    if settings.dry_run:
+        raise InputError(f"{path}: only a GLB has a plan for a dry run to show")
+
+
+def compress_with(
+    inputs: PathLike | Sequence[PathLike], output: PathLike, keywords: Mapping[str, Any], progress: Progress = silent
+) -> Compressed:
+    """Does what `compress` does. The `keywords` are those of `Settings.from_keywords`."""
+    started = time.perf_counter()
+    to_glb = Path(output).suffix.lower() in GLB_SUFFIXES
+    settings = Settings.from_keywords(to_glb=to_glb, **keywords)
+    paths = as_paths(inputs)
+    for path in paths:
+        refuse_foreign_model(path)
+    may_be_gltf = any(is_gltf(path) or _is_zip(path) or (to_glb and path.is_dir()) for path in paths)
+    if to_glb and not may_be_gltf:
+        raise InputError(f"{output}: a GLB is made from a glTF model; for anything else, the name must end in .din")
+    suffixes = (".din", *GLB_SUFFIXES) if may_be_gltf else (".din",)
+    path = check_output(output, suffixes, paths, force=settings.force)
+    if not to_glb:
+        _refuse_glb_options(settings, path)
+    is_material = not to_glb and not any(map(is_model, paths))
+    if not is_material and (len(paths) > 1 or any(settings.reading.values())):
+        raise InputError(f"{paths[0]}: a model is compressed alone, and sets its own maps, wraps and normal convention")
+    if to_glb and paths[0].is_dir():
+        paths = [_only_gltf(paths[0], path)]
+        log.info("taking %s", paths[0])
+
+    def check() -> None:
+        check_outputs([path], protected_files(*paths, read=read), force=settings.force)
+
+    with collecting_sources() as read:
+        if is_material:
+            result, specs = _material_to_din(paths, path, settings, check, progress)
+        elif to_glb:
+            with _gltf_in(paths[0], path) as source:
+                result, specs = _model_to_glb(source, path, settings, check, progress)
+        else:
+            result, specs = _model_to_din(paths[0], path, settings, check, progress)
+
+    if not settings.dry_run:
+        provenance.remember_output(path, protected_files(*paths, read=read))
+    for spec in specs:
+        provenance.remember(spec, paths, settings.reading)
+    return cast(Compressed, result | {"seconds": time.perf_counter() - started})
 
 
 def compress(
     inputs: PathLike | Sequence[PathLike],
     output: PathLike,
     *,
+    quality: str | None = None,
+    max_download: int | None = None,
+    max_gpu: int | None = None,
+    keep: Sequence[str] = (),
+    dry_run: bool = False,
     ratio: float | None = None,
     target_psnr: float | None = None,
     preset: str = "default",
@@ -177,8 +233,16 @@ def compress(
 
     Returns its `info`, "filtered_psnr", the texel PSNR as "psnr", and "seconds". The PSNRs are None for a model of
     which no texture was compressed. A GLB's name may end in .vrm, and its input may be a folder or zip of one model.
+    A GLB also gives its sizes "before" and "after", and what became of its "images" and "sets".
 
-    ratio               the source's bytes ÷ ours on a GPU. Left out, it is 12, or as near as a tiny material can get.
+    quality             of a GLB: "medium" looks as good as WebP at 80, with "low" and "high" on either side. It is
+                        the default, under which an image stays unless its set looks right and is no larger
+    max_download        the most bytes of the whole GLB, which then looks as good as that allows
+    max_gpu             the same for all its textures on a GPU, with the images that stay
+    keep                patterns for the images of a GLB that stay as they are: by name, uri, slot or role
+    dry_run             plans a GLB and estimates its sizes, without training or writing anything
+    ratio               the source's bytes ÷ ours on a GPU. For a `.din` file it is 12 unless it is given, or as near
+                        as a tiny material can get
     target_psnr         in place of a ratio: the texel PSNR that the smallest possible file must reach
     preset              how long to search and train: "fast", "default" or "best"
     layout              "default", with BC formats; "mobile", with ETC2 and EAC; "portable", with the BC formats
@@ -205,56 +269,12 @@ def compress(
 
     If the run is stopped, the same call goes on from where it was.
     """
-    started = time.perf_counter()
-    to_glb = Path(output).suffix.lower() in GLB_SUFFIXES
-    if coded is None:
-        coded = to_glb and layout in _CODED_LAYOUTS
-    settings = CompressOptions.from_keywords(
-        ratio=ratio, target_psnr=target_psnr, preset=preset, layout=layout, weights=weights or {}, mips=mips,
-        cascade_dimensions=cascade_dimensions, shading_loss=shading_loss, steps=steps, backend=backend,
-        device=device, seed=seed, fetches=fetches, rho=rho, coded=coded,
-    )  # fmt: skip
-    paths, chosen = as_paths(inputs), {"normal_convention": normal_convention, "wrap": wrap, "maps": maps, "skip": skip}
-    for path in paths:
-        refuse_foreign_model(path)
-    may_be_gltf = any(is_gltf(path) or _is_zip(path) or (to_glb and path.is_dir()) for path in paths)
-    if to_glb and not may_be_gltf:
-        raise InputError(f"{output}: a GLB is made from a glTF model; for anything else, the name must end in .din")
-    suffixes = (".din", *GLB_SUFFIXES) if may_be_gltf else (".din",)
-    path = check_output(output, suffixes, paths, force=force)
-    check_fallback(fallback)
-    if fallback and not to_glb:
-        raise InputError(f"{path}: only a GLB can have fallback textures")
-    is_material = not to_glb and not any(map(is_model, paths))
-    if not is_material and (len(paths) > 1 or any(chosen.values())):
-        raise InputError(f"{paths[0]}: a model is compressed alone, and sets its own maps, wraps and normal convention")
-    if to_glb and paths[0].is_dir():
-        paths = [_only_gltf(paths[0], path)]
-        log.info("taking %s", paths[0])
-
-    def start(specs: object) -> Run:
-        check_outputs([path], protected_files(*paths, read=read), force=force)  # only now is all of it known
-        return Run.resumable(progress, specs, settings, os.path.abspath(path))
-
-    with collecting_sources() as read:
-        if is_material:
-            material = load_material(paths, normal_convention=normal_convention, wrap=wrap, maps=maps, skip=skip)
-            run = start(material.spec)
-            sampler = train_sampler(material, settings, run)
-            data, sets = container.to_bytes(sampler.to_asset()), [TextureSet(material, sampler)]
-        elif _is_zip(paths[0]):
-            with unpacked(paths[0]) as folder, shown_as(folder, paths[0]):
-                data, sets, run = _compress_to_glb(_only_gltf(folder, path), settings, start, fallback)
-        elif to_glb:
-            data, sets, run = _compress_to_glb(paths[0], settings, start, fallback)
-        else:
-            data, sets, run = _compress_to_din(paths[0], settings, start)
-
-    has_compressed = any(textures.compressed for textures in sets)
-    filtered, texel = texture_scores(sets) if has_compressed else (None, None)
-    summary = _write_checked(path, data)
-    run.finish()
-    provenance.remember_output(path, protected_files(*paths, read=read))
-    for textures in sets:
-        provenance.remember(textures.spec, paths, chosen)
-    return {**summary, "filtered_psnr": filtered, "psnr": texel, "seconds": time.perf_counter() - started}
+    keywords = {
+        "quality": quality, "max_download": max_download, "max_gpu": max_gpu, "keep": keep, "dry_run": dry_run,
+        "ratio": ratio, "target_psnr": target_psnr, "preset": preset, "layout": layout, "weights": weights,
+        "mips": mips, "coded": coded, "fetches": fetches, "cascade_dimensions": cascade_dimensions, "rho": rho,
+        "shading_loss": shading_loss, "steps": steps, "backend": backend, "device": device, "seed": seed,
+        "normal_convention": normal_convention, "wrap": wrap, "maps": maps, "skip": skip, "fallback": fallback,
+        "force": force,
+    }  # fmt: skip
+    return compress_with(inputs, output, keywords, progress)

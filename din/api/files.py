@@ -2,6 +2,7 @@
 
 import logging
 import math
+from collections.abc import Iterable
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, cast
@@ -15,7 +16,7 @@ from din.format.asset import Asset
 from din.imaging.color import srgb_to_linear
 from din.imaging.grid import mip_sizes
 from din.inputs.models.formats import is_gltf
-from din.materials.roles import ROLES
+from din.materials.roles import MATERIAL_ROLES, ROLES
 from din.materials.sampler import Sampler
 from din.system import atomic
 from din.system.errors import InputError, needs_extra
@@ -39,11 +40,9 @@ def counted_file_bytes(path: Path, asset: Asset) -> int:
     return max(path.stat().st_size + saved, asset.gpu_bytes)
 
 
-def _loader_version(path: Path, asset: Asset) -> str | None:
-    """Returns the oldest release of the three.js loader that reads a file, or None if it is not for that loader."""
-    if asset.kind == "material" or (is_gltf(path) and asset.arrays):
-        return _FIRST_CODED_LOADER if asset.is_coded else _FIRST_LOADER
-    return None
+def loader_version(is_coded: bool, roles: Iterable[str]) -> str:
+    """Returns the oldest release of the three.js loader that reads some sets."""
+    return _FIRST_CODED_LOADER if is_coded or set(roles) - MATERIAL_ROLES.keys() else _FIRST_LOADER
 
 
 def info(file: PathLike) -> Info:
@@ -67,7 +66,7 @@ def info(file: PathLike) -> Info:
     result: Info = {
         "file": str(path), "kind": asset.kind, "size": None, "roles": [], "arrays": arrays,
         "file_bytes": file_bytes, "download_bytes": file_bytes, "gpu_bytes": asset.gpu_bytes, "ratio": None,
-        "coded": asset.is_coded, "loader_version": _loader_version(path, asset),
+        "coded": asset.is_coded, "loader_version": None,
     }  # fmt: skip
     if asset.kind == "material":
         with container.validating(path):
@@ -100,7 +99,10 @@ def info(file: PathLike) -> Info:
             }
             if source_bytes := int(volume.facts.get("source_bytes", 0)):
                 result |= {"source_bytes": source_bytes, "ratio": source_bytes / counted_file_bytes(path, asset)}
-    return cast(Info, result | of_gltf)
+    result = cast(Info, result | of_gltf)
+    if asset.kind == "material" or (is_gltf(path) and result["roles"]):
+        result["loader_version"] = loader_version(asset.is_coded, result["roles"])
+    return result
 
 
 def sample(file: PathLike, uv: ArrayLike, lod: ArrayLike = 0.0) -> dict[str, np.ndarray]:

@@ -12,9 +12,8 @@ from din.renderer.modes import METHODS
 from din.renderer.scene import Scene
 from din.system.errors import InputError, needs_extra
 from din.system.progress import Progress
-from din.training.checkpoint import Run
 
-from .compressing import train_sampler
+from .set_jobs import encode_bundle
 
 log = logging.getLogger("din")
 _NAMES = {"paper": "the paper's sampler", "codec": "our codec"}
@@ -59,14 +58,15 @@ def _with_sets(scene: Scene, sets: list[TextureSet]) -> Scene:
 def _with_samplers(scene: Scene, method: str, lacking: list[int], progress: Progress) -> Scene:
     """Trains one method's sampler, with the fast preset, for each set that is `lacking` it."""
     sets = list(scene.model.texture_sets)
-    sources = [source_to_train(sets[index], method) for index in lacking]
-    if lacking:
-        command = "din compress --layout paper" if method == "paper" else "din compress"
-        log.info("training %s with the fast preset; `%s` makes a better file, once", _NAMES[method], command)
-    options = CompressOptions(preset="fast", method=method)
-    for turn, (index, source) in enumerate(zip(lacking, sources, strict=True)):
-        run = Run(progress).stage("", turn / len(lacking), (turn + 1) / len(lacking))
-        sets[index] = sets[index].with_sampler(method, train_sampler(source, options, run, lenient=True))
+    for index in lacking:
+        source_to_train(sets[index], method)
+    if not lacking:
+        return scene
+    command = "din compress --layout paper" if method == "paper" else "din compress"
+    log.info("training %s with the fast preset; `%s` makes a better file, once", _NAMES[method], command)
+    encoded = encode_bundle(scene.model, lacking, CompressOptions(preset="fast", method=method), progress)
+    for index, each in encoded.items():
+        sets[index] = sets[index].with_sampler(method, each.sampler())
     return _with_sets(scene, sets)
 
 

@@ -12,20 +12,22 @@ from pathlib import Path
 from din.format import container
 from din.format.asset import Asset
 from din.inputs.models.formats import is_model
+from din.materials.material import Material
 from din.materials.options import CompressOptions
 from din.materials.sampler import Sampler
 from din.models.bundle import model_to_asset
 from din.models.model import TextureSet
+from din.planning.bundles import plan_bundle
+from din.planning.sources import SetSource
 from din.renderer.loading import covered, is_din, load_environment, load_scene, load_texture_set
 from din.renderer.modes import METHODS, check_anisotropy, check_controls, pipeline_mode
 from din.renderer.scene import Scene
 from din.system.errors import DinError
 from din.system.paths import PathLike
-from din.training.checkpoint import Run
 
-from .compressing import train_sampler
 from .files import info
 from .scenes import source_to_train, with_astc
+from .set_jobs import encode_set
 
 log = logging.getLogger("din")
 _PREVIEW_SECONDS = 2.5
@@ -68,10 +70,10 @@ class Session:
         sets = [textures if i == index else other for i, other in enumerate(self.scene.model.texture_sets)]
         self.scene = replace(self.scene, model=replace(self.scene.model, texture_sets=sets))
 
-    def _train(self, index: int, method: str, preset: str, to_beat: float) -> float:
+    def _train(self, index: int, material: Material, options: CompressOptions, to_beat: float) -> float:
         """Shows the result so far whenever it is better than what is on screen. Returns its PSNR."""
         textures, quality, due = self.scene.model.texture_sets[index], 0.0, 0.0
-        assert textures.source is not None
+        method, preset = options.method, options.preset
 
         def progress(fraction: float, psnr: float | None) -> None:
             nonlocal quality
@@ -88,11 +90,10 @@ class Session:
                 self._publish(index, textures.with_sampler(method, Sampler.from_asset(result())))
                 due = time.monotonic() + _PREVIEW_SECONDS
 
-        options = CompressOptions(preset=preset, method=method)
-        sampler = train_sampler(textures.source, options, Run(progress, preview=preview), lenient=True)
-        if quality >= to_beat:
-            self._publish(index, textures.with_sampler(method, sampler))
-        return quality
+        encoded = encode_set(SetSource(material), options, progress, preview=preview)
+        if encoded.filtered_psnr >= to_beat:
+            self._publish(index, textures.with_sampler(method, encoded.sampler()))
+        return encoded.filtered_psnr
 
     def _compress(self) -> None:
         """Everything quickly, so that there is a picture, and then everything well."""
@@ -105,9 +106,16 @@ class Session:
             for index, textures in enumerate(sets)
             if textures.source and (method, textures.spec.digest) in self._unfinished
         ]
-        quick = [self._train(index, method, "fast", 0.0) for index, method in waiting]
+        methods = {method for _, method in waiting}
+        plans = {method: plan_bundle(self.scene.model, CompressOptions(method=method)) for method in methods}
+
+        def train(index: int, method: str, preset: str, to_beat: float) -> float:
+            material, options = plans[method][index]
+            return self._train(index, material, replace(options, preset=preset), to_beat)
+
+        quick = [train(index, method, "fast", 0.0) for index, method in waiting]
         for (index, method), to_beat in zip(waiting, quick, strict=True):
-            quality = max(to_beat, self._train(index, method, "default", to_beat))
+            quality = max(to_beat, train(index, method, "default", to_beat))
             self.status = f"compressed {sets[index].spec.name}{_AS[method]}: {quality:.1f} dB"
             self._unfinished.discard((method, sets[index].spec.digest))
 

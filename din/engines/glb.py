@@ -1,21 +1,34 @@
-"""Writes a glTF document as a GLB whose textures are replaced by compressed sets. docs/gltf.md has the extension."""
+"""Replaces a glTF document's textures by compressed sets and constants. docs/gltf.md has the extension."""
 
-from collections import defaultdict
+import base64
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from din.format import container
+from din.imaging.color import srgb_to_linear
 from din.imaging.grid import mip_sizes
 from din.inputs.models.gltf_data import Document
-from din.inputs.models.gltf_materials import Replaceable
-from din.inputs.models.gltf_references import KINDS, Json, images_of
+from din.inputs.models.gltf_references import KINDS, Json, holder_of, images_of
 from din.inputs.models.gltf_schema import IMAGE_EXTENSIONS, NAME
+from din.inputs.models.gltf_slots import SLOT_ROLES, channel_roles, needs_no_texture
+from din.inputs.models.gltf_uses import Use
 from din.materials.material import Material
 from din.materials.mips import drawn_mips
-from din.models.model import TextureSet
+from din.materials.roles import ROLES
 
-from .glb_packing import pack, png_bytes
+from .glb_packing import png_bytes
 from .glb_pruning import Pruner
+
+Roles = tuple[str, ...]  # of one texture
+
+
+@dataclass(frozen=True)
+class StoredSet:
+    data: bytes  # its `.din` file
+    uses: Sequence[Use]
+    fallbacks: Mapping[Roles, bytes] = field(default_factory=dict)  # an ordinary image for each of its textures
+    uri: str | None = None  # of the file that holds it, if the GLB does not
 
 
 def _small_maps(source: Material, side: int) -> dict[str, np.ndarray]:
@@ -24,10 +37,16 @@ def _small_maps(source: Material, side: int) -> dict[str, np.ndarray]:
     return source.spec.split(drawn_mips(source, level + 1)[-1].astype(np.float32))
 
 
-def _fallback(maps: dict[str, np.ndarray], rgba: tuple[str | None, ...]) -> bytes:
+def _fallback(maps: dict[str, np.ndarray], rgba: Sequence[str | None]) -> bytes:
     white = np.ones_like(next(iter(maps.values()))[..., 0])
     planes = [maps[role][..., c % maps[role].shape[2]] if role else white for c, role in enumerate(rgba)]
     return png_bytes(np.dstack(planes if rgba[3] else planes[:3]))
+
+
+def fallback_images(source: Material, uses: Sequence[Use], side: int) -> dict[Roles, bytes]:
+    """Makes a PNG of at most that side for each of a set's textures."""
+    maps = _small_maps(source, side)
+    return {roles: _fallback(maps, channel_roles(roles)) for roles in dict.fromkeys(use.roles for use in uses)}
 
 
 def _add(json: Json, kind: str, item: Json) -> int:
@@ -41,54 +60,96 @@ def _image_labels(json: Json, texture: Json) -> Json:
     return {key: image[key] for image in images for key in ("name", "extras") if key in image}
 
 
-def _replacement(json: Json, old: Json, ours: Json, fallback: bytes | None) -> Json:
-    """Makes the texture that stands for `old`. It inherits its image's name and extras, as it would in three.js."""
+def _add_png(json: Json, data: bytes, labels: Json) -> int:
+    return _add(json, "images", labels | {"uri": f"data:image/png;base64,{base64.b64encode(data).decode()}"})
+
+
+def _without_images(json: Json, old: Json) -> Json:
+    """Copies a texture without its images. It inherits their name and extras, as it would in three.js."""
     labels = _image_labels(json, old)
-    texture = labels | {key: value for key, value in old.items() if key != "source"}
+    texture = labels | {key: value for key, value in old.items() if key not in ("source", "extensions")}
     if all(isinstance(item.get("extras"), dict) for item in (labels, old)):
         texture["extras"] = labels["extras"] | old["extras"]
     others = {name: value for name, value in old.get("extensions", {}).items() if name not in IMAGE_EXTENSIONS}
-    texture["extensions"] = others | {NAME: ours | ({"image": labels} if labels else {})}
+    return texture | ({"extensions": others} if others else {})
+
+
+def _replacement(json: Json, old: Json, ours: Json, fallback: bytes | None) -> Json:
+    """Makes the texture that stands for `old`."""
+    labels = _image_labels(json, old)
+    texture = _without_images(json, old)
+    texture["extensions"] = texture.get("extensions", {}) | {NAME: ours | ({"image": labels} if labels else {})}
     if fallback:
-        view = _add(json, "bufferViews", {"data": fallback})
-        texture["source"] = _add(json, "images", labels | {"bufferView": view, "mimeType": "image/png"})
+        texture["source"] = _add_png(json, fallback, labels)
     return texture
 
 
-def _replace_textures(json: Json, uses: list[Replaceable], sets: list[TextureSet], fallback: int | None) -> None:
+def _point_to(json: Json, use: Use, texture: int) -> None:
+    holder_of(json, use.path)[use.slot]["index"] = texture
+
+
+def _add_sets(json: Json, sets: Sequence[StoredSet]) -> None:
     """A texture may serve in several sets, so each replacement is a new one."""
-    numbers = {old: new for new, old in enumerate(dict.fromkeys(use.texture_set for use in uses))}
-    stored, small = [], {}
-    for old in numbers:
-        source, sampler = sets[old].source, sets[old].compressed
-        assert source and sampler
-        stored.append({"bufferView": _add(json, "bufferViews", {"data": container.to_bytes(sampler.to_asset())})})
-        small[old] = _small_maps(source, fallback) if fallback else {}
-    by_info, made = defaultdict(list), dict[object, int]()
-    for use in uses:
-        by_info[id(use.info)].append(use)
-    for first, *others in by_info.values():
-        rgba = tuple(next((use.role for use in (first, *others) if c in use.channels), None) for c in "rgba")
-        if (key := (first.info["index"], first.texture_set, rgba)) not in made:
-            ours = {"set": numbers[first.texture_set], "rgba": rgba}
-            image = _fallback(small[first.texture_set], rgba) if fallback else None
-            made[key] = _add(json, "textures", _replacement(json, json["textures"][first.info["index"]], ours, image))
-        first.info["index"] = made[key]
+    stored = []
+    for number, each in enumerate(sets):
+        view = {"data": each.data} | ({"uri": each.uri} if each.uri else {})
+        stored.append({"bufferView": _add(json, "bufferViews", view)})
+        made: dict[tuple[int, Roles], int] = {}
+        for use in each.uses:
+            if (key := (use.texture, use.roles)) not in made:
+                ours = {"set": number, "rgba": channel_roles(use.roles)}
+                texture = _replacement(json, json["textures"][use.texture], ours, each.fallbacks.get(use.roles))
+                made[key] = _add(json, "textures", texture)
+            _point_to(json, use, made[key])
     json.setdefault("extensions", {})[NAME] = {"sets": stored}
-    for listing in ("extensionsUsed", "extensionsRequired")[: 1 if fallback else 2]:
-        json.setdefault(listing, []).append(NAME)
+    json.setdefault("extensionsUsed", []).append(NAME)
+    if not all(each.fallbacks for each in sets):
+        json.setdefault("extensionsRequired", []).append(NAME)
 
 
-def glb_bytes(document: Document, uses: list[Replaceable], sets: list[TextureSet], fallback: int | None) -> bytes:
-    """Returns the GLB, and changes the document's JSON on the way.
+def _fold_into_factors(holder: Json, roles: Roles, texel: Sequence[float]) -> None:
+    for role in roles:
+        about = SLOT_ROLES[role]
+        if about.factor is None:
+            continue
+        stored = np.take(texel, about.columns)
+        values = about.factor_in(holder) * (srgb_to_linear(stored) if ROLES[role].encoding == "srgb" else stored)
+        rounded = [float(f"{value:.4g}") for value in values]
+        if isinstance(about.default, tuple):
+            factor = [*holder.get(about.factor, about.default), 1][: len(about.default)]
+            factor[about.columns[0] : about.columns[-1] + 1] = rounded
+            holder[about.factor] = factor
+        else:
+            holder[about.factor] = rounded[0]
 
-    With `fallback`, each replaced texture also gets an ordinary image of at most that side.
-    """
+
+def _make_constant(json: Json, constants: Mapping[Use, Sequence[float]]) -> None:
+    """A flat texture goes into its material's factors. One that no factor can hold shrinks to one texel."""
+    made: dict[int, int] = {}
+    for use, texel in constants.items():
+        if needs_no_texture(use.roles, texel):
+            holder = holder_of(json, use.path)
+            _fold_into_factors(holder, use.roles, texel)
+            del holder[use.slot]
+            continue
+        if use.texture not in made:
+            old = json["textures"][use.texture]
+            image = _add_png(json, png_bytes(np.reshape(texel[:3], (1, 1, 3))), _image_labels(json, old))
+            made[use.texture] = _add(json, "textures", _without_images(json, old) | {"source": image})
+        _point_to(json, use, made[use.texture])
+
+
+def with_replacements(
+    source: Document, sets: Sequence[StoredSet], constants: Mapping[Use, Sequence[float]]
+) -> Document:
+    """Returns a copy of the document that is ready to be packed. `constants` has the one texel of each flat use."""
     for kind in KINDS:
-        for item in document.json.get(kind, ()):
-            document.whole(item)  # a model can be drawn without a broken part, but not copied
+        for item in source.json.get(kind, ()):
+            source.whole(item)  # a model can be drawn without a broken part, but not copied
+    document = source.copy()
     pruner = Pruner(document)
-    if uses:
-        _replace_textures(document.json, uses, sets, fallback)
+    _make_constant(document.json, constants)
+    if sets:
+        _add_sets(document.json, sets)
     pruner.prune()
-    return pack(document)
+    return document

@@ -1,6 +1,7 @@
 """Packs a glTF document, with its images and buffers, into the bytes of one GLB.
 
-Until the buffers are merged, a new buffer view holds its bytes under the key "data".
+Until the buffers are merged, a new buffer view holds its bytes under the key "data". With a "uri" too, they
+are in that file.
 """
 
 import io
@@ -9,6 +10,7 @@ import math
 import re
 import struct
 from collections import defaultdict
+from collections.abc import Callable
 from json import dumps
 
 import numpy as np
@@ -21,6 +23,7 @@ from din.inputs.models.gltf_references import Json, Reference, find_references, 
 from din.system.errors import InputError
 
 log = logging.getLogger("din")
+Link = Callable[[bytes], str | None]  # gives an image a uri, if it is to stay a file of its own
 
 
 def png_bytes(pixels: np.ndarray) -> bytes:
@@ -37,9 +40,10 @@ def _stated_type(image: Json) -> str:
     return image.get("mimeType") or (in_uri[1] if in_uri else "application/octet-stream")
 
 
-def embed_images(document: Document) -> None:
-    """Moves each image that has a uri into a buffer view."""
+def embed_images(document: Document, link: Link) -> None:
+    """Moves each image that has a uri into a buffer view, which equal ones share, or to the uri that `link` gives."""
     json = document.json
+    views: dict[bytes, int] = {}
     for index, image in enumerate(json.get("images", ())):
         if "uri" not in image:
             continue
@@ -48,8 +52,13 @@ def embed_images(document: Document) -> None:
         except (Flaw, InputError) as error:
             log.warning("%s, so it is not embedded, and the GLB still refers to it by name", error)
             continue
-        json.setdefault("bufferViews", []).append({"data": data})
-        image |= {"bufferView": len(json["bufferViews"]) - 1, "mimeType": media_type(data) or _stated_type(image)}
+        if uri := link(data):
+            image["uri"] = uri
+            continue
+        if data not in views:
+            views[data] = len(json.setdefault("bufferViews", []))
+            json["bufferViews"].append({"data": data})
+        image |= {"bufferView": views[data], "mimeType": media_type(data) or _stated_type(image)}
         del image["uri"]
 
 
@@ -71,47 +80,62 @@ def _only_what_is_read(json: Json, view: Json, data: memoryview, readers: list[R
     return kept.tobytes()
 
 
-def _merge_buffers(document: Document) -> bytes:
-    """Buffers without data, which stand for what meshopt will decode, follow the one that is written."""
-    json, binary, empty = document.json, bytearray(), dict[int, int]()
-    buffers, readers = json.get("buffers", []), defaultdict(list)
+def _merge_buffers(document: Document) -> bytearray:
+    """Joins the buffers into one. Those that stand for what meshopt will decode, and those of linked sets, follow."""
+    json = document.json
+    buffers = json.get("buffers", [])
+    readers = defaultdict(list)
     for reference in find_references(json):
         readers[reference.kind, reference.index].append(reference)
+    binary = bytearray()
+    others: dict[object, tuple[Json, list[Json]]] = {}  # each further buffer, with its spans
     for index, view in enumerate(json.get("bufferViews", ())):
         is_new = isinstance(view.get("data"), bytes)
+        if is_new and "uri" in view:
+            view["byteLength"] = len(view.pop("data"))
+            others[index, "linked"] = {"uri": view.pop("uri"), "byteLength": view["byteLength"]}, [view]
+            continue
         is_linked = not is_new and document.is_linked_view(index)
         for span in (view, *meshopt_spans(view)):
             if not is_new and not document.has_data(span["buffer"]):
-                span["buffer"] = empty.setdefault(span["buffer"], len(empty) + 1)
+                others.setdefault(span["buffer"], (buffers[span["buffer"]], []))[1].append(span)
                 continue
             data = span.pop("data") if is_new else document.span(span)
             if is_linked:
                 data = _only_what_is_read(json, view, data, readers["bufferViews", index])
             span |= {"buffer": 0, "byteOffset": len(binary), "byteLength": len(data)}
-            binary += bytes(data) + bytes(-len(data) % 4)
-    first = {key: value for key, value in (buffers or [{}])[0].items() if key in ("name", "extras")}
-    json["buffers"] = [first | {"byteLength": len(binary)}] * bool(binary) + [buffers[old] for old in empty]
-    return bytes(binary)
+            binary += data
+            binary += bytes(-len(data) % 4)
+    labels = {key: value for key, value in (buffers or [{}])[0].items() if key in ("name", "extras")}
+    json["buffers"] = [labels | {"byteLength": len(binary)}] if binary else []
+    for buffer, spans in others.values():
+        for span in spans:
+            span["buffer"] = len(json["buffers"])
+        json["buffers"].append(buffer)
+    return binary
 
 
 def _json_bytes(json: Json) -> bytes:
     filled = {key: value for key, value in json.items() if value != [] or key == "extras"}
     try:
-        return dumps(filled, separators=(",", ":"), allow_nan=False).encode()
+        # A lone surrogate has no UTF-8, so it keeps its escape.
+        return dumps(filled, separators=(",", ":"), allow_nan=False, ensure_ascii=False).encode(
+            errors="backslashreplace"
+        )
     except ValueError as error:
         path, value = next((p, x) for p, x, _ in walk(json) if isinstance(x, float) and not math.isfinite(x))
         key = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in path)[1:]
         raise Flaw(f"{key} is {value}, which a GLB may not hold") from error
 
 
-def _chunk(kind: bytes, data: bytes) -> bytes:
-    return struct.pack("<I4s", len(data), kind) + data if data else b""
+def _chunk(kind: bytes, data: bytes | bytearray) -> list[bytes | bytearray]:
+    return [struct.pack("<I4s", len(data), kind), data] if data else []
 
 
-def pack(document: Document) -> bytes:
+def pack(document: Document, link: Link = lambda data: None) -> bytes:
     """Returns the GLB. It changes the document's JSON."""
-    embed_images(document)
+    embed_images(document, link)
     binary = _merge_buffers(document)
     text = _json_bytes(document.json)
     body = _chunk(b"JSON", text + b" " * (-len(text) % 4)) + _chunk(b"BIN\0", binary)
-    return struct.pack("<4sII", b"glTF", 2, 12 + len(body)) + body
+    return b"".join([struct.pack("<4sII", b"glTF", 2, 12 + sum(map(len, body))), *body])

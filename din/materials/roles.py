@@ -15,7 +15,8 @@ class Role:
         return len(self.default)
 
 
-ROLES = {
+# Those that a material's maps can have, and that our renderer draws.
+MATERIAL_ROLES = {
     "base_color": Role((0.8, 0.8, 0.8), "srgb"),
     "normal": Role((0.5, 0.5, 1.0), "normal"),
     "roughness": Role((0.5,)),
@@ -33,6 +34,8 @@ ROLES = {
     "clearcoat": Role((0.0,)),
     "clearcoat_gloss": Role((1.0,)),
 }
+
+ROLES = MATERIAL_ROLES
 
 # The ten artist controls of the Disney BRDF, beside the base colour.
 CONTROLS = (

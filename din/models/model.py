@@ -98,7 +98,7 @@ class Model:
     surfaces: list[Surface]
     texture_sets: list[TextureSet]
     volume: Volume | None = None  # in place of meshes; an SDF has the first surface
-    used_elsewhere: frozenset[int] = frozenset()  # the sets that its file also uses, beyond these parts
+    used_elsewhere: frozenset[int] = frozenset()  # the sets that are also used beyond these parts
 
     def validate(self) -> None:
         """Raises ValueError unless every index and number is safe to hand to a GPU."""
@@ -170,4 +170,5 @@ class Model:
         """The same shapes, all covered by one material."""
         alpha: Literal["opaque", "mask"] = "mask" if textures.spec.roles.get("opacity") == (None,) else "opaque"
         surface = Surface(textures.spec.name, (Layer(0),), alpha=alpha, double_sided=True)
-        return Model(self.name, self.meshes, [Part(p.mesh, 0, p.matrix) for p in self.parts], [surface], [textures])
+        parts = [Part(part.mesh, 0, part.matrix) for part in self.parts]
+        return Model(self.name, self.meshes, parts, [surface], [textures], used_elsewhere=frozenset({0}))

@@ -1,35 +1,48 @@
 """Keeps a surface's textures within the 16 units that GL 3.3, WebGL2 and WebGPU promise, and that macOS has."""
 
 import logging
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from din.materials.sampler import Sampler
 
-from .model import Model
-
 log = logging.getLogger("din")
 UNITS = 16
-_FOR_MATERIALS = 10  # an engine needs the others for its environment, its shadows and its own tables
+# An engine needs the others: one for its environment, four for shadows, and one for its BRDF's table.
+MATERIAL_UNITS = 10
+LEAST_FETCHES = 2
 
 
-def share_fetches(model: Model, wanted: Mapping[int, int]) -> dict[int, int]:
-    """The fetches that each set in `wanted` may take, so that no surface needs too many. The others stay plain."""
-    fetches = dict(wanted)
-    for surface in model.surfaces:
-        sets = [layer.texture_set for layer in surface.layers]
-        fixed = sum(len(model.texture_sets[index].spec.roles) for index in sets if index not in fetches)
-        own = [index for index in sets if index in fetches]
-        while own and fixed + sum(fetches[index] for index in own) > _FOR_MATERIALS:
-            # The set with the most fetches for its channels gives one up.
-            richest = max(
-                own, key=lambda i: (fetches[i] > 2, (fetches[i] - 1) / (2 + len(model.texture_sets[i].spec.channels)))
-            )
-            if fetches[richest] <= 2:
+@dataclass(frozen=True)
+class Appetite:
+    """What a set would take of a surface's units."""
+
+    fetches: int
+    channels: int
+    units_if_kept: int = 0  # if it may yet give way to its images: how many units those would take
+
+
+def share_fetches(sets: Sequence[Appetite], surfaces: Iterable[tuple[Sequence[int], int]]) -> list[int]:
+    """Lowers the sets' fetches until they fit, as far as they can go. Each surface has its sets and their units."""
+    fetches = [each.fetches for each in sets]
+
+    def richness(index: int) -> float:
+        return (fetches[index] - 1) / (2 + sets[index].channels)
+
+    def lower(own: Sequence[int], units: int, floors: Mapping[int, int]) -> None:
+        """The set with the most fetches for its channels gives one up. None counts for less than its floor."""
+        while sum(max(fetches[index], floors[index]) for index in own) > units:
+            able = [index for index in own if fetches[index] > max(floors[index], LEAST_FETCHES)]
+            if not able:
                 break
-            fetches[richest] -= 1
+            fetches[max(able, key=richness)] -= 1
+
+    for own, units in surfaces:
+        if sum(max(LEAST_FETCHES, sets[index].units_if_kept) for index in own) <= units:
+            lower(own, units, {index: sets[index].units_if_kept for index in own})
+        lower(own, units, dict.fromkeys(own, 0))
     return fetches
 
 

@@ -18,7 +18,7 @@ from din.system.processes import child_environment
 STAND_IN = """
 import os, sys, tempfile, time, types
 
-def compress(inputs, output):
+def compress_with(inputs, output, keywords):
     print("noise")
     if inputs[0].name == "crash":
         os._exit(9)
@@ -27,7 +27,7 @@ def compress(inputs, output):
             time.sleep(600)
     return {"pid": os.getpid()}
 
-sys.modules["din.api.compressing"] = types.SimpleNamespace(compress=compress)
+sys.modules["din.api.compressing"] = types.SimpleNamespace(compress_with=compress_with)
 """
 
 

@@ -29,15 +29,19 @@ class Flaws:
         if not self.copying:
             self.note(message)
 
+    def drop(self, part: str, error: Exception) -> None:
+        """Notes that an error has cost a part."""
+        self._causes.append(str(error).removeprefix(f"{self.path}: "))
+        fate = "cannot be read, and stays as it is" if self.copying else "is left out"
+        self.note(f"{part} {fate}: {self._causes[-1]}")
+
     @contextmanager
     def dropping(self, part: str) -> Iterator[None]:
         """A flaw ends the block, and costs only that part."""
         try:
             yield
         except (Flaw, InputError) as error:
-            self._causes.append(str(error).removeprefix(f"{self.path}: "))
-            fate = "cannot be read, and stays as it is" if self.copying else "is left out"
-            self.note(f"{part} {fate}: {self._causes[-1]}")
+            self.drop(part, error)
 
     def report(self) -> None:
         for message in list(self._messages)[:_MOST_SHOWN]:

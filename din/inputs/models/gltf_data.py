@@ -1,6 +1,7 @@
 """A glTF 2.0 document's binary side: the container, buffers, accessors and images."""
 
 import base64
+import copy
 import struct
 from contextlib import suppress
 from functools import cache
@@ -20,7 +21,7 @@ from din.system.limits import MAX_ELEMENTS, MAX_EMPTY_ELEMENTS, check_memory
 from . import meshopt
 from .flaws import Flaw, Flaws
 from .gltf_limits import check_scene_size
-from .gltf_schema import mend
+from .gltf_schema import is_number, mend
 
 _TYPES = {5120: "i1", 5121: "u1", 5122: "<i2", 5123: "<u2", 5125: "<u4", 5126: "<f4"}
 MESHOPT = ("EXT_meshopt_compression", "KHR_meshopt_compression")
@@ -97,6 +98,16 @@ class Document:
         self._announced: set[Path] = set()
         self._broken = mend(self.json, self.flaws)
         self.buffer, self.view = cache(self._read_buffer), cache(self._read_view)
+
+    def copy(self) -> "Document":
+        """Returns a document whose JSON can be changed without changing this one's."""
+        other = copy.copy(self)
+        copies: dict[int, Any] = {}
+        other.json = copy.deepcopy(self.json, copies)
+        other._broken = {id(copies[key]): fault for key, fault in self._broken.items() if key in copies}
+        other._announced = set(self._announced)
+        other.buffer, other.view = cache(other._read_buffer), cache(other._read_view)
+        return other
 
     def whole(self, item: dict[str, Any]) -> dict[str, Any]:
         if id(item) in self._broken:
@@ -218,3 +229,17 @@ class Document:
         if file := self.linked_file(self.item("images", index)):
             return read_image(file, upright=False)
         return decode_image(self.image_bytes(index), f"images[{index}]")
+
+
+def accessor_bounds(document: Document, index: int) -> np.ndarray:
+    """Returns the lowest and the highest of some positions: [2, 3]. They are read only if the file does not say."""
+    accessor = document.item("accessors", index)
+    stated = [accessor.get(key) for key in ("min", "max")]
+    if all(isinstance(row, list) and len(row) == 3 and all(map(is_number, row)) for row in stated):
+        bounds = np.array(stated, np.float64)
+        is_scaled = accessor.get("normalized") and accessor["componentType"] != 5126
+        return normalized(bounds.astype(np.int64), accessor) if is_scaled else bounds
+    values = document.accessor(index)
+    if values.shape[1] != 3 or not len(values):
+        raise Flaw(f"accessors[{index}] holds no positions")
+    return np.array([values.min(0), values.max(0)], np.float64)

@@ -80,6 +80,20 @@ def _vertex_data(
     return data, np.arange(len(data["POSITION"])) if indices is None else indices.ravel().astype(np.int64)
 
 
+def read_triangles(
+    document: Document, primitive: dict[str, Any], uv_set: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Reads only a primitive's positions, one set of its uvs, and its triangles [N, 3]."""
+    name = f"TEXCOORD_{uv_set}"
+    data, indices = _vertex_data(document, document.whole(primitive), {"POSITION", name}, "a primitive")
+    if name not in data:
+        raise Flaw(f"it has no {name}")
+    triangles = _triangles(indices, primitive.get("mode", TRIANGLES))
+    if triangles.size and not 0 <= triangles.min() <= triangles.max() < len(data["POSITION"]):
+        raise Flaw("some of its vertices are missing")
+    return data["POSITION"], data[name], triangles
+
+
 def _morph(document: Document, data: dict[str, np.ndarray], target: dict[str, int], weight: float) -> None:
     for name in sorted({"POSITION", "NORMAL"} & target.keys() & data.keys()):
         data[name] = data[name] + weight * _fitted(

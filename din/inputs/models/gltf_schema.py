@@ -39,12 +39,12 @@ class Vital:
     required: bool = False
 
 
-def _is_number(value: Any) -> bool:
+def is_number(value: Any) -> bool:
     return type(value) in (int, float) and abs(value) < 1e18 and math.isfinite(value)
 
 
 def _vector(*counts: int) -> Value:
-    return Value(f"{counts[0]} numbers", lambda x: isinstance(x, list) and len(x) in counts and all(map(_is_number, x)))
+    return Value(f"{counts[0]} numbers", lambda x: isinstance(x, list) and len(x) in counts and all(map(is_number, x)))
 
 
 def _choice(*choices: Any) -> Value:
@@ -56,10 +56,10 @@ def _needed(rule: Any) -> Vital:
 
 
 # A dict is an object, in which the key "*" stands for any other; a list of one rule is a list of such values.
-NUMBER, TEXT = Value("a number", _is_number), Value("text", lambda x: isinstance(x, str))
+NUMBER, TEXT = Value("a number", is_number), Value("text", lambda x: isinstance(x, str))
 FLAG = Value("true or false", lambda x: x in (True, False))
 COUNT = Value("a whole number of at least 0", lambda x: type(x) is int and 0 <= x < 1 << 53)
-_NUMBERS = Value("a list of numbers", lambda x: isinstance(x, list) and all(map(_is_number, x)))
+_NUMBERS = Value("a list of numbers", lambda x: isinstance(x, list) and all(map(is_number, x)))
 _COMPONENT, _WRAP = _choice(5120, 5121, 5122, 5123, 5125, 5126), _choice(10497, 33071, 33648)
 _TRANSFORM = {"offset": _vector(2), "scale": _vector(2), "rotation": NUMBER, "texCoord": COUNT}
 _TEXTURE = {
@@ -92,14 +92,19 @@ _MATERIAL = {
             diffuseFactor=_vector(4, 3), specularFactor=_RGB
         ),
         "KHR_materials_clearcoat": _lobe(
-            "clearcoatFactor clearcoatRoughnessFactor", "clearcoatTexture clearcoatRoughnessTexture"
+            "clearcoatFactor clearcoatRoughnessFactor",
+            "clearcoatTexture clearcoatRoughnessTexture clearcoatNormalTexture",
         ),
-        "KHR_materials_sheen": _lobe("", "sheenColorTexture", sheenColorFactor=_RGB),
+        "KHR_materials_sheen": _lobe(
+            "sheenRoughnessFactor", "sheenColorTexture sheenRoughnessTexture", sheenColorFactor=_RGB
+        ),
         "KHR_materials_specular": _lobe("specularFactor", "specularTexture", specularColorFactor=_RGB),
         "KHR_materials_anisotropy": _lobe("anisotropyStrength", "anisotropyTexture"),
-        "KHR_materials_ior": {"ior": Value("a number of at least 0", lambda x: _is_number(x) and x >= 0)},
+        "KHR_materials_ior": {"ior": Value("a number of at least 0", lambda x: is_number(x) and x >= 0)},
         "KHR_materials_emissive_strength": {"emissiveStrength": NUMBER},
-        "KHR_materials_transmission": {"transmissionFactor": NUMBER},
+        "KHR_materials_transmission": _lobe("transmissionFactor", "transmissionTexture"),
+        "KHR_materials_volume": _lobe("thicknessFactor", "thicknessTexture"),
+        "KHR_materials_iridescence": _lobe("iridescenceFactor", "iridescenceTexture iridescenceThicknessTexture"),
     },
 }  # fmt: skip
 _DRACO = {"bufferView": _needed(Index("bufferViews")), "attributes": _needed({"*": COUNT})}

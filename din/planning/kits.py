@@ -1,0 +1,95 @@
+"""Finds the image files that several models of a library share, as a kit's pieces share an atlas.
+
+Every model then plans such an image alike, so that it is encoded once, and one file serves them all.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from din.inputs.models.flaws import Flaw
+from din.inputs.models.gltf_data import Document
+from din.inputs.models.gltf_references import images_of
+from din.inputs.models.gltf_uses import EqualImages, Use, find_uses, images_needed_elsewhere
+from din.inputs.models.loading import reading
+from din.system.errors import InputError
+from din.system.names import safe_name
+
+
+@dataclass(frozen=True)
+class SharedImage:
+    """It holds plain data, so that it can cross between processes."""
+
+    stem: str  # of its file's name
+    suffix: str
+    roles: Sequence[str] = ()  # that any model shows of it
+    group: int | None = None  # equal for the images that are always read together; None if no set is shared
+    why_kept: str | None = None
+
+
+@dataclass
+class _Readers:
+    """Who reads one image file."""
+
+    file: Path
+    models: set[Path] = field(default_factory=set)
+    uses: list[tuple[Path, Use]] = field(default_factory=list)
+    is_needed_whole: bool = False
+
+
+def _add_readers(model: Path, readers: dict[str, _Readers]) -> None:
+    document = Document(model)
+    equal = EqualImages(document)
+    uses = find_uses(document, equal)
+    needed = images_needed_elsewhere(document.json, uses)
+    uses_by_image = defaultdict(list)
+    for use in uses:
+        for index in images_of(document.json["textures"][use.texture]):
+            uses_by_image[index].append(use)
+    for index in uses_by_image:
+        with suppress(Flaw, InputError):
+            if file := document.linked_file(document.item("images", index)):
+                first = equal.first(index)
+                found = readers.setdefault(equal.digests[index], _Readers(file))
+                found.models.add(model)
+                found.uses += [(model, use) for use in uses_by_image[index] if use.image == first]
+                found.is_needed_whole |= index in needed or any(use.why_kept for use in uses_by_image[index])
+
+
+def _places(uses: Iterable[tuple[Path, Use]]) -> set[frozenset[object]]:
+    """Lists, for each slot and wrap that an image is read with, the materials that do so and their uvs."""
+    places = defaultdict(set)
+    for model, use in uses:
+        places[use.slot, use.placement.wrap].add((model, use.material, use.placement))
+    return set(map(frozenset, places.values()))
+
+
+def find_shared_images(models: Iterable[Path], *, as_sets: bool) -> dict[Path, dict[str, SharedImage]]:
+    """Returns each model's shared images, by their digests. Without `as_sets`, each model encodes them for itself."""
+    readers: dict[str, _Readers] = {}
+    for model in models:
+        with suppress(InputError), reading(model):  # a damaged model fails later, and alone
+            _add_readers(model, readers)
+
+    shared: dict[Path, dict[str, SharedImage]] = defaultdict(dict)
+    groups: dict[frozenset[object], int] = {}
+    for digest, found in sorted(readers.items()):
+        if len(found.models) < 2:
+            continue
+        stem, suffix = safe_name(found.file.stem), "." + safe_name(found.file.suffix or "image")
+        roles = sorted({role for _, use in found.uses for role in use.roles})
+        places = _places(found.uses)
+        if not as_sets or not roles:
+            image = SharedImage(stem, suffix)
+        elif found.is_needed_whole:
+            image = SharedImage(stem, suffix, why_kept="a model that shares it needs it as it is")
+        elif len(places) > 1:
+            image = SharedImage(stem, suffix, why_kept="the models that share it read it in different ways")
+        else:
+            # The number comes from a digest, so that it does not change when other files come and go.
+            image = SharedImage(stem, suffix, roles, groups.setdefault(places.pop(), int(digest[:12], 16)))
+        for model in found.models:
+            shared[model][digest] = image
+    return shared
