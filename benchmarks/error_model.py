@@ -5,6 +5,7 @@ It fits on the built-in materials, a photograph and Tiles032, so that the benchm
 
 from dataclasses import dataclass, fields, replace
 from random import Random
+from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -70,7 +71,8 @@ def fitted(groups: list[Group]) -> Constants:
         for name in (field.name for field in fields(Constants) if field.init):
             factor = np.exp(step * (0.1 if name in ("shared_level", "unaligned", "unaligned_coarse") else 1))
             value = getattr(best, name)
-            tried = [best, *(replace(best, **{name: round(float(value * f), 4)}) for f in (factor, 1 / factor))]
+            changes: list[dict[str, Any]] = [{name: round(float(value * f), 4)} for f in (factor, 1 / factor)]
+            tried = [best, *(replace(best, **change) for change in changes)]
             best = tried[np.argmin(parallel_map(lambda constants: miss(groups, constants), tried))]
     return best
 

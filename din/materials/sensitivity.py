@@ -44,9 +44,10 @@ class _Surface:
         def linear(role: str) -> np.ndarray:
             stored = maps.get(role)
             if stored is None:
-                stored = np.float32(np.ones(ROLES[role].channels) if role in factors else ROLES[role].default)[None]
+                absent = (1.0,) * ROLES[role].channels if role in factors else ROLES[role].default
+                stored = np.array([absent], np.float32)
             values = srgb_to_linear(stored.clip(0)) if ROLES[role].encoding == "srgb" else stored.clip(0, 1)
-            scaled = values * np.float32(factors.get(role, 1)).clip(0, 1e4)
+            scaled = values * np.array(factors.get(role, 1), np.float32).clip(0, 1e4)
             return np.broadcast_to(scaled.T, (ROLES[role].channels, count)).astype(np.float32)
 
         colour = linear("base_color")
@@ -109,7 +110,7 @@ def sensitivities(maps: Maps, factors: Factors, *, unlit: bool = False) -> dict[
             per_radian = _mean_square(change).sum(0) / _TILT**2 + surface.horizon_slope()
             # A stored step turns the normal by twice as much, and half of that is towards the light.
             per_step = per_radian * 2 * min(abs(factors.get("normal", (1,))[0]), 4) ** 2
-            result[role] = per_step[:, None] * np.float32([1, 1, _NORMAL_Z_SHARE])
+            result[role] = per_step[:, None] * np.array([1, 1, _NORMAL_Z_SHARE], np.float32)
         else:
             result[role] = np.full(values.shape, _OPACITY if role == "opacity" else _OTHER_ROLES, np.float32)
     return result

@@ -61,7 +61,7 @@ def _density(material: Material, uvs: np.ndarray, areas: np.ndarray, uv_areas: n
     covered = resize(used, (_AREA_SIDE, _AREA_SIDE)).ravel()
     mean = on_model.sum() / covered.sum()
     density = (on_model + 0.1 * mean) / (covered + 0.1) / mean  # a cell that is hardly used counts as the mean
-    return np.float32(density.clip(1 / _MOST_DENSITY, _MOST_DENSITY).reshape(_AREA_SIDE, _AREA_SIDE))
+    return np.asarray(density.clip(1 / _MOST_DENSITY, _MOST_DENSITY).reshape(_AREA_SIDE, _AREA_SIDE), np.float32)
 
 
 def _sensitivity(material: Material, appearances: Sequence[Appearance]) -> np.ndarray:

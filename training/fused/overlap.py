@@ -111,7 +111,7 @@ def _prepare_rows(scratch: Scratch, y: int, height: int, image_height: int, axis
             scratch.rows[kept] = first + tap
             scratch.row_weights[kept] = weight
             kept += 1
-    return kept
+    return int(kept)
 
 
 @inlined

@@ -84,7 +84,7 @@ def _bands(
         coarsest = (steps[:, None] * members[..., None]).max(2)  # [layout, subset, axis]
         x, y = np.moveaxis(coarsest, -1, 0)
         covariances += spectrum.covariances[level, y, x]
-        slopes += spectrum.slopes[level, y, x] @ np.float32(1 / np.square(relative)).swapaxes(1, 2)
+        slopes += spectrum.slopes[level, y, x] @ (1 / np.square(relative)).astype(np.float32).swapaxes(1, 2)
     _only_those(covariances, members.shape[1])
     _only_those(slopes, members.shape[1])
     return covariances, slopes

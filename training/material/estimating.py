@@ -8,6 +8,7 @@ import logging
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -123,7 +124,9 @@ class Estimator:
         self._effort = effort or EFFORTS[options.preset]
         self._mosaics = MosaicMaker(objective)
         mosaic = self._mosaics.make(self._effort.trials.tiles)
-        self._spectrum, self.ground = parallel_map(lambda make: make(mosaic), [Spectrum, TrialGround])
+        both: list[Any] = parallel_map(lambda make: make(mosaic), [Spectrum, TrialGround])
+        self._spectrum: Spectrum = both[0]
+        self.ground: TrialGround = both[1]
 
     def _try(self, space: Space, ground: TrialGround, layouts: list[Plans], trials: Trials) -> dict[Plans, Trial]:
         def run(plans: Plans) -> Trial:

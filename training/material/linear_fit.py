@@ -117,7 +117,7 @@ class LinearFit:
         return error
 
     def _start(self, index: int, *, by_detail: bool) -> None:
-        """Gives a primary the principal components of what those before it leave, or `by_detail`, of its finest detail."""
+        """Gives a primary the principal components of what those before it leave; `by_detail`, of its finest detail."""
         primary = self.primaries[index]
         grid = primary.grid
         channels = len(self.matrix)
@@ -131,7 +131,7 @@ class LinearFit:
             return thinned * grid.weights(tile)[::_COVARIANCE_STRIDE] @ thinned.T
 
         components = np.array(_COMPONENT_OF_CHANNEL.get(primary.format, range(primary.channels)))
-        axes = _strongest_first(np.sum(parallel_map(covariance, grid.tiles), 0, dtype=np.float64))
+        axes = _strongest_first(np.array(parallel_map(covariance, grid.tiles), np.float64).sum(0))
         axes = axes[:, components % channels]
         # Latents beyond the material's channels start faint, and learn to correct the others' rounding.
         is_spare = components >= channels

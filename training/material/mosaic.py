@@ -73,7 +73,7 @@ class MosaicMaker:
     def _cells_under(self, image: np.ndarray, corner: tuple[int, ...]) -> np.ndarray:
         """Returns the part of a coarse image that a tile covers."""
         cells_per_texel = np.divide(image.shape[:2], self._mips[0].shape[:2])
-        top, left = (corner * cells_per_texel).astype(int)
+        top, left = np.multiply(corner, cells_per_texel).astype(int)
         bottom, right = np.ceil(np.add(corner, _TILE + _FEATHER) * cells_per_texel).astype(int)
         return image[top:bottom, left:right]
 

@@ -1,4 +1,7 @@
-"""Searches for the price at which coding meets its limits. A price is what a mean squared error of 1 is worth in bits."""
+"""Searches for the price at which coding meets its limits.
+
+A price is what a mean squared error of 1 is worth in bits.
+"""
 
 import logging
 import math

@@ -74,7 +74,7 @@ class StoredPrimary:
             twin.cells[:, tile] = self.cells[:, tile]
         twin.metric = self.metric.copy()
         twin._encoding = self._encoding.copy()
-        nothing = np.empty(0, np.float32)
+        nothing = np.empty((0, 0), np.float32)
         twin.unquantised = self.unquantised.copy() if trainable else nothing
         twin.curvature = self.curvature.copy() if trainable else nothing
         return twin

@@ -63,7 +63,11 @@ class WholeFit:
 
     def state(self) -> dict[str, np.ndarray]:
         """Lists the arrays that a step changes, for a checkpoint."""
-        state = {"parameters": self.network.parameters, "norms": self._samples.gradient_norms, "errors": self.errors}
+        state: dict[str, np.ndarray] = {
+            "parameters": self.network.parameters,
+            "norms": self._samples.gradient_norms,
+            "errors": self.errors,
+        }
         for index, primary in enumerate(self.primaries):
             state |= primary.state(f"primary{index}", cells=False)
         state |= {f"shift{channel}": shift for channel, shift in self._samples.shifts.items()}

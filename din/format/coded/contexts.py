@@ -84,7 +84,7 @@ def learn(model: Model, context: int, bit: bool) -> None:
 
 @inlined
 def _at(history: History, x: int, y: int) -> int:
-    return np.int64(history.values[np.uint64(y + PAD), np.uint64(x + PAD)])
+    return int(np.int64(history.values[np.uint64(y + PAD), np.uint64(x + PAD)]))
 
 
 @inlined

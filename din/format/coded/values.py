@@ -54,7 +54,8 @@ def _point(offset: int, reciprocal: int) -> int:
 @inlined
 def _endpoints(texels: np.ndarray) -> tuple[int, int]:
     """Chooses a block's low and high endpoint: around its range, or for a wide one, by one least-squares fit."""
-    lowest = highest = np.int64(texels[0])
+    lowest = int(np.int64(texels[0]))
+    highest = lowest
     for texel in range(1, 16):
         lowest = min(lowest, texels[texel])
         highest = max(highest, texels[texel])
