@@ -1,9 +1,17 @@
-// Writes the worker's whole program as one string, which a user's bundler leaves alone and need not know of.
+// Wraps the worker's whole program in one function. The page calls it, and a worker runs its text. So the code is
+// downloaded once, and a user's bundler need not know of a worker.
 
 import { writeFileSync } from "node:fs";
 
 import { buildSync } from "esbuild";
 
-const options = { entryPoints: ["dist/work/worker.js"], bundle: true, minify: true, target: "es2022", write: false };
-const [{ text }] = buildSync(options).outputFiles;
-writeFileSync("dist/work/worker-source.js", `export const WORKER_SOURCE = ${JSON.stringify(text)};\n`);
+const [{ text }] = buildSync({
+  stdin: { contents: 'import worker from "./dist/work/worker.js"; exported = worker;', resolveDir: "." },
+  bundle: true,
+  format: "esm",
+  // A user's bundler would turn newer syntax into calls of helpers outside the function.
+  target: "es2020",
+  write: false,
+}).outputFiles;
+const code = `export function loadWorkerCode() {\nlet exported;\n${text}return exported;\n}\n`;
+writeFileSync("dist/work/worker-code.js", code);

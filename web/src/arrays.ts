@@ -1,25 +1,51 @@
 /** Turns stored arrays into textures that the GPU at hand can hold. */
 
-import * as THREE from "three";
+import {
+  ClampToEdgeWrapping,
+  CompressedTexture,
+  Data3DTexture,
+  DataTexture,
+  HalfFloatType,
+  LinearFilter,
+  LinearMipmapLinearFilter,
+  MirroredRepeatWrapping,
+  RedFormat,
+  RepeatWrapping,
+  RGBAFormat,
+  RGFormat,
+} from "three";
+import type { CompressedPixelFormat, PixelFormatGPU, Texture } from "three";
 
-import { expectFamilies, familiesOf } from "./device.js";
+import { cached } from "./cached.js";
+import { expectDevice, webglDevice } from "./device.js";
 import type { Device } from "./device.js";
-import { FORMATS, hasBlocks, levelBytes, levelSizes } from "./formats.js";
-import { gpuData, gpuFormat } from "./gpu-data.js";
+import { FORMATS, hasBlocks } from "./formats.js";
+import { gpuFormat, gpuLevels } from "./gpu-data.js";
+import type { DinMap } from "./map.js";
 import { arraysOf } from "./set.js";
 import type { StoredArray, TextureSet } from "./set.js";
 
-const BLOCK_FORMATS: Record<string, THREE.CompressedPixelFormat> = {
-  bc1: THREE.RGBA_S3TC_DXT1_Format,
-  bc3: THREE.RGBA_S3TC_DXT5_Format,
-  bc4: THREE.RED_RGTC1_Format,
-  bc5: THREE.RED_GREEN_RGTC2_Format,
-  etc2_rgb: THREE.RGB_ETC2_Format,
-  etc2_rgba: THREE.RGBA_ETC2_EAC_Format,
-  eac_r: THREE.R11_EAC_Format,
-  eac_rg: THREE.RG11_EAC_Format,
+/** Each block format's number in WebGL, which is also three.js's, and its name in WebGPU. */
+const BLOCK_FORMATS: Record<string, [number, string]> = {
+  bc1: [0x83f1, "bc1-rgba-unorm"],
+  bc3: [0x83f3, "bc3-rgba-unorm"],
+  bc4: [0x8dbb, "bc4-r-unorm"],
+  bc5: [0x8dbd, "bc5-rg-unorm"],
+  etc2_rgb: [0x9274, "etc2-rgb8unorm"],
+  etc2_rgba: [0x9278, "etc2-rgba8unorm"],
+  eac_r: [0x9270, "eac-r11unorm"],
+  eac_rg: [0x9272, "eac-rg11unorm"],
 };
-const WRAPS = { clamp: THREE.ClampToEdgeWrapping, repeat: THREE.RepeatWrapping, mirror: THREE.MirroredRepeatWrapping };
+export const WRAPS = { clamp: ClampToEdgeWrapping, repeat: RepeatWrapping, mirror: MirroredRepeatWrapping };
+
+/**
+ * Returns the device of a renderer's context, and lets three.js upload every block format to it.
+ * Older versions lack BC4 and EAC, and look for a format that they lack among the context's properties.
+ */
+export function prepareContext(gl: WebGL2RenderingContext | WebGLRenderingContext): Device {
+  for (const [number] of Object.values(BLOCK_FORMATS)) Object.assign(gl, { [number]: number });
+  return webglDevice(gl);
+}
 
 /** WebGPU has no format of three channels. */
 function padRgbToRgba<Values extends Uint8Array | Uint16Array>(rgb: Values, rgba: Values): Values {
@@ -39,50 +65,69 @@ function typedLevel(format: string, bytes: Uint8Array): Uint8Array | Uint16Array
   return padRgbToRgba(values, isHalf ? new Uint16Array(length) : new Uint8Array(length));
 }
 
-function makeTexture(array: StoredArray, format: string): THREE.Texture {
+function makeTexture(array: StoredArray, device: Device): Texture {
+  const format = gpuFormat(array, device.families);
   const [width, height = 1, depth = 0, slabs = 1] = array.size;
-  const bytes = gpuData(array, format);
-  let end = 0;
-  const mipmaps = levelSizes(array.size, array.levels).map((size) => {
-    const start = end;
-    end += levelBytes(format, size);
-    return { width: size[0], height: size[1], data: typedLevel(format, bytes.subarray(start, end)) };
-  });
-  let texture: THREE.Texture;
+  const mipmaps = gpuLevels(array, format).map(({ size, data }) => ({
+    width: size[0],
+    height: size[1],
+    data: typedLevel(format, data),
+  }));
+  let texture: Texture;
   if (hasBlocks(format)) {
-    texture = new THREE.CompressedTexture(mipmaps, width, height, BLOCK_FORMATS[format]);
+    const [number, name] = BLOCK_FORMATS[format];
+    texture = new CompressedTexture(mipmaps, width, height, number as CompressedPixelFormat);
+    if (device.isWebGpu) texture.internalFormat = name as PixelFormatGPU;
   } else {
     texture = depth
-      ? new THREE.Data3DTexture(mipmaps[0].data, width, height, depth * slabs)
-      : new THREE.DataTexture(mipmaps[0].data, width, height);
-    texture.format = [THREE.RedFormat, THREE.RGFormat][FORMATS[format].channels - 1] ?? THREE.RGBAFormat;
-    texture.type = format.endsWith("16f") ? THREE.HalfFloatType : THREE.UnsignedByteType;
-    texture.mipmaps = mipmaps.length > 1 ? mipmaps : [];
+      ? new Data3DTexture(mipmaps[0].data, width, height, depth * slabs)
+      : new DataTexture(mipmaps[0].data, width, height);
+    texture.format = [RedFormat, RGFormat][FORMATS[format].channels - 1] ?? RGBAFormat;
+    if (format.endsWith("16f")) texture.type = HalfFloatType;
+    if (mipmaps.length > 1) texture.mipmaps = mipmaps;
   }
-  texture.magFilter = THREE.LinearFilter;
-  texture.minFilter = mipmaps.length > 1 ? THREE.LinearMipmapLinearFilter : THREE.LinearFilter;
-  texture.wrapS = WRAPS[array.wrap[0]];
-  texture.wrapT = WRAPS[array.wrap[1] ?? "clamp"];
+  texture.magFilter = LinearFilter;
+  texture.minFilter = mipmaps.length > 1 ? LinearMipmapLinearFilter : LinearFilter;
   texture.needsUpdate = true;
   return texture;
 }
 
-const made = new WeakMap<StoredArray, Map<string, THREE.Texture>>();
+const arrayTextures = new WeakSet<Texture>();
 
-/** Returns the array's texture. It is made when a shader first needs it, since only then is the renderer known. */
-export function arrayTexture(array: StoredArray, device: Device, anisotropy: number): THREE.Texture {
-  const families = familiesOf(device);
-  expectFamilies(families);
-  const format = gpuFormat(array, families);
-  const taps = array.levels > 1 ? anisotropy : 1;
-  const key = `${format} ${taps}`;
-  const textures = made.get(array) ?? new Map<string, THREE.Texture>();
-  const texture = textures.get(key) ?? Object.assign(makeTexture(array, format), { anisotropy: taps });
-  made.set(array, textures.set(key, texture));
-  return texture;
+export const isArrayTexture = (texture: Texture) => arrayTextures.has(texture);
+
+function makeTextures({ textureSet, wrapS, wrapT }: DinMap, device: Device, anisotropy: number): Texture[] {
+  expectDevice(device);
+  return arraysOf(textureSet).map((array) => {
+    const texture = makeTexture(array, device);
+    arrayTextures.add(texture);
+    const isAtUv = array.size.length === 2 && textureSet.primaries.some((primary) => primary.array === array);
+    texture.wrapS = isAtUv ? wrapS : WRAPS[array.wrap[0]];
+    texture.wrapT = isAtUv ? wrapT : WRAPS[array.wrap[1] ?? "clamp"];
+    texture.anisotropy = array.levels > 1 ? anisotropy : 1;
+    return texture;
+  });
 }
 
-/** The textures that have been made of a set's arrays. */
-export function arrayTextures(set: TextureSet): THREE.Texture[] {
-  return arraysOf(set).flatMap((array) => [...(made.get(array)?.values() ?? [])]);
+const made = new WeakMap<TextureSet, Map<string, Texture[]>>();
+
+/**
+ * Returns a texture for each array of a map's set. They are made when a shader first needs them, since only then is
+ * the renderer known. One copy serves every anisotropy up to its own, since the decoder limits the footprint itself.
+ */
+export function texturesFor(map: DinMap, device: Device, anisotropy: number): Texture[] {
+  const ofSet = cached(made, map.textureSet, () => new Map());
+  const key = `${device.families} ${device.isWebGpu} ${map.wrapS} ${map.wrapT}`;
+  const old = ofSet.get(key);
+  if (old?.some((texture) => texture.anisotropy >= anisotropy)) return old;
+  // The frame that is being drawn may have used them already.
+  queueMicrotask(() => old?.forEach((texture) => texture.dispose()));
+  const textures = makeTextures(map, device, anisotropy);
+  ofSet.set(key, textures);
+  return textures;
+}
+
+/** Lists the textures that have been made of a set's arrays. */
+export function texturesOf(set: TextureSet): Texture[] {
+  return [...(made.get(set)?.values() ?? [])].flat();
 }

@@ -15,71 +15,92 @@ const ETC_STEPS = [
   [47, 183],
 ];
 
+/** Widens a code of 5 to 7 bits to 8, by repeating its top bits. */
 const expanded = (code: number, bits: number) => (code << (8 - bits)) | (code >> (2 * bits - 8));
 
-/** `count` bits of a big-endian block, from bit `lowest` up. */
+/** Returns `count` bits of a big-endian block, from bit `lowest` up. */
 function bits(data: Uint8Array, at: number, lowest: number, count: number): number {
   const byte = at + 7 - (lowest >> 3);
   return (((data[byte - 1] << 8) | data[byte]) >> (lowest & 7)) & ((1 << count) - 1);
 }
 
-/** One channel of one texel of the 64 bits at `at`, from 0 to 255. */
+/** Returns one channel of one texel of the 64 bits at `at`, from 0 to 255. */
 type Decoder = (data: Uint8Array, at: number, texel: number, channel: number) => number;
 
 const bc4: Decoder = (data, at, texel) => {
-  const [a, b, selector] = [data[at], data[at + 1], bc4Selector(data, at, texel)];
-  if (a > b || selector === 0) return a + ((b - a) * BC4_PLACES[selector]) / 7;
-  return selector === 1 ? b : selector > 5 ? 255 * (selector - 6) : a + ((b - a) * (selector - 1)) / 5;
+  const first = data[at];
+  const second = data[at + 1];
+  const selector = bc4Selector(data, at, texel);
+  if (first > second || selector < 2) return first + ((second - first) * BC4_PLACES[selector]) / 7;
+  // The other mode has four points between the endpoints, and then black and white.
+  if (selector < 6) return first + ((second - first) * (selector - 1)) / 5;
+  return selector === 6 ? 0 : 255;
 };
 
+function rgb565Channel(color: number, channel: number): number {
+  if (channel === 1) return expanded((color >> 5) & 63, 6);
+  return expanded(channel === 0 ? color >> 11 : color & 31, 5);
+}
+
+/** BC3's colours always have four points. BC1's may have three, and black. */
 const bc1 =
   (alwaysFour: boolean): Decoder =>
   (data, at, texel, channel) => {
-    const [first, second] = [data[at] | (data[at + 1] << 8), data[at + 2] | (data[at + 3] << 8)];
-    const [shift, count] = channel === 1 ? [5, 6] : [channel ? 0 : 11, 5];
-    const [a, b] = [
-      expanded((first >> shift) & ((1 << count) - 1), count),
-      expanded((second >> shift) & ((1 << count) - 1), count),
-    ];
+    const firstColor = data[at] | (data[at + 1] << 8);
+    const secondColor = data[at + 2] | (data[at + 3] << 8);
+    const first = rgb565Channel(firstColor, channel);
+    const second = rgb565Channel(secondColor, channel);
     const selector = (data[at + 4 + (texel >> 2)] >> (2 * (texel & 3))) & 3;
-    if (selector < 2) return selector ? b : a;
-    return alwaysFour || first > second ? a + ((b - a) * (selector - 1)) / 3 : selector === 2 ? (a + b) / 2 : 0;
+    if (selector < 2) return selector ? second : first;
+    if (alwaysFour || firstColor > secondColor) return first + ((second - first) * (selector - 1)) / 3;
+    return selector === 2 ? (first + second) / 2 : 0;
   };
 
 const eac =
   (elevenBits: boolean): Decoder =>
   (data, at, texel) => {
-    const [step, multiplier] = [
-      EAC_STEPS[data[at + 1] & 15][bits(data, at, 45 - 3 * transposed(texel), 3)],
-      data[at + 1] >> 4,
-    ];
-    return elevenBits ? ((8 * data[at] + 4 + step * (8 * multiplier || 1)) * 255) / 2047 : data[at] + step * multiplier;
+    const base = data[at];
+    const multiplier = data[at + 1] >> 4;
+    const table = data[at + 1] & 15;
+    const step = EAC_STEPS[table][bits(data, at, 45 - 3 * transposed(texel), 3)];
+    return elevenBits ? ((8 * base + 4 + step * (8 * multiplier || 1)) * 255) / 2047 : base + step * multiplier;
   };
 
-function planar(field: (lowest: number, count: number) => number, texel: number, channel: number): number {
-  const codes =
-    channel === 0
-      ? [field(57, 6), field(34, 5) * 2 + field(32, 1), field(13, 6)]
-      : channel === 1
-        ? [field(56, 1) * 64 + field(49, 6), field(25, 7), field(6, 7)]
-        : [field(48, 1) * 32 + field(43, 2) * 8 + field(39, 3), field(19, 6), field(0, 6)];
-  const [origin, right, below] = codes.map((code) => expanded(code, channel === 1 ? 7 : 6));
+/** ETC2's planar mode: a gradient through the colours at the origin, to its right and below it. */
+const planar: Decoder = (data, at, texel, channel) => {
+  const field = (lowest: number, count: number) => bits(data, at, lowest, count);
+  const codes = [
+    [field(57, 6), field(34, 5) * 2 + field(32, 1), field(13, 6)],
+    [field(56, 1) * 64 + field(49, 6), field(25, 7), field(6, 7)],
+    [field(48, 1) * 32 + field(43, 2) * 8 + field(39, 3), field(19, 6), field(0, 6)],
+  ];
+  const [origin, right, below] = codes[channel].map((code) => expanded(code, channel === 1 ? 7 : 6));
   return ((texel & 3) * (right - origin) + (texel >> 2) * (below - origin) + 4 * origin + 2) >> 2;
-}
-
-const etc2: Decoder = (data, at, texel, channel) => {
-  const sum = (byte: number) => (byte >> 3) + ((byte & 7) ^ 4) - 4;
-  const [byte, modes, place] = [data[at + channel], data[at + 3], transposed(texel)];
-  if (modes & 2 && sum(data[at + 2]) >> 5)
-    return planar((lowest, count) => bits(data, at, lowest, count), texel, channel);
-  const second = (modes & 1 ? texel >> 2 : texel & 3) > 1;
-  const base = modes & 2 ? expanded(second ? sum(byte) : byte >> 3, 5) : 17 * (second ? byte & 15 : byte >> 4);
-  const step = ETC_STEPS[(modes >> (second ? 2 : 5)) & 7][bits(data, at, place, 1)];
-  return base + (bits(data, at, 16 + place, 1) ? -step : step);
 };
 
-/** For each channel, its decoder and where its 64 bits lie in a block. */
+/** Adds a byte's signed last three bits to its first five. */
+const secondBase = (byte: number) => (byte >> 3) + ((byte & 7) ^ 4) - 4;
+
+/** The individual, differential and planar modes, which are those that din writes. */
+const etc2: Decoder = (data, at, texel, channel) => {
+  const modes = data[at + 3];
+  const isDifferential = modes & 2;
+  const blueOverflows = secondBase(data[at + 2]) >> 5;
+  if (isDifferential && blueOverflows) return planar(data, at, texel, channel);
+  const isSplitInRows = modes & 1;
+  const inSecondHalf = (isSplitInRows ? texel >> 2 : texel & 3) > 1;
+  const byte = data[at + channel];
+  const base = isDifferential
+    ? expanded(inSecondHalf ? secondBase(byte) : byte >> 3, 5)
+    : 17 * (inSecondHalf ? byte & 15 : byte >> 4);
+  const table = (modes >> (inSecondHalf ? 2 : 5)) & 7;
+  const step = ETC_STEPS[table][bits(data, at, transposed(texel), 1)];
+  const isNegative = bits(data, at, 16 + transposed(texel), 1);
+  return isNegative ? base - step : base + step;
+};
+
 const three = (decoder: Decoder, at: number) => Array<[Decoder, number]>(3).fill([decoder, at]);
+/** For each channel, its decoder and where its 64 bits lie in a block. */
 const CHANNELS: Record<string, [Decoder, number][]> = {
   bc1: three(bc1(false), 0),
   bc3: [...three(bc1(true), 8), [bc4, 0]],
@@ -99,11 +120,9 @@ const CHANNELS: Record<string, [Decoder, number][]> = {
 
 /** One level as 8-bit cells of `stride` channels. */
 export function decodeBlocks(format: string, data: Uint8Array, [width, height]: number[], stride: number): Uint8Array {
-  const [cells, columns, bytes] = [
-    new Uint8ClampedArray(width * height * stride),
-    Math.ceil(width / 4),
-    FORMATS[format].bytes,
-  ];
+  const cells = new Uint8ClampedArray(width * height * stride);
+  const columns = Math.ceil(width / 4);
+  const { bytes } = FORMATS[format];
   CHANNELS[format].forEach(([decode, offset], channel) => {
     for (let y = 0; y < height; y++) {
       for (let x = 0; x < width; x++) {

@@ -32,11 +32,18 @@ export function checkedText(json: string): string {
   const tokens = json.match(/"(?:[^"\\]|\\.)*"|[{}[\]]|[^\s"{}[\],:]+/g) ?? [];
   let at = 0;
   const value = (): string => {
-    const [opening, items] = [tokens[at++], [] as [string, string][]];
+    const opening = tokens[at++];
     if (opening !== "{" && opening !== "[") return opening;
-    while (!"}]".includes(tokens[at])) items.push([opening === "{" ? `${tokens[at++]}:` : "", value()]);
-    const kept = items.filter(([key]) => key !== '"crc32":').sort(([a], [b]) => Number(a > b) - Number(a < b));
-    return opening + kept.map((item) => item.join("")).join(",") + tokens[at++];
+    const items: { key: string; text: string }[] = [];
+    while (!"}]".includes(tokens[at])) {
+      const key = opening === "{" ? `${tokens[at++]}:` : "";
+      const text = value();
+      if (key !== '"crc32":') items.push({ key, text });
+    }
+    // An array's keys are all empty, so its order stays.
+    items.sort((a, b) => Number(a.key > b.key) - Number(a.key < b.key));
+    const closing = tokens[at++];
+    return opening + items.map(({ key, text }) => key + text).join() + closing;
   };
   return value();
 }

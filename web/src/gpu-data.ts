@@ -1,15 +1,13 @@
 /** Turns a stored array's bytes into those that a GPU takes: while the file loads, and off the main thread. */
 
-import { decodeLevels } from "./blocks.js";
 import type { PlaneFormat } from "./coded/plane.js";
-import { expectedFamilies } from "./device.js";
+import { expectedDevice } from "./device.js";
 import type { Family } from "./device.js";
-import { FORMATS, hasBlocks, levelSizes } from "./formats.js";
+import { FORMATS, hasBlocks, levelBytes, levelSizes } from "./formats.js";
 import { arraysOf } from "./set.js";
 import type { StoredArray, TextureSet } from "./set.js";
-import { stepsOf } from "./work/jobs.js";
 import type { Job } from "./work/jobs.js";
-import { runInBackground } from "./work/pool.js";
+import { runInBackground, stepsHere } from "./work/pool.js";
 import { nextTask, runAtOnce, runInSlices } from "./work/steps.js";
 import type { Steps } from "./work/steps.js";
 
@@ -37,13 +35,16 @@ export function gpuFormat({ format, size }: StoredArray, families: Family[]): st
   return choices.find((choice) => families.includes(FAMILIES[choice])) ?? AS_CELLS[FORMATS[format].channels];
 }
 
-/** Lists a worker's share of making that format: each plane of a coded array, or the transcoding of a raw one. */
+/** Lists the workers' share of making that format: each plane of a coded array, or the whole of a raw one. */
 function jobsFor(array: StoredArray, format: string): Job[] {
   const sizes = levelSizes(array.size, array.levels);
   if (array.planes) {
     return array.planes.map((data) => ({ kind: "decode plane", data, sizes, to: PLANE_FORMATS[format] ?? "r8" }));
   }
-  return format !== array.format && hasBlocks(format) ? [{ kind: "transcode to EAC", data: array.data, sizes }] : [];
+  const { data } = array;
+  if (format === array.format) return [];
+  if (hasBlocks(format)) return [{ kind: "transcode to EAC", data, sizes }];
+  return [{ kind: "decode blocks", data, sizes, format: array.format, stride: FORMATS[format].channels }];
 }
 
 function interleaveCells(plane: Uint8Array, data: Uint8Array, channel: number, start: number, end: number): void {
@@ -62,18 +63,9 @@ function interleaveBlocks(plane: Uint8Array, data: Uint8Array, channel: number, 
   }
 }
 
-/** Does the main thread's share: it puts the jobs' results together, or decodes raw blocks, which few GPUs need. */
+/** Does the main thread's share: it puts the jobs' results together. */
 function* finished(array: StoredArray, format: string, results: Uint8Array[]): Steps<Uint8Array> {
-  if (results.length === 1) return results[0];
-  if (results.length === 0) {
-    if (format === array.format) return array.data;
-    return yield* decodeLevels(
-      array.format,
-      array.data,
-      levelSizes(array.size, array.levels),
-      FORMATS[format].channels,
-    );
-  }
+  if (results.length < 2) return results[0] ?? array.data;
   const data = new Uint8Array(results.length * results[0].length);
   const interleave = hasBlocks(format) ? interleaveBlocks : interleaveCells;
   const units = results[0].length / (hasBlocks(format) ? 4 * PLANE_BLOCK_WORDS : 1);
@@ -94,7 +86,7 @@ export async function prepareArray(array: StoredArray, format: string): Promise<
 /** Prepares a set's arrays for the GPU that is expected to draw it. */
 export async function prepareSet(set: TextureSet): Promise<TextureSet> {
   await nextTask(); // asking the GPU takes a while, so it gets a task of its own
-  const families = expectedFamilies();
+  const { families } = expectedDevice();
   await Promise.all(arraysOf(set).map((array) => prepareArray(array, gpuFormat(array, families))));
   return set;
 }
@@ -103,9 +95,20 @@ export async function prepareSet(set: TextureSet): Promise<TextureSet> {
 export function gpuData(array: StoredArray, format: string): Uint8Array {
   let data = array.prepared.get(format);
   if (!data) {
-    const results = jobsFor(array, format).map((job) => runAtOnce(stepsOf(job)));
+    const results = jobsFor(array, format).map((job) => runAtOnce(stepsHere(job)));
     data = runAtOnce(finished(array, format, results));
     array.prepared.set(format, data);
   }
   return data;
+}
+
+/** Cuts `gpuData` into its levels. */
+export function gpuLevels(array: StoredArray, format: string): { size: number[]; data: Uint8Array }[] {
+  const bytes = gpuData(array, format);
+  let end = 0;
+  return levelSizes(array.size, array.levels).map((size) => {
+    const start = end;
+    end += levelBytes(format, size);
+    return { size, data: bytes.subarray(start, end) };
+  });
 }

@@ -1,124 +1,101 @@
-/** Makes a material decode its maps under WebGPURenderer, which copies these nodes into a node material. */
+/**
+ * Makes every material of WebGPURenderer decode its maps.
+ *
+ * three.js reads each slot through a TextureNode, so a TextureNode with a map of ours becomes the decoder.
+ */
 
 import type { Material } from "three";
-import * as TSL from "three/tsl";
+import { context, float } from "three/tsl";
+import { TextureNode, WebGPURenderer } from "three/webgpu";
 
-import { arrayTexture } from "./arrays.js";
-import { decode } from "./decoder.js";
-import type { Language } from "./decoder.js";
-import { webglDevice } from "./device.js";
-import type { Device } from "./device.js";
-import { filteringOf, isDinMap, mapsOf, samplingKey } from "./map.js";
-import type { DinMap, Rgba } from "./map.js";
-import type { StoredArray } from "./set.js";
-import { forWebgl } from "./webgl.js";
+import { cached } from "./cached.js";
+import { texel } from "./decoder.js";
+import type { Decoded } from "./decoder.js";
+import { isDinMap, isSrgb } from "./map.js";
+import type { DinMap } from "./map.js";
+import { anisotropyOf, fallBackToPreviews, planOf, PREVIEWS } from "./plan.js";
+import type { Plan } from "./plan.js";
+import { decodeNode, tslCall } from "./tsl.js";
+import { deviceOf, exceededLimit } from "./webgpu-device.js";
+import { wrap } from "./wrap.js";
+import type { Untyped } from "./wrap.js";
 
-// The decoder calls TSL's functions by name, which its types cannot follow.
-// eslint-disable-next-line @typescript-eslint/no-explicit-any
-type Node = any;
-const tsl: Record<string, Node> = TSL;
+/** For each shader that is being built, the samples that its slots share. */
+const samples = new WeakMap<object, Map<string, Decoded<Untyped>>>();
+const marks = new WeakMap<Material, { plan: Plan; version: number }>();
+let idleNode: unknown;
 
-function deviceOf(renderer: Node): Device {
-  if (renderer.backend.gl) return webglDevice(renderer.backend.gl);
-  return {
-    has: (family) => renderer.hasFeature(`texture-compression-${family === "etc" ? "etc2" : "bc"}`),
-    mostAnisotropy: 16,
+/** Whether a texture node is a plain fetch. One that asks for a level, a bias or a single texel gets the preview. */
+const isPlainFetch = (node: Untyped) => node.sampler && !node.levelNode && !node.biasNode && !node.gradNode;
+
+/** Returns a function that makes a material show previews if the builder's shader has too many samplers. */
+function samplerCheck(builder: Untyped): (material: Material) => void {
+  let limit: number | undefined;
+  return (material) => {
+    // The shader is complete by its first draw. The builder is large, so it is let go.
+    if (builder) limit = exceededLimit(builder);
+    builder = null;
+    if (limit) fallBackToPreviews(material, limit);
   };
 }
 
-function language(device: Device, anisotropy: number): Language<Node> {
-  const node = (value: Node) => (typeof value === "number" ? tsl.float(value) : value);
-  const fetch = (array: StoredArray, at: Node) =>
-    tsl[array.size.length > 2 ? "texture3D" : "texture"](arrayTexture(array, device, anisotropy), at);
-  // A texture of one or two channels has a narrower type, and the decoder picks from four.
-  const wide = (value: Node) => tsl.vec4(value);
-  return {
-    call: (name, ...values) => tsl[name](...values.map(node)),
-    pick: (value, components) => value[components],
-    keep: (value) => value,
-    fetchLevel: (array, at, level) => wide(fetch(array, at).level(node(level))),
-    fetchGradients: (array, at, dx, dy) => wide(fetch(array, at).grad(dx, dy)),
-  };
-}
-
-const decodings = new WeakMap<object, Map<string, (rgba: Rgba) => Node>>();
-
-/** Within one shader, the maps that share a decoding share its nodes. */
-function sample(map: DinMap, material: Material, builder: Node, derivatives: boolean): Node {
-  const [decoded, key] = [decodings.get(builder) ?? new Map(), samplingKey(map) + derivatives];
-  if (!decoded.has(key)) {
+/** Returns the nodes that stand for a texture node with a map of ours. */
+function decoderFor(node: Untyped, builder: Untyped, plan?: Plan): Untyped {
+  const map: DinMap = node.value;
+  const use = plan?.uses.find((candidate) => candidate.map === map);
+  const { getUV, forceUVContext } = builder.context;
+  const contextUv = !node.uvNode || forceUVContext ? getUV?.(node, builder) : null;
+  const givenUv = contextUv ?? node.uvNode;
+  const hasDerivatives = builder.shaderStage === "fragment";
+  const sample = () => {
     const device = deviceOf(builder.renderer);
-    const filtering = filteringOf(
-      map,
-      mapsOf(material).map(([, other]) => other),
-      device,
-      derivatives,
-    );
-    const matrix = tsl.uniform(map.matrix).onObjectUpdate(() => void (map.matrixAutoUpdate && map.updateMatrix()));
-    const uv = matrix.mul(tsl.vec3(tsl.uv(map.channel), 1)).xy;
-    decodings.set(
-      builder,
-      decoded.set(key, decode(language(device, filtering.anisotropy), map.textureSet, uv, filtering)),
-    );
-  }
-  return decoded.get(key)(map.rgba);
+    const anisotropy = hasDerivatives ? Math.min(use?.anisotropy ?? anisotropyOf(map), device.mostAnisotropy) : 1;
+    const uv = givenUv ?? node.getDefaultUV();
+    return decodeNode(node, { uv, device, anisotropy, hasDerivatives }, samplerCheck(builder));
+  };
+  const shared = cached(samples, builder, () => new Map());
+  const { roles } = use && !givenUv ? cached(shared, `${use.sample} ${hasDerivatives}`, sample) : sample();
+  const result = texel(tslCall, (role) => roles.get(role), map.rgba, isSrgb(map));
+  // A bump map's context would move the decoder's own fetches too.
+  return contextUv ? context(result, { forceUVContext: false }) : result;
 }
 
-type Factor = (name: string, type?: string) => Node;
+const hasOwnNodes = (material: Material) =>
+  Object.values(material).some((value) => value?.isNode && value !== idleNode);
 
-/** For each slot: the node that it feeds, that node without our map, and with it. */
-const SLOTS: Record<string, [string, string, (texel: Node, factor: Factor) => Node]> = {
-  map: ["colorNode", "materialColor", (texel, factor) => texel.mul(tsl.vec4(factor("color", "color"), 1))],
-  alphaMap: ["opacityNode", "materialOpacity", (texel, factor) => texel.g.mul(factor("opacity"))],
-  normalMap: [
-    "normalNode",
-    "materialNormal",
-    (texel, factor) => tsl.normalMap(texel.rgb, factor("normalScale", "vec2")),
-  ],
-  roughnessMap: ["roughnessNode", "materialRoughness", (texel, factor) => texel.g.mul(factor("roughness"))],
-  metalnessMap: ["metalnessNode", "materialMetalness", (texel, factor) => texel.b.mul(factor("metalness"))],
-  aoMap: ["aoNode", "materialAO", (texel, factor) => texel.r.sub(1).mul(factor("aoMapIntensity")).add(1)],
-  emissiveMap: [
-    "emissiveNode",
-    "materialEmissive",
-    (texel, factor) => texel.rgb.mul(factor("emissive", "color")).mul(factor("emissiveIntensity")),
-  ],
-  clearcoatMap: ["clearcoatNode", "materialClearcoat", (texel, factor) => texel.r.mul(factor("clearcoat"))],
-  specularIntensityMap: [
-    "specularIntensityNode",
-    "materialSpecularIntensity",
-    (texel, factor) => texel.a.mul(factor("specularIntensity")),
-  ],
-  // three.js has already moved the vertex by the map's own white texel.
-  displacementMap: [
-    "positionNode",
-    "positionLocal",
-    (texel, factor) =>
-      tsl.positionLocal.add(tsl.normalLocal.normalize().mul(texel.r.sub(1).mul(factor("displacementScale")))),
-  ],
-};
+/** Puts a material's plan among its properties, from which three.js decides which materials share their nodes. */
+function mark(material: Material): void {
+  const plan = planOf(material);
+  const old = marks.get(material);
+  if (old ? old.version === material.version : !plan.key) return;
+  marks.set(material, { plan, version: material.version });
+  // A node of the user's may hold a map itself, so such a material shares only with those that have the same maps.
+  const mapIds = hasOwnNodes(material) ? plan.uses.map(({ map }) => map.id) : [];
+  // three.js updates a material that has a node before every draw, and others only after changes that it knows of.
+  Object.assign(material, { dinKey: `${plan.key} ${mapIds}`, dinNode: idleNode });
+}
 
-/** It serves both renderers. */
-export function forBoth<M extends Material>(material: M): M {
-  const slots = material as unknown as Record<string, unknown>;
-  const factor: Factor = (name, type = "float") => tsl.reference(name, type, material);
-  for (const [slot, [property, ordinary, ours]] of Object.entries(SLOTS)) {
-    const node = tsl.Fn((builder: Node) => {
-      const map = slots[slot];
-      return isDinMap(map) ? ours(sample(map, material, builder, slot !== "displacementMap"), factor) : tsl[ordinary];
-    })();
-    let theirs: unknown;
-    // A slot's map may change later. A node that the program sets itself wins.
-    Object.defineProperty(material, property, {
-      get: () => theirs ?? (isDinMap(slots[slot]) ? node : null),
-      set: (value) => (theirs = value),
-      enumerable: true,
-    });
-  }
-  // WebGPURenderer takes the program's key from the material's own properties.
-  Object.defineProperty(material, "dinKey", {
-    get: () => material.uuid + mapsOf(material).map(([, map]) => map.id),
-    enumerable: true,
+export function extendWebgpuRenderer(): void {
+  if (idleNode) return;
+  idleNode = float(0);
+  wrap(WebGPURenderer.prototype, "renderObject", (draw, _renderer, _object, scene, _camera, _geometry, material) => {
+    mark(material);
+    const override = scene.overrideMaterial;
+    if (override) {
+      // An override borrows some of the material's maps. That for shadows has no others.
+      override.dinBorrowedKey = material.dinKey;
+      if (!override.isShadowPassMaterial) mark(override);
+    }
+    return draw();
   });
-  return forWebgl(material, forBoth);
+  wrap(TextureNode.prototype, "setup", (proceed, node, builder) => {
+    const plan = marks.get(builder.material)?.plan;
+    const decodes = isDinMap(node.value) && isPlainFetch(node) && plan !== PREVIEWS;
+    return decodes ? decoderFor(node, builder, plan) : proceed();
+  });
+  wrap(TextureNode.prototype, "generate", (proceed, node, builder, output) => {
+    const { outputNode } = builder.getNodeProperties(node);
+    const wantsTheTexture = builder.isReference(output) || /^sampler/.test(output);
+    return outputNode && !wantsTheTexture ? outputNode.build(builder, output) : proceed();
+  });
 }

@@ -1,6 +1,8 @@
 /** A compressed material, checked number by number. docs/format.md describes it. */
 
 import { FORMATS, hasBlocks, levelSizes, totalBytes } from "./formats.js";
+import { ROLES } from "./roles.js";
+import type { Role } from "./roles.js";
 
 export type Wrap = "clamp" | "repeat" | "mirror";
 
@@ -31,6 +33,7 @@ export interface Primary {
 export interface TextureSet {
   name: string;
   size: number[];
+  wrap: Wrap[];
   /** For each role and each of its channels, a constant, or null where it varies. In the order of the output's rows. */
   roles: Map<Role, (number | null)[]>;
   primaries: Primary[];
@@ -38,27 +41,6 @@ export interface TextureSet {
   output: number[][];
   bounds: number[][];
 }
-
-/** Each role's stored value where a set lacks it. */
-export const ROLES = {
-  base_color: [0.8, 0.8, 0.8],
-  normal: [0.5, 0.5, 1],
-  roughness: [0.5],
-  metallic: [0],
-  occlusion: [1],
-  emissive: [0, 0, 0],
-  opacity: [1],
-  height: [0.5],
-  subsurface: [0],
-  specular: [0.5],
-  specular_tint: [0],
-  anisotropic: [0],
-  sheen: [0],
-  sheen_tint: [0.5],
-  clearcoat: [0],
-  clearcoat_gloss: [1],
-};
-export type Role = keyof typeof ROLES;
 
 const CODED_FORMATS = ["bc4", "bc5", "r8", "rg8", "rgba8"];
 const MOST_SIDE = 16384;
@@ -102,6 +84,11 @@ function sides(size: Unchecked, most: number): number[] {
   return size;
 }
 
+function wrapMode(mode: Unchecked): Wrap {
+  check(["clamp", "repeat", "mirror"].includes(mode ?? "clamp"), "damaged: a wrap mode is invalid");
+  return mode ?? "clamp";
+}
+
 function matrix(values: Unchecked, rows: number, columns: number, what: string): number[][] {
   const flat = numbers(values?.flat(), rows * columns, what);
   return Array.from({ length: rows }, (_, row) => flat.slice(row * columns, (row + 1) * columns));
@@ -130,11 +117,7 @@ export function storedArray(about: Unchecked, data: Uint8Array): StoredArray {
   const storedChannels = FORMATS[format].channels;
   const size = sides(about.size, 4);
   const channels = about.channels ?? storedChannels;
-  const wrap = size.map((_, axis) => about.wrap[axis] ?? "clamp");
-  check(
-    wrap.every((mode) => ["clamp", "repeat", "mirror"].includes(mode)),
-    "damaged: a wrap mode is invalid",
-  );
+  const wrap = size.map((_, axis) => wrapMode(about.wrap[axis]));
   check([1, 2, 3, 4].includes(channels) && channels <= storedChannels, "damaged: an array's channels are invalid");
   const mostLevels = size.length === 2 ? 32 - Math.clz32(Math.max(...size)) : 1;
   check(
@@ -171,20 +154,23 @@ export function arraysOf({ primaries, cascades }: TextureSet): StoredArray[] {
   return [...new Set([...primaries, ...cascades].map(({ array }) => array))];
 }
 
+function rolesOf(stored: Unchecked): TextureSet["roles"] {
+  const isKnown = Object.keys(stored).every((role) => Object.hasOwn(ROLES, role));
+  check(isKnown, "it has a role that this loader lacks: upgrade din-three");
+  const roles: TextureSet["roles"] = new Map();
+  for (const role of Object.keys(ROLES) as Role[]) {
+    if (!stored[role]) continue;
+    const constants = stored[role].map((value: unknown) => value ?? 0);
+    numbers(constants, ROLES[role].length, role);
+    roles.set(role, stored[role]);
+  }
+  return roles;
+}
+
 export function textureSet(meta: Unchecked, arrays: Map<string, StoredArray>, tensors: Unchecked): TextureSet {
   checkCodedSizes(arrays.values());
   const size = numbers(sides(meta.size, 2), 2, "the size");
-  const roles: TextureSet["roles"] = new Map();
-  for (const role of Object.keys(ROLES) as Role[]) {
-    const values = meta.roles[role];
-    if (values)
-      numbers(
-        values.map((x: unknown) => x ?? 0),
-        ROLES[role].length,
-        role,
-      );
-    if (values) roles.set(role, values);
-  }
+  const roles = rolesOf(meta.roles);
   check(meta.primaries.length + meta.cascades.length <= MOST_FETCHES, "damaged: it has too many fetches");
   let features = 0;
   const fetched = (name: string) => {
@@ -193,7 +179,7 @@ export function textureSet(meta: Unchecked, arrays: Map<string, StoredArray>, te
     features += array.channels;
     return array;
   };
-  const primaries = meta.primaries.map((primary: Unchecked): Primary => {
+  const primaries: Primary[] = meta.primaries.map((primary: Unchecked): Primary => {
     const array = fetched(primary.array);
     const byArea = Math.log2((array.size[0] * (array.size[1] ?? 1)) / size[0] / size[1]) / 2;
     const fade = primary.fade ? numbers(primary.fade, 2, "a fade") : null;
@@ -207,13 +193,12 @@ export function textureSet(meta: Unchecked, arrays: Map<string, StoredArray>, te
     return { array, pointer: matrix(tensors[`pointer${index}`], array.size.length, latents + 1, "a pointer matrix") };
   });
   const varying = [...roles.values()].flat().filter((value) => value === null).length;
-  const [output, bounds] = [
-    matrix(tensors.output, varying, features + 1, "the output matrix"),
-    matrix(tensors.bounds, 2, varying, "the bounds"),
-  ];
+  const output = matrix(tensors.output, varying, features + 1, "the output matrix");
+  const bounds = matrix(tensors.bounds, 2, varying, "the bounds");
   check(
     bounds[0].every((low, index) => low <= bounds[1][index]),
     "damaged: a channel's bounds are reversed",
   );
-  return { name: String(meta.name), size, roles, primaries, cascades, output, bounds };
+  const wrap = primaries.find(({ array }) => array.size.length === 2)?.array.wrap ?? ["repeat", "repeat"];
+  return { name: String(meta.name), size, wrap, roles, primaries, cascades, output, bounds };
 }

@@ -46,7 +46,7 @@ const RAMPS_KEPT = 12;
 
 /** The EAC blocks whose values come nearest to the eight of a BC4 block whose endpoints are `range` apart. */
 function nearestRamps(range: number): Ramp[] {
-  const found: [number, Ramp][] = [];
+  const found: { error: number; ramp: Ramp }[] = [];
   EAC_STEPS.forEach((steps, table) => {
     const usual = range / (2 * steps[7] + 1);
     for (let multiplier = Math.max(0, Math.floor(usual) - 1); multiplier <= Math.min(15, usual + 2); multiplier++) {
@@ -58,14 +58,14 @@ function nearestRamps(range: number): Ramp[] {
           ramp.errors.push(Math.min(...errors));
           ramp.selectors.push(errors.indexOf(Math.min(...errors)));
         }
-        found.push([ramp.errors.reduce((a, b) => a + b), ramp]);
+        found.push({ error: ramp.errors.reduce((a, b) => a + b), ramp });
       }
     }
   });
   return found
-    .sort(([a], [b]) => a - b)
+    .sort((a, b) => a.error - b.error)
     .slice(0, RAMPS_KEPT)
-    .map(([, ramp]) => ramp);
+    .map(({ ramp }) => ramp);
 }
 
 const selectors = new Uint8Array(16);
@@ -77,15 +77,26 @@ const counts = new Uint8Array(8);
  */
 export function transcodeToEac(data: Uint8Array, result: Uint8Array, start: number, end: number): void {
   for (let at = start; at < end; at += 8) {
-    const [low, range] = data[at] > data[at + 1] ? [data[at + 1], data[at] - data[at + 1]] : [data[at], 0];
+    // din writes the high endpoint first, unless the block is flat.
+    const range = Math.max(data[at] - data[at + 1], 0);
+    const low = data[at] - range;
     counts.fill(0);
-    for (let texel = 0; texel < 16; texel++) counts[(selectors[transposed(texel)] = bc4Selector(data, at, texel))]++;
+    for (let texel = 0; texel < 16; texel++) {
+      const selector = bc4Selector(data, at, texel);
+      selectors[transposed(texel)] = selector;
+      counts[selector]++;
+    }
     const choices = (ramps[range] ??= nearestRamps(range));
-    let [best, least] = [choices[0], Infinity];
+    let best = choices[0];
+    let leastError = Infinity;
     for (const ramp of choices) {
       let error = 0;
       for (let selector = 0; selector < 8; selector++) error += counts[selector] * ramp.errors[selector];
-      if (error < least && low + ramp.base >= 0 && low + ramp.base <= 255) [best, least] = [ramp, error];
+      const baseFits = low + ramp.base >= 0 && low + ramp.base <= 255;
+      if (baseFits && error < leastError) {
+        best = ramp;
+        leastError = error;
+      }
     }
     result[at] = Math.min(255, Math.max(0, low + best.base));
     result[at + 1] = best.shape;

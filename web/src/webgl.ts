@@ -1,103 +1,168 @@
-/** Makes a material decode its maps under WebGLRenderer, by changing only the fetches in three.js's own shader. */
+/**
+ * Makes every material of WebGLRenderer decode its maps.
+ *
+ * The default `onBeforeCompile` and `customProgramCacheKey` of all materials do that. A material with hooks of its own
+ * gets ours around them, but only while it is drawn, so a program never sees them. Materials without maps of ours
+ * are drawn as before.
+ */
 
-import { MeshDepthMaterial, MeshDistanceMaterial, ShaderChunk } from "three";
-import type { Material, Mesh, Object3D, WebGLProgramParametersWithUniforms as Shader, WebGLRenderer } from "three";
+import { Material, Object3D } from "three";
+import type { IUniform, Mesh, WebGLProgramParametersWithUniforms as Shader, WebGLRenderer } from "three";
 
-import { arrayTexture } from "./arrays.js";
-import { decode } from "./decoder.js";
-import type { Language } from "./decoder.js";
-import { webglDevice } from "./device.js";
+import { prepareContext, texturesFor } from "./arrays.js";
+import { cached } from "./cached.js";
 import type { Device } from "./device.js";
-import { filteringOf, mapsOf, samplingKey } from "./map.js";
-import type { DinMap, Rgba } from "./map.js";
-import type { StoredArray } from "./set.js";
+import { decoderOf } from "./glsl.js";
+import { isDinMap } from "./map.js";
+import { fallBackToPreviews, planOf } from "./plan.js";
+import type { Use } from "./plan.js";
+import { rewriteShader } from "./shader.js";
+import { wrap } from "./wrap.js";
+import type { Untyped } from "./wrap.js";
 
-const OPERATORS: Record<string, string> = { add: "+", sub: "-", mul: "*", div: "/" };
-const FETCH = /texture2D\( (\w+), (v\w+Uv) \)/g;
+const HOOKS = ["onBeforeCompile", "customProgramCacheKey"] as const;
+type Hooks = Pick<Material, (typeof HOOKS)[number]>;
 
-const text = (value: string | number) => (typeof value === "number" ? value.toExponential() : value);
+const devices = new WeakMap<WebGLRenderer, Device>();
+/**
+ * three.js keeps only the uniforms of the program that a material compiled last, even when it goes back to an earlier
+ * one. So each of its programs gets all the uniforms that any has had.
+ */
+const allUniforms = new WeakMap<Material, Record<string, IUniform>>();
+const checkedPrograms = new WeakSet<object>();
+let defaultHooks: Hooks | undefined;
 
-/** One stage's source, with each of our maps decoded at the start of main. */
-function patched(
-  source: string,
-  maps: Map<string, DinMap>,
-  shader: Shader,
-  device: Device,
-  derivatives: boolean,
-): string {
-  const [declarations, lines, decoded] = [new Set<string>(), [] as string[], new Map<string, (rgba: Rgba) => string>()];
-  const sampler = (array: StoredArray, anisotropy: number) => {
-    const texture = arrayTexture(array, device, anisotropy);
-    const name = `dinArray${texture.id}`;
-    shader.uniforms[name] = { value: texture };
-    declarations.add(`uniform highp sampler${array.size.length > 2 ? 3 : 2}D ${name};`);
-    return name;
-  };
-  const glsl = (anisotropy: number): Language<string> => ({
-    call: (name, ...values) =>
-      name in OPERATORS
-        ? `(${values.map(text).join(` ${OPERATORS[name]} `)})`
-        : `${name}(${values.map(text).join(", ")})`,
-    pick: (value, components) => `${value}.${components}`,
-    keep: (value, components) =>
-      `din${lines.push(`${components > 1 ? `vec${components}` : "float"} din${lines.length} = ${value};`) - 1}`,
-    fetchLevel: (array, at, level) => `textureLod(${sampler(array, anisotropy)}, ${at}, ${text(level)})`,
-    fetchGradients: (array, at, dx, dy) => `textureGrad(${sampler(array, anisotropy)}, ${at}, ${dx}, ${dy})`,
+const hasOwnHooks = (material: Material) => HOOKS.some((name) => material[name] !== defaultHooks![name]);
+
+/** Points a material's uniforms at the numbers and arrays of its maps. */
+function updateUniforms(material: Material, uses: Use[], device: Device): Record<string, IUniform> {
+  const uniforms = cached(allUniforms, material, () => ({}));
+  const update = (name: string, value: unknown) => ((uniforms[name] ??= { value }).value = value);
+  uses.forEach(({ map, decoder, anisotropy }, index) => {
+    if (decoder !== index) return;
+    const taps = Math.min(anisotropy, device.mostAnisotropy);
+    update(`din${decoder}Numbers`, decoderOf(map.textureSet, taps).numbers);
+    texturesFor(map, device, taps).forEach((texture, array) => update(`din${decoder}Array${array}`, texture));
   });
-  const replaced = (code: string) =>
-    code.replace(FETCH, (fetch, slot: string, uv: string) => {
-      const map = maps.get(slot);
-      // A slot whose lobe is off has no uv.
-      if (!map || !shader[`${slot}Uv` as keyof Shader]) return fetch;
-      const [key, filtering] = [samplingKey(map), filteringOf(map, maps.values(), device, derivatives)];
-      const read = decoded.get(key) ?? decode(glsl(filtering.anisotropy), map.textureSet, uv, filtering);
-      decoded.set(key, read);
-      return read(map.rgba);
-    });
-  const body = replaced(source).replace(/#include <(\w+)>/g, (line, name: keyof typeof ShaderChunk) => {
-    const chunk = replaced(ShaderChunk[name] ?? "");
-    return chunk === (ShaderChunk[name] ?? "") ? line : chunk;
-  });
-  const start = derivatives ? "void main() {" : "#include <uv_vertex>";
-  return [...declarations, body.replace(start, [start, ...lines].join("\n"))].join("\n");
+  return uniforms;
 }
 
-/** Which maps share a decoding, and what each gives. A transform's own numbers are uniforms. */
-function programKey(material: Material): string {
-  const maps = mapsOf(material);
-  const keys = maps.map(([, map]) => samplingKey(map));
-  return maps
-    .map(([slot, map], i) => [slot, parseInt(keys[i]), keys.indexOf(keys[i]), map.flipY, map.anisotropy, ...map.rgba])
-    .join();
-}
-
-/** A shadow is drawn by another material, which must decode a cut-out or a displacement too. */
-export function castShadows(object: Object3D, material: Material): void {
-  const shapes = (slot: string) =>
-    slot === "displacementMap" || (material.alphaTest > 0 && ["map", "alphaMap"].includes(slot));
-  if (!(object as Mesh).isMesh || object.customDepthMaterial || !mapsOf(material).some(([slot]) => shapes(slot)))
-    return;
-  object.customDepthMaterial = forWebgl(new MeshDepthMaterial());
-  object.customDistanceMaterial ??= forWebgl(new MeshDistanceMaterial());
-}
-
-/** Its clones decode too, and an `onBeforeCompile` that is set later runs before ours. */
-export function forWebgl<M extends Material>(material: M, extend: (material: M) => M = forWebgl): M {
-  let theirs = material.onBeforeCompile;
-  function ours(this: M, shader: Shader, renderer: WebGLRenderer) {
-    theirs.call(this, shader, renderer);
-    const [maps, device] = [new Map(mapsOf(this)), webglDevice(renderer.getContext())];
-    shader.vertexShader = patched(shader.vertexShader, maps, shader, device, false);
-    shader.fragmentShader = patched(shader.fragmentShader, maps, shader, device, true);
+function addDecoders(material: Material, shader: Shader, renderer: WebGLRenderer): void {
+  const { uses } = planOf(material);
+  if (uses.length > 0) {
+    // Asked anew, since a restored context has lost its extensions.
+    const device = prepareContext(renderer.getContext());
+    devices.set(renderer, device);
+    updateUniforms(material, uses, device);
+    const limited = uses.map((use) => ({ ...use, anisotropy: Math.min(use.anisotropy, device.mostAnisotropy) }));
+    rewriteShader(shader, limited);
   }
-  const method = (value: unknown) => ({ value, writable: true, configurable: true });
-  let theirKey = () => theirs.toString();
-  const ourKey = () => programKey(material) + theirKey.call(material);
-  return Object.defineProperties(material, {
-    onBeforeCompile: { get: () => ours, set: (hook) => (theirs = hook === ours ? theirs : hook) },
-    customProgramCacheKey: { get: () => ourKey, set: (hook) => (theirKey = hook === ourKey ? theirKey : hook) },
-    clone: method(() => extend(Object.getPrototypeOf(material).clone.call(material))),
-    // For the clones of a mesh, which lose its shadow materials.
-    onBeforeRender: method((...values: unknown[]) => castShadows(values[4] as Object3D, material)),
+  Object.assign(shader.uniforms, allUniforms.get(material));
+}
+
+/** Puts our hooks around a material's own. Returns the function that takes them off. */
+function lendHooks(material: Material): () => void {
+  const { onBeforeCompile, customProgramCacheKey } = material;
+  const descriptors = HOOKS.map((name) => Object.getOwnPropertyDescriptor(material, name));
+  const ours: Hooks = {
+    onBeforeCompile(shader, renderer) {
+      onBeforeCompile.call(material, shader, renderer);
+      addDecoders(material, shader, renderer);
+    },
+    // The default key is the text of onBeforeCompile, which is ours for now.
+    customProgramCacheKey: () => `${customProgramCacheKey.call(material)}${onBeforeCompile}${planOf(material).key}`,
+  };
+  for (const name of HOOKS) Reflect.defineProperty(material, name, { value: ours[name], configurable: true });
+  return () =>
+    HOOKS.forEach((name, index) => {
+      const descriptor = descriptors[index];
+      if (descriptor) Reflect.defineProperty(material, name, descriptor);
+      else Reflect.deleteProperty(material, name);
+    });
+}
+
+/** Does some work of the renderer's, with our hooks on those of the materials that need them. */
+function withHooks<Result>(materials: Material[], work: () => Result): Result {
+  const takeOffs = materials.filter(hasOwnHooks).map(lendHooks);
+  try {
+    return work();
+  } finally {
+    for (const takeOff of takeOffs) takeOff();
+  }
+}
+
+/** One material draws all plain shadows, and gets each object's maps though it has no use for them. */
+function dropIdleMaps(shadowMaterial: Untyped): void {
+  const cutsOut = shadowMaterial.alphaTest > 0 || shadowMaterial.alphaHash;
+  const matters = { map: cutsOut, alphaMap: cutsOut, displacementMap: shadowMaterial.displacementScale !== 0 };
+  for (const slot of ["map", "alphaMap", "displacementMap"] as const) {
+    if (!matters[slot] && isDinMap(shadowMaterial[slot])) shadowMaterial[slot] = null;
+  }
+}
+
+/** Whether a material's program is new, and has failed to link for lack of texture units. */
+function lacksSamplers(renderer: WebGLRenderer, material: Material): boolean {
+  const program = (renderer.properties.get(material) as Untyped).currentProgram?.program;
+  if (!program || checkedPrograms.has(program)) return false;
+  const gl = renderer.getContext();
+  if (gl.getProgramParameter(program, gl.LINK_STATUS)) checkedPrograms.add(program);
+  return !checkedPrograms.has(program) && /texture|sampler/i.test(gl.getProgramInfoLog(program) ?? "");
+}
+
+function drawMaterial(draw: () => void, renderer: WebGLRenderer, material: Material): void {
+  const { uses } = planOf(material);
+  // A material that has had maps of ours may go back to their program, which then needs its uniforms.
+  if (uses.length === 0 && !allUniforms.has(material)) return draw();
+  const device = devices.get(renderer);
+  if (device) updateUniforms(material, uses, device);
+  withHooks([material], draw);
+  if (uses.length > 0 && lacksSamplers(renderer, material)) {
+    fallBackToPreviews(material, renderer.capabilities.maxTextures);
+    withHooks([material], draw);
+  }
+}
+
+const extended = new WeakSet<WebGLRenderer>();
+
+/** Extends a renderer when it is first seen. Its methods are its own, not a prototype's. */
+function extendRenderer(renderer?: WebGLRenderer): void {
+  if (!renderer?.renderBufferDirect || extended.has(renderer)) return;
+  extended.add(renderer);
+  wrap(renderer, "renderBufferDirect", (draw, _renderer, _camera, scene, _geometry, material) => {
+    const drawsShadow = scene === null && (material.isMeshDepthMaterial || material.isMeshDistanceMaterial);
+    if (drawsShadow) dropIdleMaps(material);
+    drawMaterial(draw, renderer, material);
   });
+  wrap(renderer, "compile", (compile, _renderer, root: Object3D) => {
+    const materials = new Set<Material>();
+    root.traverse((object) => [(object as Mesh).material ?? []].flat().forEach((material) => materials.add(material)));
+    const decoding = [...materials].filter((material) => planOf(material).key || allUniforms.has(material));
+    return withHooks(decoding, compile);
+  });
+}
+
+export function extendWebglRenderer(): void {
+  if (defaultHooks) return;
+  // A program may replace any of these, but hardly all.
+  const sightings = [
+    [Object3D, "onBeforeRender"],
+    [Object3D, "onBeforeShadow"],
+    [Material, "onBeforeRender"],
+  ] as const;
+  for (const [{ prototype }, name] of sightings) {
+    wrap(prototype, name, (proceed, _self, renderer) => {
+      extendRenderer(renderer);
+      proceed();
+    });
+  }
+  // A hook of the user's may call these too, even with no `this`. Then the lent hooks do the work.
+  wrap(Material.prototype, "onBeforeCompile", (proceed, material, shader, renderer) => {
+    proceed();
+    if (material && !hasOwnHooks(material)) addDecoders(material, shader, renderer);
+  });
+  wrap(Material.prototype, "customProgramCacheKey", (proceed, material) =>
+    hasOwnHooks(material) ? proceed() : proceed() + planOf(material).key,
+  );
+  const { onBeforeCompile, customProgramCacheKey } = Material.prototype;
+  defaultHooks = { onBeforeCompile, customProgramCacheKey };
 }

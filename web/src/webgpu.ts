@@ -1,18 +1,27 @@
-/** For WebGPURenderer, and for WebGLRenderer too. It is apart because it needs three/tsl, which is large. */
+/** For WebGPURenderer, and for WebGLRenderer too. It is apart because it needs three/webgpu, which is large. */
 
-import { Extension, MaterialLoader } from "./loaders.js";
-import { forBoth } from "./nodes.js";
+import { Extension } from "./extension.js";
+import { MaterialLoader } from "./material-loader.js";
+import { extendWebgpuRenderer } from "./nodes.js";
+import { extendWebglRenderer } from "./webgl.js";
 
-export type { DinMaterial } from "./loaders.js";
+export { bake } from "./bake.js";
+export type { BakeOptions } from "./bake.js";
 export type { DinMap } from "./map.js";
-export type { Role } from "./set.js";
+export type { DinMaterial } from "./material-loader.js";
+export type { Role } from "./roles.js";
+
+function extendBothRenderers(): void {
+  extendWebglRenderer();
+  extendWebgpuRenderer();
+}
 
 /** `loader.register((parser) => new DinExtension(parser))` makes a GLTFLoader read din's models. */
 export class DinExtension extends Extension {
-  protected extend = forBoth;
+  protected extendRenderers = extendBothRenderers;
 }
 
 /** Loads a lone material. */
 export class DinLoader extends MaterialLoader {
-  protected extend = forBoth;
+  protected extendRenderers = extendBothRenderers;
 }

@@ -9,7 +9,7 @@ import { test } from "node:test";
 
 import { decodeBlocks } from "../dist/blocks.js";
 import { decodePlane } from "../dist/coded/plane.js";
-import { parseDin } from "../dist/files.js";
+import { parseDin } from "../dist/din-file.js";
 import { levelSizes, totalBytes } from "../dist/formats.js";
 import { gpuData, gpuFormat, prepareArray } from "../dist/gpu-data.js";
 import { arraysOf, storedArray, textureSet } from "../dist/set.js";

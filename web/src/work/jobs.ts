@@ -1,5 +1,6 @@
 /** The work that a worker can be given. A job takes bytes, and gives every level of its result, finest first. */
 
+import { decodeLevels } from "../blocks.js";
 import { decodePlane } from "../coded/plane.js";
 import type { PlaneFormat } from "../coded/plane.js";
 import { transcodeToEac } from "../transcode.js";
@@ -11,9 +12,10 @@ interface Input {
   sizes: number[][];
 }
 
-export type Job = (Input & { kind: "decode plane"; to: PlaneFormat }) | (Input & { kind: "transcode to EAC" });
-
-export type Reply = { result: Uint8Array } | { error: string };
+export type Job =
+  | (Input & { kind: "decode plane"; to: PlaneFormat })
+  | (Input & { kind: "transcode to EAC" })
+  | (Input & { kind: "decode blocks"; format: string; stride: number });
 
 /** Few, since the first block of each range is slow. */
 const TRANSCODED_BYTES_PER_STEP = 128;
@@ -33,5 +35,7 @@ export function stepsOf(job: Job): Steps<Uint8Array> {
       return decodePlane(job.data, job.sizes, job.to);
     case "transcode to EAC":
       return transcode(job.data);
+    case "decode blocks":
+      return decodeLevels(job.format, job.data, job.sizes, job.stride);
   }
 }

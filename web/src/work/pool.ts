@@ -1,9 +1,9 @@
 /** Runs jobs in a few workers, or on the main thread in slices where a page may not start any. */
 
-import { stepsOf } from "./jobs.js";
-import type { Job, Reply } from "./jobs.js";
+import type { Job } from "./jobs.js";
 import { runInSlices } from "./steps.js";
-import { WORKER_SOURCE } from "./worker-source.js";
+import type { Steps } from "./steps.js";
+import { loadWorkerCode } from "./worker-code.js";
 
 const MOST_WORKERS = 4;
 const IDLE_MILLISECONDS = 2000;
@@ -22,11 +22,18 @@ let running = 0;
 let workersAllowed = true;
 let workerUrl: string | undefined;
 let idleTimer: ReturnType<typeof setTimeout> | undefined;
+let workerCode: ReturnType<typeof loadWorkerCode> | undefined;
 
-/** Returns the worker's reply, or null if the worker did not start. A content security policy fails it that late. */
-function ask(worker: Worker, job: Job): Promise<Reply | null> {
+/** Returns a job's steps, to be run on this thread. */
+export function stepsHere(job: Job): Steps<Uint8Array> {
+  workerCode ??= loadWorkerCode();
+  return workerCode.stepsOf(job);
+}
+
+/** Returns the job's result, or null if the worker failed. A content security policy fails it that late. */
+function ask(worker: Worker, job: Job): Promise<Uint8Array | null> {
   return new Promise((resolve) => {
-    worker.onmessage = ({ data }: MessageEvent<Reply>) => resolve(data);
+    worker.onmessage = ({ data }: MessageEvent<Uint8Array>) => resolve(data);
     worker.onerror = (event) => {
       event.preventDefault();
       resolve(null);
@@ -39,7 +46,7 @@ function ask(worker: Worker, job: Job): Promise<Reply | null> {
 
 function startWorker(): Worker | null {
   try {
-    workerUrl ??= URL.createObjectURL(new Blob([WORKER_SOURCE], { type: "text/javascript" }));
+    workerUrl ??= URL.createObjectURL(new Blob([`(${loadWorkerCode})().serve()`], { type: "text/javascript" }));
     return new Worker(workerUrl, { name: "din" });
   } catch {
     return null;
@@ -49,14 +56,15 @@ function startWorker(): Worker | null {
 async function execute(job: Job): Promise<Uint8Array> {
   const worker = workersAllowed ? (idleWorkers.pop() ?? startWorker()) : null;
   const reply = worker && (await ask(worker, job));
-  if (!reply) {
-    worker?.terminate();
-    workersAllowed = false;
-    return runInSlices(stepsOf(job));
+  if (reply) {
+    idleWorkers.push(worker);
+    return reply;
   }
-  idleWorkers.push(worker);
-  if ("error" in reply) throw new Error(reply.error);
-  return reply.result;
+  worker?.terminate();
+  // A damaged file fails here too, with its cause. Otherwise the fault was the worker's.
+  const result = await runInSlices(stepsHere(job));
+  workersAllowed = false;
+  return result;
 }
 
 function stopIdleWorkers(): void {

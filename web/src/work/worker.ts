@@ -1,14 +1,15 @@
-/** A worker's program: it answers each job with its result, or with why there is none. */
+/** All that a worker runs. scripts/bundle-worker.js wraps it in the one function of worker-code.js. */
 
 import { stepsOf } from "./jobs.js";
-import type { Job, Reply } from "./jobs.js";
+import type { Job } from "./jobs.js";
 import { runAtOnce } from "./steps.js";
 
-self.onmessage = ({ data: job }: MessageEvent<Job>) => {
-  try {
+/** Answers each job with its result. A failure reaches the page as the worker's error. */
+function serve(): void {
+  self.onmessage = ({ data: job }: MessageEvent<Job>) => {
     const result = runAtOnce(stepsOf(job));
-    self.postMessage({ result } satisfies Reply, { transfer: [result.buffer] });
-  } catch (error) {
-    self.postMessage({ error: (error as Error).message } satisfies Reply);
-  }
-};
+    self.postMessage(result, { transfer: [result.buffer] });
+  };
+}
+
+export default { stepsOf, serve };
