@@ -13,6 +13,7 @@ from PIL import Image
 
 import din
 from din.api import glb_compressing, set_jobs
+from din.inputs.models.gltf_slots import SLOTS
 from din.materials.sampler import source_sampler
 from helpers import small_maps
 
@@ -139,4 +140,22 @@ def rich_model(side=128):
     model.use(
         "KHR_texture_transform", *(f"KHR_materials_{name}" for name in ("sheen", "clearcoat", "unlit", "variants"))
     )
+    return model
+
+
+def every_slot_model(side=64):
+    """Has an image of its own in each slot that a set can fill, and no factor of 0."""
+    maps = small_maps(side, side)
+    color = np.dstack([maps["base_color"], maps["roughness"]])
+    model = Gltf(color)
+    model.material["alphaMode"] = "BLEND"
+    for number, (name, slot) in enumerate(SLOTS.items()):
+        holder = model.material
+        for key in slot.place:
+            holder = holder.setdefault(key, {})
+        if name not in holder:
+            holder[name] = model.texture(np.roll(maps["normal"] if "ormal" in name else color, number, 0))
+        for about in (about for about in slot.roles.values() if about.factor):
+            holder[about.factor] = [0.5] * len(about.default) if isinstance(about.default, tuple) else 0.5
+    model.use(*model.material["extensions"])
     return model

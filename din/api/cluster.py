@@ -1,6 +1,7 @@
 """Runs a library's jobs on a Dask cluster."""
 
 import logging
+import os
 import tempfile
 import uuid
 import warnings
@@ -30,7 +31,8 @@ def _compress_sent(parcel: Parcel, output: str, options: dict[str, Any], version
         return Outcome(error=f"the worker's encoder is version {ENCODER_VERSION}, not {version}"), b""
     with tempfile.TemporaryDirectory(prefix="din-") as temporary:
         folder = Path(temporary).resolve() / "in"
-        written = folder.with_name("out" + Path(output).suffix)
+        shared = options.get("kit", {}).get("folder", "")  # from the output, which lies as deep as on the sender's disk
+        written = folder.with_name("out").joinpath(*["below"] * shared.count("../"), "out" + Path(output).suffix)
         with confined_to(folder):
             outcome = attempt(parcel.unpack(folder), written, options)
 
@@ -41,6 +43,10 @@ def _compress_sent(parcel: Parcel, output: str, options: dict[str, Any], version
         if outcome.error is not None:
             outcome.error = with_senders_paths(outcome.error)
             return outcome, b""
+        if options.get("dry_run"):
+            return outcome, b""
+        links = outcome.result.get("links", ())
+        outcome.shared_files = {Path(uri).name: (written.parent / uri).read_bytes() for uri in links}
         return outcome, written.read_bytes()
 
 
@@ -64,6 +70,9 @@ def _receive(future: Any, job: Job) -> Outcome:
     """Writes a finished job's output."""
     try:
         outcome, data = future.result()
+        for name, content in outcome.shared_files.items():
+            folder = job.output.parent / job.options["kit"]["folder"]
+            atomic.write_bytes(Path(os.path.normpath(folder / Path(name).name)), content)
         if data:
             atomic.write_bytes(job.output, data)
     except Exception as error:  # such as a job that killed every worker it ran on

@@ -106,7 +106,8 @@ def _model_to_glb(source: Path, path: Path, settings: Settings, check: CheckOutp
         atomic.write_bytes(Path(os.path.normpath(path.parent / uri)), data)
     summary = _write_checked(path, output.data)
     after = Size(summary["download_bytes"], summary["gpu_texture_bytes"])
-    return summary | compression.records(after, output.download_bytes - len(output.data)), compression.specs
+    links = {uri: len(data) for uri, data in output.linked.items()}
+    return summary | compression.records(after, links), compression.specs
 
 
 def _is_zip(path: Path) -> bool:

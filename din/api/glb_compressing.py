@@ -25,7 +25,7 @@ from din.system.progress import Progress, part
 from din.training.sizes import BudgetError
 
 from .files import info
-from .glb_output import Output, assemble, size_without_sets
+from .glb_output import Output, assemble, expected_links, size_without_sets
 from .glb_records import expected_info, image_records, set_records, warn_of_poor_fits
 from .messages import collecting_messages
 from .results import Sizes
@@ -75,7 +75,7 @@ class GlbCompression:
         for pattern in self._settings.goal.keep if self._settings.kit is None else ():
             if not matches(pattern, plan.inventory):
                 log.warning("%s: has no image or slot that matches %r, to keep", document.path, pattern)
-        if not plan.inventory.uses:
+        if not plan.sets and not plan.constants:
             log.warning("%s: has no texture that din can take, so it is only packed into a GLB", document.path)
 
     def _report(self, fraction: float, psnr: float | None) -> None:
@@ -108,7 +108,7 @@ class GlbCompression:
             del source
             self._plan = self._plan.with_set(number, self._with_fallbacks(number, planned))
 
-    def _size_without_sets(self) -> tuple[Size, int]:
+    def _size_without_sets(self) -> Size:
         return size_without_sets(self._document, self._plan, self._fallbacks, self._settings.kit)
 
     def size(self) -> None:
@@ -120,7 +120,7 @@ class GlbCompression:
             return
         self._survey(part(self._report, 0, 1 if settings.dry_run else _SURVEY_PROGRESS))
         if goal.has_limit:
-            self._plan, self._rest = sized_by_limits(self._plan, goal, self._size_without_sets()[0], coded)
+            self._plan, self._rest = sized_by_limits(self._plan, goal, self._size_without_sets(), coded)
         else:
             self._plan = sized_by_quality(self._plan, goal.aim, coded)
 
@@ -139,7 +139,8 @@ class GlbCompression:
                 return None
             tries[number, planned.allowance] = result
             self.specs.append(source.material.spec)
-            return Verdict(Size(len(result.data), result.gpu_bytes), result.error, result.looks_right)
+            size = Size(len(result.data), result.gpu_bytes)
+            return Verdict(size, result.error, result.looks_right, result.header_bytes)
 
         if self._by_ratio:
             for number, planned in self._plan.sets.items():
@@ -159,7 +160,7 @@ class GlbCompression:
         """Gives up every set and constant, since their entries in the JSON outweigh what they save."""
         plan = self._plan
         replaced = [*(use for planned in plan.sets.values() for use in planned.uses), *plan.constants]
-        kept = dict.fromkeys((use.image for use in replaced), "replacing it would make the file larger")
+        kept = dict.fromkeys((use.image for use in replaced), "a replacement would make the file larger")
         self._plan = Plan(plan.inventory, {}, {}, kept | plan.kept)
         self._encoded = {}
         with collecting_messages():  # the first try has said the same
@@ -182,15 +183,18 @@ class GlbCompression:
             log.warning("%s: grew from %s to %s to download", self._document.path, before, after)
         return output
 
-    def records(self, after: Size, shared_bytes: int) -> dict[str, Any]:
-        """Returns the keys of `Compressed` that are a GLB's own, and its scores."""
+    def records(self, after: Size, links: dict[str, int]) -> dict[str, Any]:
+        """Returns the keys of `Compressed` that are a GLB's own, and its scores.
+
+        `links` has the bytes of each shared file. A library is given those too.
+        """
         filtered, texel = mean_scores(self._encoded.values()) if self._encoded else (None, None)
-        return {
+        return ({"links": links} if self._settings.kit else {}) | {
             "filtered_psnr": filtered,
             "psnr": texel,
             "before": _sizes(self._before),
             "after": _sizes(after),
-            "shared_bytes": shared_bytes,
+            "shared_bytes": sum(links.values()),
             "images": image_records(self._plan),
             "sets": set_records(self._plan, self._encoded),
             "quality": None if self._by_ratio else self._settings.goal.aim,
@@ -206,19 +210,19 @@ class GlbCompression:
             )
         for number, planned in self._plan.sets.items() if self._by_ratio else ():
             self._plan = self._plan.with_set(number, self._with_fallbacks(number, planned))
-        after, shared_bytes = self._size_without_sets()
+        after = self._size_without_sets()
         for planned in self._plan.sets.values():
             after += planned.expected + Size(download=planned.fallback_bytes)
-            shared_bytes += planned.expected.download if planned.is_shared else 0
+        links = expected_links(self._plan, self._settings.kit)
         with collecting_messages():  # reading it has said the same
             summary = dict(info(self._document.path))
         expected = expected_info(self._plan, options)
         summary |= expected | {
             "file": str(output),
             "name": output.stem,
-            "file_bytes": after.download - shared_bytes,
+            "file_bytes": after.download - sum(links.values()),
             "download_bytes": after.download,
             "gpu_bytes": summary["gpu_bytes"] + expected["texture_bytes"],
             "gpu_texture_bytes": after.gpu,
         }
-        return summary | self.records(after, shared_bytes)
+        return summary | self.records(after, links)

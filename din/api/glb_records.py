@@ -26,7 +26,7 @@ def image_records(plan: Plan) -> list[ImageRecord]:
         record = ImageRecord(
             name=image.name,
             action="kept",
-            reason="no material uses it",
+            reason="used by no material",
             download_bytes=image.download_bytes,
             gpu_bytes=image.gpu_bytes,
         )
@@ -36,7 +36,7 @@ def image_records(plan: Plan) -> list[ImageRecord]:
         elif leader in holders:
             record |= {"action": "encoded", "reason": f"in the set {' and '.join(holders[leader])}"}
         elif leader in constant:
-            record |= {"action": "constant", "reason": "it is flat"}
+            record |= {"action": "constant", "reason": "flat"}
         records.append(record)
     return records
 

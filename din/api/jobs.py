@@ -28,6 +28,7 @@ class Outcome:
     result: dict[str, Any] = field(default_factory=dict)  # that of `compress`
     error: str | None = None
     messages: list[Message] = field(default_factory=list)
+    shared_files: dict[str, bytes] = field(default_factory=dict)  # by their names, from a worker on another disk
 
     @classmethod
     def failure(cls, error: Exception) -> "Outcome":

@@ -12,9 +12,11 @@ from typing import Any
 from filelock import FileLock
 
 from din.materials.version import ENCODER_VERSION
+from din.planning.kits import SHARED_FOLDER, SHARED_HASH_DIGITS
 from din.system import atomic
 
 FIGURES = ("ratio", "filtered_psnr", "psnr", "download_bytes", "gpu_bytes", "loader_version")
+GLB_FIGURES = ("before", "after", "shared_bytes", "images", "sets")
 _REQUIRED = {"key", "sha256", "ratio", "filtered_psnr", "psnr"}  # a row of an earlier release has no other figures
 _MOST_TIME_SAVING = 0.05  # the share of a run's time. A long index is therefore not saved after every job
 Row = dict[str, Any]
@@ -28,12 +30,23 @@ def _file_hash(path: Path) -> str | None:
     return None
 
 
+def _is_shared_file(file: str, path: Path) -> bool:
+    """Tells whether it is a whole one of the files that a library's models share, which are named for their hash."""
+    folder, _, name = file.partition("/")
+    return folder == SHARED_FOLDER and Path(name).stem.endswith(f"-{_file_hash(path)}"[: 1 + SHARED_HASH_DIGITS])
+
+
 def _read_rows(path: Path) -> dict[str, Row]:
     """Reads the rows that are whole. A damaged index only costs the work of compressing again."""
     with suppress(OSError, ValueError, AttributeError, RecursionError):
         rows = json.loads(path.read_bytes()).items()
         return {name: row for name, row in rows if isinstance(row, dict) and row.keys() >= _REQUIRED}
     return {}
+
+
+def links_of(row: Row) -> dict[str, int]:
+    """Returns the bytes of each shared file that an output links to, by its path below the folder."""
+    return row["links"] if isinstance(row.get("links"), dict) else {}
 
 
 def _row_name(rows: Mapping[str, Row], file: str) -> str:
@@ -53,10 +66,14 @@ class Index:
         self._unsaved: list[Row] = []
         self._next_save = 0.0
 
-    def row_of(self, file: str) -> Row | None:
-        """The row of an output, if that is still as it was written. `file` is its path below the folder."""
+    def _unchanged_row(self, file: str) -> Row | None:
         row = self._rows.get(_row_name(self._rows, file))
         return row if row and row["sha256"] and row["sha256"] == _file_hash(self._folder / file) else None
+
+    def row_of(self, file: str) -> Row | None:
+        """The row of an output, if it and its links are still as they were written. `file` is below the folder."""
+        row = self._unchanged_row(file)
+        return row if row and all(_is_shared_file(link, self._folder / link) for link in links_of(row)) else None
 
     def is_output(self, path: Path) -> bool:
         """Whether a run into this folder wrote the file."""
@@ -64,7 +81,8 @@ class Index:
         if not path.is_relative_to(self._folder):
             return False
         file = path.relative_to(self._folder).as_posix()
-        return file in (self.path.name, self._lock_path.name) or self.row_of(file) is not None
+        is_own = file in (self.path.name, self._lock_path.name) or _is_shared_file(file, path)
+        return is_own or self._unchanged_row(file) is not None
 
     @property
     def _lock_path(self) -> Path:

@@ -79,7 +79,7 @@ class Compressed(Info):
     # Of a GLB. In a dry run, "after" and "sets" are estimates.
     before: NotRequired[Sizes]
     after: NotRequired[Sizes]
-    shared_bytes: NotRequired[int]  # of both downloads: the images that a library's models share
+    shared_bytes: NotRequired[int]  # of the download after: the files that a library's models share
     images: NotRequired[list[ImageRecord]]
     sets: NotRequired[list[SetRecord]]
     quality: NotRequired[str | None]  # None where a ratio or a PSNR sets the size
@@ -135,7 +135,10 @@ class LibrarySummary(TypedDict):
     compressed: int
     skipped: int
     failed: int
-    shared_bytes: NotRequired[int]  # of all the images that its models share, each counted once
+    # Of all its GLBs. A file that they share counts once in a download.
+    before: NotRequired[Sizes]
+    after: NotRequired[Sizes]
+    shared_bytes: NotRequired[int]  # of the download after: the files that they share
 
 
 class Scores(TypedDict, total=False):

@@ -40,6 +40,7 @@ _POOR_PSNR = 26.0  # at the texels, of a set that is sized by a ratio
 class EncodedSet:
     data: bytes  # its `.din` file
     gpu_bytes: int
+    header_bytes: int  # that a budget counts beyond those
     fetches: int
     value_count: int  # of the source: its texels times its varying channels
     filtered_psnr: float
@@ -76,7 +77,15 @@ def _key(source: SetSource, options: CompressOptions, task: object) -> str:
     arrays = [material.used, None if source.yardstick is None else source.yardstick[::3, ::3]]
     arrays += [seen.density, seen.sensitivity] if seen else []
     settings = json.loads(json.dumps(options.to_keywords(), sort_keys=True), parse_int=float)
-    facts = (ENCODER_VERSION, container.VERSION, material.spec, material.alpha_cutoff, settings, task)
+    facts = (
+        ENCODER_VERSION,
+        container.VERSION,
+        list(EncodedSet.__annotations__),
+        material.spec,
+        material.alpha_cutoff,
+        settings,
+        task,
+    )
     digest = hashlib.sha256(repr((facts, seen and seen.mean_lod)).encode(errors="replace"))
     for array in arrays:
         digest.update(b"-" if array is None else repr(array.shape).encode() + array.tobytes())
@@ -127,9 +136,12 @@ def _encode(source: SetSource, options: CompressOptions, allowance: Allowance | 
         match = matching.match(material, source.yardstick, source.seen, allowance, options, run)
         sampler = match.sampler
     filtered, texel = texture_scores([TextureSet(material, sampler)])
+    asset = sampler.to_asset()
+    gpu_bytes = sum(array.gpu_bytes for array in asset.arrays.values())
     result = EncodedSet(
-        data=container.to_bytes(sampler.to_asset()),
-        gpu_bytes=sum(array.gpu_bytes for array in sampler.arrays.values()),
+        data=container.to_bytes(asset),
+        gpu_bytes=gpu_bytes,
+        header_bytes=container.counted_bytes(asset) - gpu_bytes,
         fetches=sampler.fetches,
         value_count=material.texels.size,
         filtered_psnr=filtered,

@@ -20,7 +20,18 @@ from din.system.limits import MAX_FILE_BYTES, check_memory
 from .array import FORMATS, STORED_FORMATS, Array, check_shape
 from .asset import Asset
 
-VERSION = 3  # the newest that is read. Only a file with a coded array is written in it
+VERSION = 3  # the newest that is read. Only a file with a coded array or one of these roles is written in it
+VERSION_3_ROLES = frozenset(
+    {
+        "iridescence",
+        "iridescence_thickness",
+        "transmission",
+        "thickness",
+        "sheen_color",
+        "sheen_roughness",
+        "clearcoat_normal",
+    }
+)
 UNCODED_VERSION = 2
 _CODING = "wavelet"
 _CRC_TENSOR = "~crc32"  # safetensors orders tensors by falling item size and then by name, so this one comes last
@@ -52,6 +63,12 @@ def _serialise(record: dict[str, Any], tensors: dict[str, np.ndarray]) -> bytes:
     return safetensors.numpy.save(tensors, {"din": json.dumps(record, separators=(",", ":"), allow_nan=False)})
 
 
+def _oldest_version(asset: Asset) -> int:
+    samplers = [asset.meta] if asset.kind == "material" else asset.meta.get("sets", ())
+    has_new_role = any(not VERSION_3_ROLES.isdisjoint(meta.get("roles", ())) for meta in samplers)
+    return VERSION if asset.is_coded or has_new_role else UNCODED_VERSION
+
+
 def to_bytes(asset: Asset) -> bytes:
     """Returns the file, in the oldest version that can hold the asset."""
     tensors = {
@@ -60,12 +77,12 @@ def to_bytes(asset: Asset) -> bytes:
     }
     tensors = {name: np.ascontiguousarray(tensor) for name, tensor in (tensors | asset.tensors).items()}
     record = {
-        "version": VERSION if asset.is_coded else UNCODED_VERSION,
+        "version": _oldest_version(asset),
         "kind": asset.kind,
         "arrays": {name: _describe(array) for name, array in asset.arrays.items()},
         "meta": asset.meta,
     }
-    if not asset.is_coded:
+    if record["version"] == UNCODED_VERSION:
         return _serialise(record | {"crc32": _checksum(record, tensors)}, tensors)
 
     if any(name >= _CRC_TENSOR or tensor.dtype == bool for name, tensor in tensors.items()):

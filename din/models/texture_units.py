@@ -3,12 +3,14 @@
 import logging
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
 from din.materials.sampler import Sampler
 
 log = logging.getLogger("din")
+Key = TypeVar("Key")
 UNITS = 16
 # An engine needs the others: one for its environment, four for shadows, and one for its BRDF's table.
 MATERIAL_UNITS = 10
@@ -24,24 +26,24 @@ class Appetite:
     units_if_kept: int = 0  # if it may yet give way to its images: how many units those would take
 
 
-def share_fetches(sets: Sequence[Appetite], surfaces: Iterable[tuple[Sequence[int], int]]) -> list[int]:
+def share_fetches(sets: Mapping[Key, Appetite], surfaces: Iterable[tuple[Sequence[Key], int]]) -> dict[Key, int]:
     """Lowers the sets' fetches until they fit, as far as they can go. Each surface has its sets and their units."""
-    fetches = [each.fetches for each in sets]
+    fetches = {key: each.fetches for key, each in sets.items()}
 
-    def richness(index: int) -> float:
-        return (fetches[index] - 1) / (2 + sets[index].channels)
+    def richness(key: Key) -> float:
+        return (fetches[key] - 1) / (2 + sets[key].channels)
 
-    def lower(own: Sequence[int], units: int, floors: Mapping[int, int]) -> None:
+    def lower(own: Sequence[Key], units: int, floors: Mapping[Key, int]) -> None:
         """The set with the most fetches for its channels gives one up. None counts for less than its floor."""
-        while sum(max(fetches[index], floors[index]) for index in own) > units:
-            able = [index for index in own if fetches[index] > max(floors[index], LEAST_FETCHES)]
+        while sum(max(fetches[key], floors[key]) for key in own) > units:
+            able = [key for key in own if fetches[key] > max(floors[key], LEAST_FETCHES)]
             if not able:
                 break
             fetches[max(able, key=richness)] -= 1
 
     for own, units in surfaces:
-        if sum(max(LEAST_FETCHES, sets[index].units_if_kept) for index in own) <= units:
-            lower(own, units, {index: sets[index].units_if_kept for index in own})
+        if sum(max(LEAST_FETCHES, sets[key].units_if_kept) for key in own) <= units:
+            lower(own, units, {key: sets[key].units_if_kept for key in own})
         lower(own, units, dict.fromkeys(own, 0))
     return fetches
 

@@ -15,7 +15,8 @@ def plan_bundle(model: Model, options: CompressOptions) -> dict[int, tuple[Mater
     if options.fetches or options.method == "paper":
         return {index: (source, options) for index, source in sources.items()}
     channels = [len(textures.spec.channels) for textures in model.texture_sets]
+    appetites = {index: Appetite(default_fetches(count), count) for index, count in enumerate(channels)}
     surfaces = [([layer.texture_set for layer in surface.layers], MATERIAL_UNITS) for surface in model.surfaces]
-    fetches = share_fetches([Appetite(default_fetches(count), count) for count in channels], surfaces)
+    fetches = share_fetches(appetites, surfaces)
     least = 2 + (options.cascade_dimensions == 4)
     return {n: (source, replace(options, fetches=max(least, fetches[n]))) for n, source in sources.items()}

@@ -85,7 +85,7 @@ class _Draft:
             return use.why_kept
         if not self.options.coded and not SLOTS[use.slot].roles.keys() <= MATERIAL_ROLES.keys():
             return f"only a coded set can hold a {use.slot}"
-        return None if use.image in shown else "its factor is 0, so it does not show"
+        return None if use.image in shown else "hidden by a factor of 0"
 
     def takeable_uses(self) -> list[Use]:
         """Keeps what must stay. A set saves nothing beside its own image, so only a ratio takes its other uses."""
@@ -190,22 +190,27 @@ class _Draft:
         if self.options.fetches or self.options.method == "paper":
             return sets
         units = self.units(use for each in sets for use in each.uses)
-        appetites = []
+        usual = [default_fetches(each.channels) for each in sets]
+        # Among variants, the loader pads the sets that have the same roles to one shape, so they count as the largest.
+        kinds = [frozenset(each.roles) if self.inventory.has_variants else n for n, each in enumerate(sets)]
+        appetites: dict[object, Appetite] = {}
         by_material = defaultdict(list)
         for number, each in enumerate(sets):
-            fetches = default_fetches(each.channels)
             if each.is_shared:
-                fetches = min(fetches, _MOST_SHARED_FETCHES)
-            slots = len({use.slot for use in each.uses})
-            appetites.append(Appetite(fetches, each.channels, 0 if self.by_ratio else slots))
+                usual[number] = min(usual[number], _MOST_SHARED_FETCHES)
+                units |= {material: units[material] - usual[number] for material in each.materials}
+                continue
+            slots = 0 if self.by_ratio else len({use.slot for use in each.uses})
+            if kinds[number] not in appetites or appetites[kinds[number]].channels < each.channels:
+                appetites[kinds[number]] = Appetite(usual[number], each.channels, slots)
             for material in each.materials:
-                if each.is_shared:
-                    units[material] -= fetches
-                else:
-                    by_material[material].append(number)
+                by_material[material].append(kinds[number])
         counts = share_fetches(appetites, [(own, units[material]) for material, own in by_material.items()])
         least = 2 + (self.options.cascade_dimensions == 4)
-        return [replace(each, fetches=max(least, count)) for each, count in zip(sets, counts, strict=True)]
+        return [
+            replace(each, fetches=max(least, fetches if each.is_shared else min(fetches, counts[kind])))
+            for each, fetches, kind in zip(sets, usual, kinds, strict=True)
+        ]
 
 
 def texture_units(plan: Plan) -> Counter[int]:
@@ -225,7 +230,7 @@ def _within_units(plan: Plan) -> Plan:
     for number, planned in sorted(plan.sets.items(), key=lambda item: item[1].source_bytes):
         takes_more = (planned.fetches or 0) > len({use.slot for use in planned.uses})
         if takes_more and any(units[material] > MATERIAL_UNITS for material in planned.materials):
-            plan = plan.without_set(number, "its material has too few texture units left for a set")
+            plan = plan.without_set(number, "too few texture units are left for a set")
             units = texture_units(plan)
     return plan
 

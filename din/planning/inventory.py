@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from pathlib import PurePosixPath
 from urllib.parse import unquote
 
@@ -63,7 +63,8 @@ class Inventory:
     images: dict[int, ImageEntry]  # by the index that uses give
     uses: list[Use]
     material_names: list[str]
-    transmissive: frozenset[int] = field(default_factory=frozenset)  # the materials that read the frame behind them
+    transmissive: frozenset[int] = frozenset()  # the materials that read the frame behind them
+    has_variants: bool = False
 
 
 def _file_names(image: Json) -> list[str]:
@@ -178,4 +179,5 @@ def take_inventory(document: Document) -> Inventory:
     materials = json.get("materials", ())
     material_names = [material.get("name", f"material{n}") for n, material in enumerate(materials)]
     transmissive = frozenset(n for n, material in enumerate(materials) if _is_transmissive(material))
-    return Inventory(images, uses, material_names, transmissive)
+    has_variants = "KHR_materials_variants" in json.get("extensionsUsed", ())
+    return Inventory(images, uses, material_names, transmissive, has_variants)

@@ -17,6 +17,9 @@ from din.inputs.models.loading import reading
 from din.system.errors import InputError
 from din.system.names import safe_name
 
+SHARED_FOLDER = "shared"  # in a library's output folder
+SHARED_HASH_DIGITS = 10  # of its SHA-256, which end a shared file's name
+
 
 @dataclass(frozen=True)
 class SharedImage:
@@ -84,9 +87,9 @@ def find_shared_images(models: Iterable[Path], *, as_sets: bool) -> dict[Path, d
         if not as_sets or not roles:
             image = SharedImage(stem, suffix)
         elif found.is_needed_whole:
-            image = SharedImage(stem, suffix, why_kept="a model that shares it needs it as it is")
+            image = SharedImage(stem, suffix, why_kept="shared with a model that cannot do with a set")
         elif len(places) > 1:
-            image = SharedImage(stem, suffix, why_kept="the models that share it read it in different ways")
+            image = SharedImage(stem, suffix, why_kept="shared by models whose slots or uvs differ")
         else:
             # The number comes from a digest, so that it does not change when other files come and go.
             image = SharedImage(stem, suffix, roles, groups.setdefault(places.pop(), int(digest[:12], 16)))

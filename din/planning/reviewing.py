@@ -16,6 +16,7 @@ _REACHED = 1.1  # times its allowed error
 _LEAST_GROWTH = 1.03
 _SHRINKING = 0.6  # of the GPU bytes of a set that cannot get under its download
 _GROWTH = 2.0  # of the GPU bytes of a set that cannot use its download
+_SURE_HEADER = 0.75  # of a set's header: what that of another layout takes at least
 _SPARE_TRIES = 3
 
 
@@ -26,6 +27,7 @@ class Verdict:
     size: Size
     error: float = 0.0
     looks_right: bool = True
+    header_bytes: int = 0  # that its allowance counts as GPU bytes, and a limit does not
 
 
 Encode = Callable[[int, PlannedSet], Verdict | None]  # takes a set's number too; None if no layout fits
@@ -164,7 +166,7 @@ class _Fitting:
         download = None if goal.max_download is None else goal.max_download - others.download
         most_gpu = demand.survey.curve[-1][0]
         if goal.max_gpu is not None:
-            most_gpu = min(most_gpu, goal.max_gpu - others.gpu)
+            most_gpu = min(most_gpu, goal.max_gpu - others.gpu + int(_SURE_HEADER * old.header_bytes))
         if not self.coded:
             download, most_gpu = None, min(most_gpu, download or most_gpu)
         is_held_by_download = old.size.download > _NEAR * (allowance.most_download or float("inf"))

@@ -5,7 +5,7 @@ import json
 import pytest
 
 import din
-from din.api import compressing
+from din.api import set_jobs
 from din.api.jobs import attempt
 from din.materials.sampler import source_sampler
 from gltf_builder import Gltf
@@ -26,7 +26,8 @@ def asked(monkeypatch):
         asked[material.spec.size[0]] = options.coded
         return source_sampler(material)
 
-    monkeypatch.setattr(compressing, "train_sampler", train)
+    monkeypatch.setenv("DIN_SET_CACHE_MB", "0")
+    monkeypatch.setattr(set_jobs, "train_sampler", train)
     return asked
 
 
@@ -43,7 +44,7 @@ def asked(monkeypatch):
     ],
 )
 def test_a_glb_is_coded_unless_told_otherwise(model, tmp_path, cli, asked, output, flags, coded):
-    assert cli("compress", model, "-o", tmp_path / output, *flags)[0] == 0
+    assert cli("compress", model, "-o", tmp_path / output, "--ratio", 12, *flags)[0] == 0
     assert asked == {32: coded}
 
 
@@ -60,7 +61,7 @@ def test_a_library_codes_its_models_and_redoes_its_jobs_when_that_changes(model,
 
     monkeypatch.setattr("din.api.library.run_locally", run)
     write_material(tmp_path / "in/wall", 16, 16)
-    call = ("compress", tmp_path / "in", "-o", tmp_path / "out")
+    call = ("compress", tmp_path / "in", "-o", tmp_path / "out", "--ratio", 12)
     for flags, expected in (([], {16: False, 32: True}), (["--coded"], {16: True, 32: True})):
         assert "bytes to download" in cli(*call, *flags)[1]
         assert asked == expected

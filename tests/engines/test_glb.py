@@ -18,7 +18,7 @@ from helpers import read_png, small_maps
 SCHEMA = json.loads((Path(__file__).parents[2] / f"docs/{NAME}.schema.json").read_text())
 VALIDATOR = """require("gltf-validator").validateBytes(new Uint8Array(require("fs").readFileSync(process.argv[1])))
     .then((report) => console.log(JSON.stringify(report.issues.messages.filter((m) => m.severity === 0))))"""
-QUICK = {"preset": "fast", "steps": 8, "coded": False}  # for the tests that are about other matters
+QUICK = {"ratio": 12, "preset": "fast", "steps": 8, "coded": False}  # for the tests that are about other matters
 SIZE = (320, 240)
 
 
@@ -50,7 +50,7 @@ def test_everything_but_the_textures_survives(rich):
     for index in range(len(before.json["accessors"])):
         assert np.array_equal(before.accessor(index), after.accessor(index))
     assert after.json["extensionsRequired"] == [NAME]
-    assert (len(after.json["images"]), after.image_bytes(0)) == (1, before.image_bytes(2))  # the sheen's
+    assert "images" not in after.json
     assert len(after.json["extensions"][NAME]["sets"]) == 3
 
 
@@ -100,7 +100,7 @@ def test_the_web_page_shows_the_model(rich, tmp_path, browser):
 
 def test_a_fallback_draws_without_the_plugin(tmp_path, three):
     source = Gltf(small_maps(128, 128)["base_color"]).write(tmp_path)
-    din.compress(source, glb := tmp_path / "small.glb", ratio=3, fallback=40, **QUICK)
+    din.compress(source, glb := tmp_path / "small.glb", fallback=40, **QUICK | {"ratio": 3})
     check_valid(glb)
     assert "extensionsRequired" not in Document(glb).json
     assert Document(glb).image(0).color.shape == (32, 32, 3)
@@ -190,7 +190,7 @@ def test_damage_gets_a_clear_error(rich, tmp_path, three, damage, message):
 @pytest.mark.parametrize("name", ["sofa_03", "SheenChair", "ToyCar", "WaterBottle"])
 def test_a_real_model_in_three_js_with_and_without_bc(data, tmp_path, three, name):
     source, glb, size = next((data / "models" / name).glob("*.gltf")), tmp_path / "small.glb", (640, 480)
-    din.compress(source, glb, preset="fast")
+    din.compress(source, glb, ratio=12, preset="fast")
     check_valid(glb)
     (truth, _), (ours, nbytes) = (three("webgl").model(file, size) for file in (source, glb))
     transcoded, phone_bytes = three("webgl", "s3tc|rgtc|bptc|astc").model(glb, size)

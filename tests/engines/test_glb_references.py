@@ -11,11 +11,14 @@ from PIL import Image
 import din
 from din.imaging.metrics import psnr
 from din.inputs.links import confined_to
-from din.inputs.models.gltf import GltfReader
 from din.inputs.models.gltf_data import Document
 from din.inputs.models.gltf_schema import NAME
 from din.inputs.models.loading import load_model
-from din.models.uv_masks import with_masks
+from din.materials.options import CompressOptions
+from din.planning.drafting import draft_plan
+from din.planning.goal import Goal
+from din.planning.inventory import take_inventory
+from din.planning.sources import SetLoader
 from gltf_builder import Gltf, data_uri, png, untrained_glb
 from samples import COLOR, NORMAL, OTHER_COLOR
 
@@ -25,6 +28,11 @@ SECRET = b"private notes, not for anybody else."
 
 def packed(model, folder):
     return Document(untrained_glb(model.write(folder / "chair"), folder / "out.glb"))
+
+
+def planned(model, folder):
+    document = Document(model.write(folder))
+    return document, draft_plan(take_inventory(document), Goal(), CompressOptions(ratio=12, coded=True))
 
 
 def two_maps():
@@ -123,14 +131,14 @@ def test_one_bad_link_does_not_hide_the_others(disk):
         ("extras", {"detail": {"index": 1}}),
     ],
 )
-def test_an_image_that_something_else_may_use_stays_at_its_index(tmp_path, caplog, key, value):
+def test_an_image_that_something_else_may_use_stays_at_its_index(tmp_path, key, value):
     model = two_maps()
     model.json["images"][1]["name"] = "bumps"
     model.json[key] = value
     after = packed(model, tmp_path)
     assert after.json["textures"][1] == {"source": 1} and after.image_bytes(1) == png(BUMPS)
     assert after.image(0).color.shape == (1, 1, 3)
-    assert "are kept" in caplog.text or "stay as they are" in caplog.text
+    assert next(iter(value)) in (reason := planned(model, tmp_path)[1].kept[1]) or key in reason
 
 
 def test_a_texture_that_nothing_refers_to_keeps_its_index(tmp_path):
@@ -163,12 +171,12 @@ STAYING = {
 
 
 @pytest.mark.parametrize("name", STAYING)
-def test_a_texture_that_a_set_cannot_stand_for_stays(tmp_path, caplog, name):
+def test_a_texture_that_a_set_cannot_stand_for_stays(tmp_path, name):
     change, reason = STAYING[name]
     change(model := Gltf(PAINT))
     after = packed(model, tmp_path)
     assert NAME not in json.dumps(after.json) and image_of(after, 0) == png(PAINT)
-    assert "textures [0] stay as they are" in caplog.text and reason in caplog.text
+    assert reason in planned(model, tmp_path)[1].kept[0]
 
 
 @pytest.mark.parametrize("mode", [9985, 9986, 9987])
@@ -195,8 +203,9 @@ def _expression(material):
 def test_texels_that_moving_uvs_may_reach_are_kept(tmp_path, more, whole):
     model = Gltf(COLOR, uv_high=0.3)
     model.json |= more
-    (textures,) = with_masks(GltfReader(model.write(tmp_path), apart=True).model()).texture_sets
-    assert (textures.source.used is None) == whole
+    document, plan = planned(model, tmp_path)
+    source = SetLoader(document, plan.inventory, with_yardsticks=False).load(plan.sets[0])
+    assert (source.material.used is None) == whole
 
 
 @pytest.mark.parametrize("own", [{}, {"name": "coat"}, {"extras": {"layer": 2}}])

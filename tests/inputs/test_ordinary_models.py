@@ -289,7 +289,7 @@ def test_basis_universal_textures(tmp_path):
     model.json["textures"] = [{"extensions": {"KHR_texture_basisu": {"source": 0}}}]
     model.use("KHR_texture_basisu", required=True)
     assert psnr(maps_of(load_model(model.write(tmp_path)))["base_color"], COLOR[:126, :122]) > 40
-    din.compress(tmp_path / "model.gltf", tmp_path / "small.glb", steps=2)
+    din.compress(tmp_path / "model.gltf", tmp_path / "small.glb", ratio=12, steps=2)
     assert Document(tmp_path / "small.glb").json["extensionsRequired"] == ["DIN_texture_indirection"]
 
 

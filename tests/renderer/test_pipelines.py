@@ -36,8 +36,8 @@ def trainings(monkeypatch, wall, paper_file):
         methods.append(options.method)
         return Sampler.load(paper_file if options.method == "paper" else wall[1])
 
-    for module in ("scenes", "viewing"):
-        monkeypatch.setattr(f"din.api.{module}.train_sampler", train)
+    monkeypatch.setenv("DIN_SET_CACHE_MB", "0")
+    monkeypatch.setattr("din.api.set_jobs.train_sampler", train)
     return methods
 
 

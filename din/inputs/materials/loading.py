@@ -12,7 +12,7 @@ from din.imaging.grid import Wrap
 from din.inputs.links import announce
 from din.inputs.models.formats import is_model, refuse_foreign_model
 from din.materials.material import Material
-from din.materials.roles import ROLES
+from din.materials.roles import MATERIAL_ROLES, ROLES
 from din.system.errors import InputError, check_choice
 from din.system.limits import check_memory, working_bytes
 from din.system.paths import PathLike, as_paths
@@ -48,7 +48,7 @@ def check_reading(normal_convention: str | None, wrap: str | None, skip: Collect
 
 def _explicit(role: str, file: PathLike) -> MapSource:
     """FILE, or FILE:CHANNELS."""
-    check_choice("a map's role", role, tuple(ROLES))
+    check_choice("a map's role", role, tuple(MATERIAL_ROLES))
     path, channels = re.fullmatch(r"(.*?)(?::([rgba]{1,3}))?", str(file), re.DOTALL).groups()  # type: ignore[union-attr]
     return MapSource(role, as_paths(path)[0], channels or "")
 

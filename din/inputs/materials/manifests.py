@@ -9,7 +9,7 @@ from typing import Any, get_args
 
 from din.inputs.links import resolve
 from din.inputs.text import decode, parse_json, read_bytes
-from din.materials.roles import ROLES
+from din.materials.roles import MATERIAL_ROLES
 from din.system.errors import InputError
 from din.system.sources import note_sources
 
@@ -64,8 +64,8 @@ class _Reader:
         return "".join(swizzle["rgba".index(channel)] for channel in text.lower())
 
     def constant(self, role: str, value: Any) -> list[float]:
-        values, count = value if isinstance(value, list) else [value], ROLES[role].channels
-        high = math.inf if ROLES[role].encoding == "srgb" else 1
+        values, count = value if isinstance(value, list) else [value], MATERIAL_ROLES[role].channels
+        high = math.inf if MATERIAL_ROLES[role].encoding == "srgb" else 1
         if len(values) not in (1, count) or not all(
             type(x) in (int, float) and 0 <= x <= min(high, 100) for x in values
         ):
@@ -79,8 +79,8 @@ class _Reader:
         if convention not in (None, *get_args(NormalConvention)):
             raise self.error(f"normal_convention must be opengl or directx, not {convention!r:.60}")
         for role, entry in self.get(document, "maps", dict, required=True).items():
-            if role not in ROLES:
-                raise self.error(f"{role!r} is not one of the roles {', '.join(ROLES)}")
+            if role not in MATERIAL_ROLES:
+                raise self.error(f"{role!r} is not one of the roles {', '.join(MATERIAL_ROLES)}")
             if not isinstance(entry, str | dict):
                 manifest.constants[role] = self.constant(role, entry)
                 continue
@@ -110,7 +110,7 @@ class _Reader:
                 elif role in sources:
                     raise self.error(f"both {sources[role].path.name} and {file.name} are given as {role}")
                 else:
-                    picked = self.channels(channels, swizzle)[: ROLES[role].channels]
+                    picked = self.channels(channels, swizzle)[: MATERIAL_ROLES[role].channels]
                     # Alpha is never sRGB-encoded.
                     encoded = None if picked == "a" else srgb
                     sources[role] = MapSource(
@@ -150,7 +150,8 @@ def is_manifest(path: Path) -> bool:
         return False
     keys = re.findall(r"""["“”']?(\w{3,5})["“”']?\s*[:=]?\s*\{\s*["“”']?(\w+)""", text[:100_000])
     ours = any(
-        sorted(key.lower().rstrip("s")) in (sorted("map"), sorted("maps")) and role in ROLES for key, role in keys
+        sorted(key.lower().rstrip("s")) in (sorted("map"), sorted("maps")) and role in MATERIAL_ROLES
+        for key, role in keys
     )
     try:
         document = parse_json(text.encode(errors="replace"), path)

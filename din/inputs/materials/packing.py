@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from din.materials.roles import ROLES
+from din.materials.roles import MATERIAL_ROLES
 
 from .maps import SPECULAR_COLOR
 from .naming import MapName
@@ -26,7 +26,7 @@ _PACKED: dict[str, list[Part]] = {
 
 
 def _is_single(kind: str) -> bool:
-    return kind in INVERSES or (kind in ROLES and ROLES[kind].channels == 1)
+    return kind in INVERSES or (kind in MATERIAL_ROLES and MATERIAL_ROLES[kind].channels == 1)
 
 
 def _spelled(kind: str, path: Path) -> tuple[str, ...]:
@@ -41,7 +41,7 @@ def _several_kinds(path: Path, kinds: tuple[str, ...]) -> list[Part]:
     """Of a name that spells several. Its pixels tell whether it holds them all."""
     kinds = (*kinds[:-1], *_spelled(kinds[-1], path))
     (first, *_, last), image = kinds, glance(path)
-    if len(kinds) == 2 and _is_single(last) and image.has_cutout and (first in ROLES or first in INVERSES):
+    if len(kinds) == 2 and _is_single(last) and image.has_cutout and (first in MATERIAL_ROLES or first in INVERSES):
         return [(SPECULAR_COLOR if (first, last) == ("specular", "gloss") else first, ""), (last, "a")]
     if is_grey(image.color):
         return _PACKED.get(last, [(last, "")])

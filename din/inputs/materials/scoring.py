@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from din.imaging.images import image_size
-from din.materials.roles import ROLES
+from din.materials.roles import MATERIAL_ROLES
 from din.system.errors import InputError
 
 from .folders import IMAGE_SUFFIXES, texel_count
@@ -153,7 +153,7 @@ def _best_under(
     explained = {offer.source.path for offer in by_pixels}
     offers = [offer for offer in offers if offer.source.path not in explained] + by_pixels
     ranked = {}
-    for role in (*ROLES, SPECULAR_COLOR):
+    for role in (*MATERIAL_ROLES, SPECULAR_COLOR):
         rivals = [offer for offer in offers if offer.source.role == role]
         if rivals and role not in chosen:
             ranked[role] = sorted(rivals, key=_preference) if len(rivals) > 1 else rivals

@@ -24,11 +24,6 @@ class Flaws:
     def note(self, message: str) -> None:
         self._messages[printable(message)] = None
 
-    def note_if_drawn(self, message: str) -> None:
-        """Notes what is true of din's own picture of the model, and not of a copy of its file."""
-        if not self.copying:
-            self.note(message)
-
     def drop(self, part: str, error: Exception) -> None:
         """Notes that an error has cost a part."""
         self._causes.append(str(error).removeprefix(f"{self.path}: "))

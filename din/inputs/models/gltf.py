@@ -1,7 +1,7 @@
 """glTF 2.0 and GLB: the default scene, as a model."""
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,8 @@ from din.models.model import Mesh, Model, Part, Surface
 from din.models.placing import translation
 
 from .gltf_data import MESHOPT, Document
-from .gltf_extension import extension_of
+from .gltf_extension import extension_of, read_set
+from .gltf_keeping import find_kept
 from .gltf_limits import check_part_count
 from .gltf_materials import EXTENSIONS, MaterialReader
 from .gltf_meshes import DRACO, TRIANGLES, read_primitive
@@ -23,18 +24,17 @@ _KNOWN = EXTENSIONS | {DRACO, INSTANCING, "KHR_mesh_quantization", *MESHOPT}
 
 class GltfReader:
     def __init__(self, path: Path, *, apart: bool = False, copying: bool = True) -> None:
-        """With `apart`, as for a file that has our extension, every material is read, as `MaterialReader` says.
+        """With `apart`, as for a file that has our extension, the surfaces are the file's materials, in order.
 
-        The file is then taken to be on its way into a GLB, unless `copying` is False. That decides the warnings.
+        Their textures then keep their values, as `MaterialReader` says.
         """
         self.document, self.sets = Document(path), TextureSets()
         json, self.flaws = self.document.json, self.document.flaws
-        self.flaws.copying = apart and copying
         self.undrawn = set(json.get("extensionsUsed", ())) - _KNOWN
         self.undrawn |= {"animation"} if json.get("animations") else set()
         for name in sorted(set(json.get("extensionsRequired", ())) - _KNOWN):
             if not name.startswith(("KHR_materials_", "KHR_lights_")):
-                self.flaws.note_if_drawn(f"it requires {name}, which din cannot read, so parts may be missing")
+                self.flaws.note(f"it requires {name}, which din cannot read, so parts may be missing")
         self.apart = apart or extension_of(json) is not None
         self.materials = MaterialReader(self.document, self.sets, self.undrawn, self.apart)
         # By material: its surface, whose layers' uv sets are renumbered as 0 and 1, and the glTF sets behind those.
@@ -95,7 +95,7 @@ class GltfReader:
             matrices = matrices @ instances(self.document, node)
         sound = (np.abs(matrices) < 1e18).all((1, 2))
         if not sound.all():
-            self.flaws.note_if_drawn(f"meshes[{node['mesh']}] is left out where its transform is not finite")
+            self.flaws.note(f"meshes[{node['mesh']}] is left out where its transform is not finite")
         matrices = matrices[sound][np.linalg.det(matrices[sound]) != 0]
         for position, primitive in enumerate(self.document.item("meshes", node["mesh"])["primitives"]):
             if read := self._primitive(node, position):
@@ -106,16 +106,10 @@ class GltfReader:
             check_part_count(len(parts), self.document.path)
         return parts
 
-    def _note_what_is_kept(self) -> None:
-        by_reason: dict[str, list[int]] = {}
-        for index, reason in sorted(self.materials.staying.items()):
-            by_reason.setdefault(reason, []).append(index)
-        for reason, indices in by_reason.items():
-            listed = ", ".join(map(str, indices[:8])) + (", ..." if len(indices) > 8 else "")
-            self.flaws.note(f"textures [{listed}] stay as they are: {reason}")
-        if self.materials.replaceable:
-            for reason in dict.fromkeys(self.materials.kept.all_texels.values()):
-                self.flaws.note(f"texels that no triangle uses are kept too: {reason}")
+    def _add_undrawn_sets(self) -> None:
+        """Adds the compressed sets that no surface reads, such as one that holds only a thickness."""
+        for index in range(len((extension_of(self.document.json) or {}).get("sets", ()))):
+            self.sets.add_compressed(index, partial(read_set, self.document, index))
 
     def _used_elsewhere(self, drawn: set[int]) -> frozenset[int]:
         """The sets that variants, other scenes, unread primitives or morphed uvs read too."""
@@ -144,10 +138,10 @@ class GltfReader:
                 drawn |= {node["mesh"]} if own else set()
             check_part_count(len(parts), self.document.path)
         surfaces = [surface for surface, _ in self._surfaces.values()]
-        moving = [surface for index, (surface, _) in self._surfaces.items() if index in self.materials.kept.all_texels]
+        moving_uvs = find_kept(self.document.json).all_texels
+        moving = [surface for index, (surface, _) in self._surfaces.items() if index in moving_uvs]
         elsewhere = frozenset(layer.texture_set for surface in moving for layer in surface.layers)
         if self.apart:
             elsewhere |= self._used_elsewhere(drawn)
-        if self.flaws.copying:
-            self._note_what_is_kept()
+        self._add_undrawn_sets()
         return Model(self.document.path.stem, self._meshes, parts, surfaces, self.sets.sets, used_elsewhere=elsewhere)

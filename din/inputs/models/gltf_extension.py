@@ -11,9 +11,6 @@ from .formats import is_gltf
 from .gltf_data import Document, read_json
 from .gltf_schema import NAME
 
-# The roles whose texels a glTF texture holds just as we do, so that an engine can use ours in its place.
-ROLES = ("base_color", "opacity", "normal", "roughness", "metallic", "occlusion", "emissive", "clearcoat", "specular")
-
 
 def extension_of(item: dict[str, Any]) -> dict[str, Any] | None:
     return item.get("extensions", {}).get(NAME)

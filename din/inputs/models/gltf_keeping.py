@@ -18,7 +18,7 @@ from .gltf_references import (
 NEAREST, LINEAR = 9728, 9729
 _TRIANGLES = 4
 _SUGGESTS_MOVING_UVS = re.compile("uv|texcoord|offset|atlas|sprite|flipbook|scroll|tiling", re.IGNORECASE)
-_TOON = "a toon shader draws them, which cannot decode a set"
+_TOON = "drawn by a toon shader, which cannot decode a set"
 Reasons = Iterator[tuple[int, str]]
 
 
@@ -44,20 +44,20 @@ def _kept_materials(json: Json, unknown: list[JsonPath]) -> Reasons:
         for channel in animation.get("channels", ()):
             pointer = channel.get("target", {}).get("extensions", {}).get("KHR_animation_pointer", {}).get("pointer")
             if match := re.match(r"/materials/(\d{1,9})/", pointer or ""):
-                yield int(match[1]), "an animation changes their material"
+                yield int(match[1]), "in a material that an animation changes"
     for mesh in json.get("meshes", ()):
         for primitive in mesh.get("primitives", ()):
             if primitive.get("mode", _TRIANGLES) < _TRIANGLES and "material" in primitive:
-                yield primitive["material"], "points or lines are drawn with them"
+                yield primitive["material"], "drawn on points or lines"
     for index, material in enumerate(json.get("materials", ())):
         if "KHR_materials_pbrSpecularGlossiness" in material.get("extensions", {}):
-            yield index, "their material is specular-glossiness"
+            yield index, "in a specular-glossiness material"
         if "VRMC_materials_mtoon" in material.get("extensions", {}):
             yield index, _TOON
     yield from _vrm0_toon_materials(json)
     for path in unknown:
         if path[0] == "materials" and str(path[-3]).endswith("Texture"):
-            yield path[1], f"{path[-1]}, which din does not know, may change how they are read"
+            yield path[1], f"read through {path[-1]}, which din does not know"
 
 
 def _kept_textures(json: Json, unknown: list[JsonPath]) -> Reasons:
@@ -71,15 +71,15 @@ def _kept_textures(json: Json, unknown: list[JsonPath]) -> Reasons:
     for index, texture in enumerate(textures):
         sampler = json["samplers"][texture["sampler"]] if "sampler" in texture else {}
         if sampler.get("magFilter") == NEAREST:
-            yield index, "their sampler has nearest filtering"
+            yield index, "read with nearest filtering"
         elif sampler.get("minFilter") in (NEAREST, LINEAR):
-            yield index, "their sampler's minFilter uses no mips"
+            yield index, "read with a minFilter that uses no mips"
         images = images_of(texture)
         for image in needed.keys() & images:
-            yield index, f"{needed[image]} reads their images too"
+            yield index, f"read by {needed[image]} too"
         places = [("textures", index), ("samplers", texture.get("sampler")), *(("images", n) for n in images)]
         for place in extended.keys() & places:
-            yield index, f"{extended[place]}, which din does not know, may change how they are read"
+            yield index, f"read through {extended[place]}, which din does not know"
 
 
 def _materials_with_moving_uvs(json: Json, unknown: list[JsonPath]) -> Reasons:

@@ -1,16 +1,12 @@
 """glTF materials as surfaces with Disney's controls. docs/inputs.md has the mapping."""
 
-import hashlib
-import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 
 from din.imaging.color import linear_to_srgb, srgb_to_linear
-from din.imaging.grid import Wrap
 from din.imaging.images import Image
 from din.inputs.materials.normals import tangent_normals
 from din.inputs.specular import to_metallic
@@ -18,9 +14,10 @@ from din.models.model import Surface
 
 from .flaws import Flaw
 from .gltf_data import Document
-from .gltf_extension import ROLES, extension_of, read_set
-from .gltf_keeping import LINEAR, NEAREST, find_kept
+from .gltf_extension import extension_of, read_set
+from .gltf_keeping import LINEAR, NEAREST
 from .gltf_schema import NAME
+from .gltf_uses import EqualImages, placement_of, sampler_of, source_of
 from .surfaces import Placement, Texture, TextureSets
 
 EXTENSIONS = {
@@ -29,7 +26,6 @@ EXTENSIONS = {
     "EXT_texture_avif", "KHR_texture_basisu",
     "KHR_materials_pbrSpecularGlossiness", "KHR_materials_transmission", NAME,
 }  # fmt: skip
-_WRAPS: dict[int, Wrap] = {33071: "clamp", 33648: "mirror", 10497: "repeat"}
 _UNDRAWN = {
     "clearcoat": ("clearcoatNormalTexture",),
     "sheen": ("sheenRoughnessFactor", "sheenRoughnessTexture"),
@@ -45,67 +41,42 @@ def _gloss(roughness: Any) -> Any:
     return np.clip((0.1 - roughness**2) / 0.099, 0, 1)
 
 
-@dataclass(frozen=True)
-class Replaceable:
-    """One role of one of a material's textures."""
-
-    info: dict[str, Any]  # the document's own textureInfo
-    texture_set: int
-    role: str
-    channels: str  # of "rgba"
-
-
 class MaterialReader:
     def __init__(self, document: Document, sets: TextureSets, undrawn: set[str], apart: bool) -> None:
-        """With `apart`, the textures that our extension can replace get sets of their own, and keep their values."""
+        """With `apart`, the textures that our extension can replace keep the values that other readers see."""
         self.document, self.sets, self.undrawn, self._apart = document, sets, undrawn, apart
-        self.replaceable: list[Replaceable] = []
-        self.kept = find_kept(document.json)
-        self.staying: dict[int, str] = {}  # the textures that were read and that `kept` holds back, with the reason
-        self._why_material_stays: str | None = None
-        self._infos: list[tuple[dict[str, Any], str]] = []  # of each of `_textures`, with the channels that it gives
         self._image: Callable[[int], Image] = lru_cache(4)(document.image)
-        self._equals, self._by_digest = dict[int, int](), dict[bytes, int]()
+        self._equal_images = EqualImages(document)
         self._textures: list[Texture] = []
         self._factors: dict[str, tuple[float, ...]] = {}
         self._offsets: dict[str, tuple[float, ...]] = {}
 
-    def _sampler(self, texture: dict[str, Any]) -> dict[str, Any]:
-        return self.document.json["samplers"][texture["sampler"]] if "sampler" in texture else {}
-
     def _placement(self, info: dict[str, Any], texture: dict[str, Any]) -> Placement:
-        sampler = self._sampler(texture)
+        sampler = sampler_of(self.document.json, texture)
         if sampler.get("magFilter") == NEAREST:
             self.undrawn.add("nearest-neighbour filtering")
         elif sampler.get("minFilter") in (NEAREST, LINEAR):
             self.undrawn.add("filtering without mips")
-        change = info.get("extensions", {}).get("KHR_texture_transform", {})
-        (x, y), (width, height), angle = (
-            change.get("offset", (0, 0)),
-            change.get("scale", (1, 1)),
-            change.get("rotation", 0),
-        )
-        cos, sin = math.cos(angle), math.sin(angle)
-        transform = tuple(map(float, (cos * width, sin * height, x, -sin * width, cos * height, y)))
-        wrap = _WRAPS[sampler.get("wrapS", 10497)], _WRAPS[sampler.get("wrapT", 10497)]
-        return Placement(int(change.get("texCoord", info.get("texCoord", 0))), transform, wrap)
-
-    def _first_equal(self, image: int) -> int:
-        """Exporters often list one image several times."""
-        if image not in self._equals:
-            digest = hashlib.sha256(self.document.image_bytes(image)).digest()
-            self._equals[image] = self._by_digest.setdefault(digest, image)
-        return self._equals[image]
+        return placement_of(info, sampler)
 
     def _source(self, info: dict[str, Any]) -> int:
-        """Basis Universal comes last, since it is the lossiest and not every system can read it."""
-        texture = self.document.item("textures", info["index"])
-        extensions = texture.get("extensions", {})
-        preferred = [extensions.get(name, {}) for name in ("EXT_texture_webp", "EXT_texture_avif")]
-        for holder in (*preferred, texture, extensions.get("KHR_texture_basisu", {})):
-            if "source" in holder:
-                return self._first_equal(holder["source"])
-        raise Flaw(f"textures[{info['index']}] has no source that din can read")
+        return self._equal_images.first(source_of(self.document, info["index"]))
+
+    def _stored(self, role: str, ours: dict[str, Any], placement: Placement, convert: Convert | None) -> list[Texture]:
+        """Takes a role from a compressed set. Our sheen is no colour, so that one is decoded and converted."""
+        stored = partial(read_set, self.document, ours["set"])
+        if role in ours["rgba"]:
+            return [Texture(role, placement, None, stored, ours["set"])]
+        if role != "sheen" or "sheen_color" not in ours["rgba"] or convert is None:
+            return []
+
+        def read() -> np.ndarray:
+            sampler = stored()
+            if "sheen_color" not in sampler.spec.roles:
+                raise Flaw(f"texture set {ours['set']} has no sheen_color")
+            return convert(sampler.spec.split(sampler.decode())["sheen_color"])
+
+        return [Texture(role, placement, (NAME, ours["set"]), read)]
 
     def _set(
         self,
@@ -124,9 +95,7 @@ class MaterialReader:
             texture = self.document.item("textures", info["index"])
             placement = self._placement(info, texture)
             if ours := extension_of(texture):
-                if role in ours["rgba"]:
-                    stored = partial(read_set, self.document, ours["set"])
-                    self._add(Texture(role, placement, None, stored, ours["set"]), info, channels)
+                self._textures += self._stored(role, ours, placement, convert)
                 return
             source = self._source(info)
             if role == "opacity" and self._image(source).alpha is None:
@@ -136,10 +105,7 @@ class MaterialReader:
                 values = self._image(source).pick(channels)
                 return convert(values) if convert else values
 
-            if reason := self._why_material_stays or self.kept.textures.get(info["index"]):
-                self.staying[info["index"]] = reason
-            placement = replace(placement, replaceable=self._apart and role in ROLES and not reason)
-            self._add(Texture(role, placement, (source, channels, by), read), info, channels)
+            self._textures.append(Texture(role, placement, (source, channels, by), read))
 
     def _tangent_normals(self, values: np.ndarray) -> np.ndarray:
         """A GLB that we write keeps the texels that other readers would have seen."""
@@ -170,10 +136,6 @@ class MaterialReader:
             "base_color", (1, 1, 1) if found else color.ravel(), first, "rgb", lambda _: linear_to_srgb(color), identity
         )
         self._set("metallic", 1 if found else metallic.ravel(), first, "rgb", lambda _: metallic, identity)
-
-    def _add(self, texture: Texture, info: dict[str, Any], channels: str) -> None:
-        self._textures.append(texture)
-        self._infos.append((info, channels))
 
     def _core(self, material: dict[str, Any], extensions: dict[str, Any]) -> None:
         pbr = material.get("pbrMetallicRoughness", {})
@@ -255,8 +217,7 @@ class MaterialReader:
             for name, value in material.get("extensions", {}).items()
             if name.startswith("KHR_materials_")
         }
-        self._textures, self._infos, self._factors, self._offsets = [], [], {}, {}
-        self._why_material_stays = self.kept.materials.get(index)
+        self._textures, self._factors, self._offsets = [], {}, {}
         self._core(material, extensions)
         self._lobes(extensions)
         alpha = material.get("alphaMode", "OPAQUE").lower()
@@ -267,9 +228,6 @@ class MaterialReader:
         name = material.get("name", f"material{index}")
         layers = self.sets.layers(name, self._textures, self.document.flaws)
         holders = self.sets.holders(layers)
-        for texture, (info, channels) in zip(self._textures, self._infos, strict=True):
-            if texture.placement.replaceable and texture.role in holders:
-                self.replaceable.append(Replaceable(info, holders[texture.role], texture.role, channels))
         if "normal" not in holders:
             self._factors.pop("normal", None)
         for role in ({texture.role for texture in self._textures} - holders.keys()) & {"emissive", "metallic"}:

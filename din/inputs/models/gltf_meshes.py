@@ -111,7 +111,7 @@ def read_primitive(
     """
 
     def note(flaw: str) -> None:
-        document.flaws.note_if_drawn(f"{where}: {flaw}")
+        document.flaws.note(f"{where}: {flaw}")
 
     names = {"POSITION": "position", "NORMAL": "normal", "TANGENT": "tangent", "COLOR_0": "color"}
     uvs = {f"TEXCOORD_{number}": name for number, name in zip(uv_sets or [0], ("uv", "uv1"), strict=False)}

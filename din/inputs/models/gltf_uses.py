@@ -125,7 +125,7 @@ def images_needed_elsewhere(json: Json, uses: list[Use]) -> dict[int, str]:
     used_textures = {use.texture for use in uses}
     needed = {}
     for index in set(range(len(textures))) - used_textures:
-        needed |= dict.fromkeys(images_of(textures[index]), "a texture that no material uses refers to it")
+        needed |= dict.fromkeys(images_of(textures[index]), "in a texture that no material uses")
     for reference in find_references(json):
         if reference.kind == "textures" and reference.path[:-1] not in own_paths:
             images = images_of(textures[reference.index])
@@ -133,6 +133,6 @@ def images_needed_elsewhere(json: Json, uses: list[Use]) -> dict[int, str]:
             images = [reference.index]
         else:
             continue
-        verb = "may refer" if reference.is_guess else "refers"
-        needed |= dict.fromkeys(images, f"{reference.owner or reference.path[0]} {verb} to it")
+        verb = "perhaps used" if reference.is_guess else "used"
+        needed |= dict.fromkeys(images, f"{verb} by {reference.owner or reference.path[0]}")
     return needed

@@ -23,7 +23,7 @@ def _read(path: Path, materials: bool, apart: bool) -> tuple[Model, Flaws]:
         from .scans import read_scan  # trimesh is slow to import
 
         return read_scan(path, flaws := Flaws(path), materials=materials), flaws
-    reader = GltfReader(path, apart=apart, copying=False)
+    reader = GltfReader(path, apart=apart)
     model = reader.model()
     if reader.undrawn:
         reader.flaws.note(f"not drawn: {', '.join(sorted(reader.undrawn))}")

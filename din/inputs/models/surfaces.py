@@ -19,7 +19,6 @@ class Placement:
     uv_set: int = 0
     transform: tuple[float, ...] = Layer(0).transform
     wrap: tuple[Wrap, Wrap] = ("repeat", "repeat")
-    replaceable: bool = False  # whether our glTF extension can stand in for it
 
 
 @dataclass(frozen=True)
@@ -55,7 +54,7 @@ class TextureSets:
         for placement, stored in dict.fromkeys((texture.placement, texture.compressed_set) for texture in textures):
             group = [t for t in textures if (t.placement, t.compressed_set) == (placement, stored)]
             roles = ((texture.role, texture.identity) for texture in group)
-            key = (placement.wrap, placement.replaceable, *roles) if stored is None else stored
+            key = (placement.wrap, *roles) if stored is None else stored
             if key not in self._known:
                 read = _read_set(name, group, flaws)
                 self._known[key] = len(self.sets) if read else None
@@ -63,6 +62,12 @@ class TextureSets:
             if (number := self._known[key]) is not None:
                 layers.append(Layer(number, placement.uv_set, placement.transform))
         return tuple(layers)
+
+    def add_compressed(self, number: int, read: Callable[[], Sampler]) -> None:
+        """Adds one of the file's own sets, unless a layer already has it."""
+        if number not in self._known:
+            self._known[number] = len(self.sets)
+            self.sets.append(TextureSet(None, read()))
 
     def holders(self, layers: tuple[Layer, ...]) -> dict[str, int]:
         """The set of each role that has a texture."""
