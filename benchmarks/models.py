@@ -23,10 +23,9 @@ from din.format import container
 from din.imaging.metrics import psnr
 from din.imaging.pictures import to_pillow
 from din.imaging.resample import box_resize
-from din.inputs.models.gltf import GltfReader
-from din.inputs.models.loading import reading, with_alpha_cutoffs
+from din.inputs.models.gltf_sets import with_set_sources
+from din.inputs.models.loading import load_model
 from din.materials.material import Material
-from din.models.uv_masks import with_masks
 from din.system.progress import silent
 
 from .browsers import Three, build_project, chromium, serving
@@ -62,11 +61,8 @@ def glb(name: str) -> Path:
 @lru_cache(1)
 def _materials(name: str) -> list[Material]:
     """Loads the texture sets that a model's GLB replaces, with their masks."""
-    with reading(source(name)):
-        reader = GltfReader(source(name), apart=True)
-        sets = with_masks(with_alpha_cutoffs(reader.model())).texture_sets
-    replaced = (sets[index].source for index in sorted({use.texture_set for use in reader.materials.replaceable}))
-    return [material for material in replaced if material and material.spec.channels]
+    sets = with_set_sources(load_model(glb(name), quiet=True), source(name)).texture_sets
+    return [each.source for each in sets if each.compressed and each.source and each.spec.channels]
 
 
 def _din_point(name: str, ratio: int = _RATIO) -> Point:

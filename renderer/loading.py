@@ -17,7 +17,8 @@ from din.imaging.images import read_image
 from din.imaging.metrics import psnr
 from din.inputs import provenance
 from din.inputs.materials.loading import load_material
-from din.inputs.models.formats import is_model
+from din.inputs.models.formats import is_gltf, is_model
+from din.inputs.models.gltf_sets import with_set_sources
 from din.inputs.models.loading import load_model
 from din.materials.material import Material
 from din.materials.roles import ROLES
@@ -56,13 +57,15 @@ def load_matching_source(source: PathLike | Sequence[PathLike], sampler: Sampler
     return material
 
 
-def with_sources(model: Model, source: PathLike | None, *, apart: bool = False) -> Model:
+def with_sources(model: Model, source: PathLike | None, *, is_glb: bool = False) -> Model:
     """A compressed model with the sources of its textures, from `source` or from where they were last seen."""
     if not (compressed := [textures.compressed for textures in model.texture_sets if textures.compressed]):
         return model
     if source is None and (remembered := provenance.inputs_of(compressed[0].spec)) is not None:
         source = remembered[0] if is_model(remembered[0]) and remembered[0].is_file() else None
-    sets = load_model(Path(source), apart=apart, quiet=True).texture_sets if source else []
+    if is_glb and source and is_gltf(Path(source)):
+        return with_set_sources(model, Path(source))
+    sets = load_model(Path(source), quiet=True).texture_sets if source else []
     found = {textures.spec.digest: textures.source for textures in sets}
     return replace(
         model, texture_sets=[replace(s, source=s.source or found.get(s.spec.digest)) for s in model.texture_sets]
@@ -86,7 +89,7 @@ def _scene(path: Path, source: PathLike | None, sources: bool) -> Scene | None:
     """None if the path is a material."""
     if is_model(path):
         model = load_model(path)
-        return Scene.framing(with_sources(model, source, apart=True) if sources else model)
+        return Scene.framing(with_sources(model, source, is_glb=True) if sources else model)
     if not is_din(path):
         return None
     asset = container.load(path)

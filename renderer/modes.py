@@ -7,7 +7,7 @@ from numbers import Real
 from pathlib import Path
 from typing import Any
 
-from din.materials.roles import CONTROLS, ROLES
+from din.materials.roles import CONTROLS, MATERIAL_ROLES
 from din.system.errors import InputError, check_choice
 
 TEXTURES = ("din", "paper", "source", "astc")
@@ -19,7 +19,7 @@ TIMED_TEXTURES = ("din-blocks", "anisotropic", "bc7")
 _SHADERS = Path(__file__).parents[1] / "shaders"
 SHADINGS = tuple(sorted(path.stem for path in (_SHADERS / "shading").glob("*.glsl")))
 GBUFFER_AOVS = ("uv", "footprint", "lod", "depth", "geometric_normal", "tangent", "bitangent", "view", "material_id")
-AOVS = (*GBUFFER_AOVS, *ROLES)
+AOVS = (*GBUFFER_AOVS, *MATERIAL_ROLES)
 MAX_LIGHTS = 16
 # Overrides that switch every lobe of the BRDF on.
 ALL_LOBES = dict.fromkeys(

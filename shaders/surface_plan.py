@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from din.imaging.color import srgb_to_linear
-from din.materials.roles import CONTROLS, ROLES
+from din.materials.roles import CONTROLS, MATERIAL_ROLES, ROLES
 from din.materials.sampler import Sampler
 from din.models.model import Layer, Surface
 
@@ -40,6 +40,11 @@ class SurfaceCode:
     baked: bool  # whether the factors are constants of the code; else they are uniforms
     controls: dict[str, float]  # those that are the same all over the surface
     encoded: set[str]  # the parts of the learned BRDFs that the offline encoders give
+
+    @property
+    def gltf_roles(self) -> list[str]:
+        """Those of its sets' roles that `DinMaterial` has only where they are present."""
+        return [role for role in self.factors if role not in MATERIAL_ROLES]
 
     @cached_property
     def uniforms(self) -> dict[str, np.ndarray]:
@@ -82,6 +87,7 @@ def surface_code(
     factors = {
         role: surface.factors.get(role, np.ones(ROLES[role].channels) if role in textured else _default(role))
         for role in ROLES
+        if role in MATERIAL_ROLES or role in textured
     }
     lobes = {role for role in _OPTIONAL_LOBES if role in overrides or (factors[role][0] and textured.get(role) != (0,))}
     constant = {role: textured.get(role, (1.0,))[0] for role in CONTROLS}

@@ -134,7 +134,7 @@ def _undrawn(file: Path) -> list[str]:
     from din.inputs.models.loading import reading
 
     with reading(file):
-        reader = GltfReader(file, copying=False)
+        reader = GltfReader(file)
         reader.model()
     undrawn = sorted(reader.undrawn)
     if undrawn:

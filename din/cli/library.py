@@ -39,15 +39,6 @@ def _print_materials(materials: Sequence[Record], dry_run: bool) -> None:
     print_table("materials", header, rows)
 
 
-def _total(models: Sequence[Record], when: str, shared_bytes: int) -> dict[str, int]:
-    """Adds up the sizes "before" or "after". A shared image is downloaded once, but each model uploads its own copy."""
-    own_bytes = sum(model[when]["download_bytes"] - model.get("shared_bytes", 0) for model in models)
-    return {
-        "download_bytes": own_bytes + shared_bytes,
-        "gpu_texture_bytes": sum(model[when]["gpu_texture_bytes"] for model in models),
-    }
-
-
 def _print_models(models: Sequence[Record], dry_run: bool) -> None:
     rows = []
     for model in models:
@@ -87,12 +78,11 @@ def _print_notes(records: Sequence[Record], dry_run: bool) -> None:
         say(loader_note(max(versions, key=lambda version: [int(part) for part in version.split(".")])))
 
 
-def _print_totals(models: Sequence[Record], shared_bytes: int, dry_run: bool) -> None:
-    if shared_bytes:
-        say(f"the models share {shared_bytes:,} bytes of images, which count in each row, and once in the total")
-    before = _total(models, "before", shared_bytes)
-    after = _total(models, "after", shared_bytes)
-    print_sizes(f"{len(models)} model{'s' if len(models) > 1 else ''} in all", before, after, estimated=dry_run)
+def _print_totals(summary: Record, count: int, dry_run: bool) -> None:
+    if shared_bytes := summary["shared_bytes"]:
+        say(f"the models share {shared_bytes:,} bytes of textures, which count in each row, and once in the total")
+    subject = f"{count} model{'s' if count > 1 else ''} in all"
+    print_sizes(subject, summary["before"], summary["after"], estimated=dry_run)
 
 
 def print_summary(summary: Record, *, dry_run: bool = False) -> None:
@@ -112,4 +102,4 @@ def print_summary(summary: Record, *, dry_run: bool = False) -> None:
     )
     say(counts + (f"; {len(summary['passed_over'])} passed over" if summary["passed_over"] else ""))
     if sized := [model for model in models if model.get("after")]:
-        _print_totals(sized, summary.get("shared_bytes", 0), dry_run)
+        _print_totals(summary, len(sized), dry_run)

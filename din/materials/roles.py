@@ -35,7 +35,17 @@ MATERIAL_ROLES = {
     "clearcoat_gloss": Role((1.0,)),
 }
 
-ROLES = MATERIAL_ROLES
+# Those that only a glTF model's sets can have, each for the slot of that name. They need format version 3.
+GLTF_ROLES = {
+    "iridescence": Role((0.0,)),
+    "iridescence_thickness": Role((1.0,)),
+    "transmission": Role((0.0,)),
+    "thickness": Role((0.0,)),
+    "sheen_color": Role((0.0, 0.0, 0.0), "srgb"),
+    "sheen_roughness": Role((0.0,)),
+    "clearcoat_normal": Role((0.5, 0.5, 1.0), "normal"),
+}
+ROLES = MATERIAL_ROLES | GLTF_ROLES
 
 # The ten artist controls of the Disney BRDF, beside the base colour.
 CONTROLS = (

@@ -16,4 +16,7 @@ struct DinMaterial {
     float sheen_tint;
     float clearcoat;
     float clearcoat_gloss;
+{% for role in (surface.gltf_roles if surface is defined and surface else ()) %}
+    {{ "float" if surface.factors[role] | length == 1 else "vec3" }} {{ role }};
+{% endfor %}
 };

@@ -45,10 +45,11 @@ def piece(name, shared_bytes=1000):
     )  # fmt: skip
 
 
-def library(*records, shared_bytes=0):
+def library(*records, **totals):
     statuses = [record["status"] for record in records]
     counts = {status: statuses.count(status) for status in ("compressed", "skipped", "failed")}
-    return LibrarySummary(materials=list(records), passed_over=[], shared_bytes=shared_bytes, **counts)
+    totals = {"before": sizes(1200, 5000), "after": sizes(1100, 5000), "shared_bytes": 0} | totals
+    return LibrarySummary(materials=list(records), passed_over=[], **totals, **counts)
 
 
 @pytest.fixture
@@ -132,9 +133,9 @@ def test_a_dry_run_gives_estimates_and_no_scores(shell):
     assert "dB" not in out
 
 
-def test_a_library_counts_each_shared_image_once(shell):
+def test_a_library_names_a_shared_image_once_and_ends_with_its_totals(shell):
     kits = [piece(f"wall{n}", 1000) for n in range(4)] + [piece(f"tree{n}", 3000) for n in range(2)]
-    out = shell(library(*kits, shared_bytes=4000))[0]
+    out = shell(library(*kits, before=sizes(5200, 30000), after=sizes(4600, 30000), shared_bytes=4000))[0]
     assert re.search(r"tree1 +compressed +0 +1 +- +3,200 +3,100 +5,000 +5,000\n", out)
     assert out.count("atlas.png") == 1
     assert "atlas.png (in wall0, wall1, wall2 and 3 more): a set would be larger" in out

@@ -23,7 +23,7 @@ _KNOWN = EXTENSIONS | {DRACO, INSTANCING, "KHR_mesh_quantization", *MESHOPT}
 
 
 class GltfReader:
-    def __init__(self, path: Path, *, apart: bool = False, copying: bool = True) -> None:
+    def __init__(self, path: Path, *, apart: bool = False) -> None:
         """With `apart`, as for a file that has our extension, the surfaces are the file's materials, in order.
 
         Their textures then keep their values, as `MaterialReader` says.

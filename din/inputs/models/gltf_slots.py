@@ -6,8 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from din.materials.roles import ROLES
-
 from .gltf_references import Json
 
 RGBA = "rgba"
@@ -76,7 +74,6 @@ SLOTS = {
     "sheenColorTexture": Slot(_in("sheen"), {"sheen_color": SlotRole("rgb", "sheenColorFactor", _BLACK)}),
     "sheenRoughnessTexture": Slot(_in("sheen"), {"sheen_roughness": SlotRole("a", "sheenRoughnessFactor", 0)}),
 }
-SLOTS = {name: slot for name, slot in SLOTS.items() if slot.roles.keys() <= ROLES.keys()}
 SLOT_ROLES = {role: about for slot in SLOTS.values() for role, about in slot.roles.items()}
 
 
