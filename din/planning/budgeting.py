@@ -15,13 +15,13 @@ from .sizing import allowances
 
 LARGER = "a set would be larger to download"
 WORSE = "a set would look worse"
-SET_JSON_BYTES = 160  # about what a set's own entries take in a GLB,
-TEXTURE_JSON_BYTES = 40  # and what each of its textures takes beyond an ordinary one with its image
 LEAST_SET = Size(download=2500, gpu=4096)
 
 # The estimates are rough, so a set is tried unless they miss by these factors.
 _HOPELESS_DOWNLOAD = 1.6
 _HOPELESS_ERROR = 3.0
+_SET_JSON_BYTES = 250  # about the most that a set's own entries take in a GLB,
+_TEXTURE_JSON_BYTES = 80  # and what each of its textures takes beyond an ordinary one with its image
 _CODED_SHARE = 0.3  # of the GPU's bytes: the usual download at a ratio
 _LEAST_RATIO_BYTES = 8192
 
@@ -42,8 +42,8 @@ def sized_by_ratio(plan: Plan, options: CompressOptions) -> Plan:
 
 def download_to_beat(plan: Plan, planned: PlannedSet) -> int:
     """Returns the most that a set may take if the file is not to grow."""
-    textures = len({use.slot for use in planned.uses})
-    return plan.images_download(planned) - planned.fallback_bytes - SET_JSON_BYTES - TEXTURE_JSON_BYTES * textures
+    entries = _SET_JSON_BYTES + _TEXTURE_JSON_BYTES * len({use.slot for use in planned.uses})
+    return plan.images_download(planned) - planned.models * (entries + planned.fallback_bytes)
 
 
 def _with_allowance(planned: PlannedSet, allowance: Allowance, coded: bool) -> PlannedSet:

@@ -180,7 +180,7 @@ class _Draft:
                 shares={image: weight[image] / totals[image] for image in sizes},
                 source_bytes=sum(math.prod(sizes[plane[0]]) // holders[plane] for plane in self.planes(uses)),
                 fetches=self.options.fetches,
-                is_shared=is_shared,
+                models=self.shared[uses[0].image].models if is_shared else 1,
             )
             sets.append(planned)
         return sets

@@ -30,6 +30,7 @@ class SharedImage:
     roles: Sequence[str] = ()  # that any model shows of it
     group: int | None = None  # equal for the images that are always read together; None if no set is shared
     why_kept: str | None = None
+    models: int = 1  # that share it, rounded up to a power of two, so that one more seldom changes its set
 
 
 @dataclass
@@ -92,7 +93,8 @@ def find_shared_images(models: Iterable[Path], *, as_sets: bool) -> dict[Path, d
             image = SharedImage(stem, suffix, why_kept="shared by models whose slots or uvs differ")
         else:
             # The number comes from a digest, so that it does not change when other files come and go.
-            image = SharedImage(stem, suffix, roles, groups.setdefault(places.pop(), int(digest[:12], 16)))
+            group = groups.setdefault(places.pop(), int(digest[:12], 16))
+            image = SharedImage(stem, suffix, roles, group, models=1 << (len(found.models) - 1).bit_length())
         for model in found.models:
             shared[model][digest] = image
     return shared

@@ -33,13 +33,18 @@ class PlannedSet:
     shares: dict[int, float]
     source_bytes: int  # what a ratio counts. A channel of an image counts once among all the sets
     fetches: int | None  # the most that it may take; None for the method's own number
-    is_shared: bool = False  # with other models of a library, so that nothing of this one may shape it
+    models: int = 1  # of a library, that share it
     fallback_bytes: int = 0  # of the ordinary images that go with it
     # Where a quality or a limit sizes it:
     demand: Demand | None = None
     webp_download: int = 0  # of its share of the yardstick, even where the source is smaller
     allowance: Allowance | None = None
     expected: Size = field(default_factory=Size)
+
+    @property
+    def is_shared(self) -> bool:
+        """Whether other models use it too, so that nothing of this one may shape it."""
+        return self.models > 1
 
     @property
     def materials(self) -> list[int]:

@@ -41,18 +41,19 @@ def element_bytes(component_type: int, shape: str) -> int:
     return side * (side * size + -side * size % 4)
 
 
-def _split_glb(data: bytes, path: Path) -> tuple[bytes, bytes]:
+def _split_glb(data: bytes, path: Path) -> tuple[bytes, memoryview]:
+    """Returns the JSON, and the binary chunk without copying it."""
     if len(data) < 20 or len(data) < struct.unpack_from("<I", data, 8)[0]:
         raise InputError(f"{path}: truncated: the file ends after {len(data)} bytes")
     if (version := struct.unpack_from("<I", data, 4)[0]) != 2:
         raise InputError(f"{path}: is glTF version {version}, and din reads version 2")
-    chunks: dict[bytes, bytes] = {}
+    chunks: dict[bytes, memoryview] = {}
     at = 12
     while at + 8 <= len(data):
         length, kind = struct.unpack_from("<I4s", data, at)
-        chunks.setdefault(kind, data[at + 8 : at + 8 + length])
+        chunks.setdefault(kind, memoryview(data)[at + 8 : at + 8 + length])
         at += 8 + length
-    return chunks.get(b"JSON", b""), chunks.get(b"BIN\0", b"")
+    return bytes(chunks.get(b"JSON", b"")), chunks.get(b"BIN\0", memoryview(b""))
 
 
 def read_json(path: Path) -> dict[str, Any]:
@@ -87,7 +88,7 @@ class Document:
 
     def __init__(self, path: Path) -> None:
         self.path, data, self.flaws = path, read_bytes(path), Flaws(path)
-        text, self._binary = _split_glb(data, path) if data.startswith(b"glTF") else (data, b"")
+        text, self._binary = _split_glb(data, path) if data.startswith(b"glTF") else (data, memoryview(b""))
         self.json = parse_json(text, path)
         if not isinstance(asset := self.json.get("asset"), dict) or "version" not in asset:
             self.flaws.note("asset.version is missing: it is read as glTF 2.0")
@@ -148,7 +149,7 @@ class Document:
             self._announced.add(file)
             announce(file, self.path)
 
-    def _read_buffer(self, index: int) -> bytes:
+    def _read_buffer(self, index: int) -> bytes | memoryview:
         buffer = self.item("buffers", index)
         if (file := self.linked_file(buffer)) is None:
             return _from_data_uri(buffer["uri"], f"buffers[{index}]") if buffer.get("uri") else self._binary
