@@ -15,6 +15,7 @@ from din.planning.budgeting import sized_by_limits, sized_by_quality, sized_by_r
 from din.planning.drafting import TOO_SMALL, draft_plan, matches
 from din.planning.goal import is_sized_by_ratio
 from din.planning.inventory import take_inventory
+from din.planning.palettes import PALETTE
 from din.planning.plan import Plan, PlannedSet, Size
 from din.planning.reviewing import Verdict, encode_to_quality, encode_within_limits
 from din.planning.sizing import surveyed_budgets
@@ -57,7 +58,8 @@ class GlbCompression:
         self._by_ratio = is_sized_by_ratio(settings.options)
         self._before = Size(download_bytes(self._document), gpu_texture_bytes(self._document))
         inventory = take_inventory(self._document)
-        self._plan = draft_plan(inventory, settings.goal, settings.options, settings.kit and settings.kit.images)
+        shared = settings.kit.images if settings.kit else {}
+        self._plan = draft_plan(inventory, settings.goal, settings.options, shared)
         self._loader = SetLoader(self._document, inventory, with_yardsticks=not self._by_ratio)
         self._rest = Size()  # the output without its sets, where there are limits
         self._fallbacks: dict[int, dict[Roles, bytes]] = {}
@@ -93,20 +95,20 @@ class GlbCompression:
         self._fallbacks[number] = fallback_images(material, planned.uses, self._settings.fallback)
         return replace(planned, fallback_bytes=sum(map(len, self._fallbacks[number].values())))
 
-    def _survey(self, progress: Progress) -> None:
-        for number, stage in _stages(self._plan, progress).items():
-            stage(0.0, None)
-            planned = self._plan.sets[number]
-            budgets = surveyed_budgets(self._loader.yardstick_gpu_bytes(planned))
-            if budgets:
-                source = self._loader.load(planned)
-                survey = survey_set(source, budgets, self._options(planned))
-            if not budgets or not survey.curve:
-                self._plan = self._plan.without_set(number, TOO_SMALL)
-                continue
-            planned = self._loader.with_demand(planned, survey, source.seen.area if source.seen else 0)
-            del source
-            self._plan = self._plan.with_set(number, self._with_fallbacks(number, planned))
+    def _surveyed(self, number: int) -> Plan:
+        """Returns the plan with what a set must beat, or without a set that cannot."""
+        planned = self._plan.sets[number]
+        budgets = surveyed_budgets(self._loader.yardstick_gpu_bytes(planned))
+        if not budgets:
+            return self._plan.without_set(number, TOO_SMALL)
+        source = self._loader.load(planned)
+        if source.is_palette and self._settings.goal.keeps_the_look:
+            return self._plan.without_set(number, PALETTE)
+        survey = survey_set(source, budgets, self._options(planned))
+        if not survey.curve:
+            return self._plan.without_set(number, TOO_SMALL)
+        planned = self._loader.with_demand(planned, survey, source.seen.area if source.seen else 0)
+        return self._plan.with_set(number, self._with_fallbacks(number, planned))
 
     def _size_without_sets(self) -> Size:
         return size_without_sets(self._document, self._plan, self._fallbacks, self._settings.kit)
@@ -118,7 +120,10 @@ class GlbCompression:
         if self._by_ratio:
             self._plan = sized_by_ratio(self._plan, settings.options)
             return
-        self._survey(part(self._report, 0, 1 if settings.dry_run else _SURVEY_PROGRESS))
+        surveying = part(self._report, 0, 1 if settings.dry_run else _SURVEY_PROGRESS)
+        for number, stage in _stages(self._plan, surveying).items():
+            self._plan = self._surveyed(number)
+            stage(1.0, None)
         if goal.has_limit:
             self._plan, self._rest = sized_by_limits(self._plan, goal, self._size_without_sets(), coded)
         else:
@@ -132,7 +137,9 @@ class GlbCompression:
         def encode(number: int, planned: PlannedSet) -> Verdict | None:
             source = self._loader.load(planned)
             try:
-                result = encode_set(source, self._options(planned), stages[number], allowance=planned.allowance)
+                result = encode_set(
+                    source, self._options(planned), stages[number], allowance=planned.allowance, leniency=goal.leniency
+                )
             except BudgetError:
                 if self._by_ratio:
                     raise
@@ -188,6 +195,7 @@ class GlbCompression:
 
         `links` has the bytes of each shared file. A library is given those too.
         """
+        goal = self._settings.goal
         filtered, texel = mean_scores(self._encoded.values()) if self._encoded else (None, None)
         return ({"links": links} if self._settings.kit else {}) | {
             "filtered_psnr": filtered,
@@ -197,7 +205,7 @@ class GlbCompression:
             "shared_bytes": sum(links.values()),
             "images": image_records(self._plan),
             "sets": set_records(self._plan, self._encoded),
-            "quality": None if self._by_ratio else self._settings.goal.aim,
+            "quality": goal.quality if self._by_ratio or goal.has_limit else goal.aim,
             "dry_run": self._settings.dry_run,
         }
 

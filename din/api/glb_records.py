@@ -51,7 +51,7 @@ def _set_record(plan: Plan, planned: PlannedSet, encoded: EncodedSet | None) -> 
         gpu_bytes=encoded.gpu_bytes if encoded else planned.expected.gpu,
         download_bytes=len(encoded.data) if encoded else planned.expected.download,
         fetches=encoded.fetches if encoded else planned.fetches or default_fetches(planned.channels),
-        poor=encoded is not None and not encoded.looks_right,
+        poor=encoded is not None and encoded.is_poor,
     )
 
 
@@ -81,5 +81,5 @@ def warn_of_poor_fits(plan: Plan, encoded: Mapping[int, EncodedSet], options: Co
     """Warns of each set that a ratio has left too few bytes."""
     size = f"a ratio of {options.ratio or DEFAULT_RATIO:g}" if options.target_psnr is None else "that target"
     for number, planned in plan.sets.items():
-        if not encoded[number].looks_right:
+        if encoded[number].is_poor:
             log.warning("%s: fits poorly at %s, with %.1f dB at its texels", planned.name, size, encoded[number].psnr)

@@ -163,7 +163,7 @@ def compress_library(
         "force": force, "dry_run": dry_run,
     }  # fmt: skip
     for_materials = encoding | {"normal_convention": normal_convention, "wrap": wrap, "skip": sorted(skip)}
-    for_models = encoding | {
+    for_models: dict[str, Any] = encoding | {
         "quality": quality, "max_download": max_download, "max_gpu": max_gpu, "fallback": fallback,
         "keep": [keep] if isinstance(keep, str) else list(keep),
     }  # fmt: skip

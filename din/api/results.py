@@ -82,7 +82,7 @@ class Compressed(Info):
     shared_bytes: NotRequired[int]  # of the download after: the files that a library's models share
     images: NotRequired[list[ImageRecord]]
     sets: NotRequired[list[SetRecord]]
-    quality: NotRequired[str | None]  # None where a ratio or a PSNR sets the size
+    quality: NotRequired[str | None]  # None where a ratio, a PSNR or a limit alone sets the size
     dry_run: NotRequired[bool]
 
 

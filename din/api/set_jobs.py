@@ -45,7 +45,8 @@ class EncodedSet:
     value_count: int  # of the source: its texels times its varying channels
     filtered_psnr: float
     psnr: float
-    looks_right: bool
+    looks_right: bool  # by its own allowance
+    is_poor: bool  # whether it visibly falls short
     error: float = 0.0  # of a pixel, where it had an allowance
 
     def sampler(self) -> Sampler:
@@ -121,10 +122,13 @@ def survey_set(source: SetSource, budgets: list[int], options: CompressOptions) 
         return asdict(Survey(0, [])), b""
 
     facts, _ = _cached(_key(source, options, budgets), make)
-    return Survey(**facts | {"curve": [tuple(point) for point in facts["curve"]]})
+    facts["curve"] = [tuple(point) for point in facts["curve"]]
+    return Survey(**facts)
 
 
-def _encode(source: SetSource, options: CompressOptions, allowance: Allowance | None, run: Run) -> EncodedSet:
+def _encode(
+    source: SetSource, options: CompressOptions, allowance: Allowance | None, leniency: float, run: Run
+) -> EncodedSet:
     material = source.material
     match = None
     if allowance is None:
@@ -146,9 +150,13 @@ def _encode(source: SetSource, options: CompressOptions, allowance: Allowance | 
         value_count=material.texels.size,
         filtered_psnr=filtered,
         psnr=texel,
-        looks_right=texel >= _POOR_PSNR,
+        looks_right=True,
+        is_poor=texel < _POOR_PSNR,
     )
-    return replace(result, looks_right=bool(match.looks_right), error=float(match.error)) if match else result
+    if match is None:
+        return result
+    is_poor = not replace(match, allowed_error=leniency * match.allowed_error).looks_right
+    return replace(result, looks_right=bool(match.looks_right), is_poor=is_poor, error=float(match.error))
 
 
 def encode_set(
@@ -157,18 +165,20 @@ def encode_set(
     progress: Progress,
     *,
     allowance: Allowance | None = None,
+    leniency: float = 1.0,
     preview: Preview | None = None,
 ) -> EncodedSet:
     """Encodes a set within its `allowance`, or without one, at the ratio or the PSNR of `options`.
 
+    It is poor if its error passes what is allowed by more than the factor `leniency`.
     A job that is stopped goes on from where it was. Raises BudgetError if no layout fits the allowance.
     """
-    key = _key(source, options, allowance)
+    key = _key(source, options, (allowance, leniency))
     run = replace(Run.resumable(progress, key) if set_cache.size_limit() else Run(progress), preview=preview)
 
     def make() -> tuple[dict[str, Any], bytes]:
         try:
-            facts = asdict(_encode(source, options, allowance, run))
+            facts = asdict(_encode(source, options, allowance, leniency, run))
         except DinError:
             run.finish()
             raise

@@ -25,7 +25,7 @@ def _drawn(corners: np.ndarray, width: int, height: int) -> np.ndarray:
     is_large = (spans[:, 0] > 1) | (spans[:, 1] > 1)  # the others cover only the cells of their corners
     canvas = Image.new("1", (width, height))
     draw = ImageDraw.Draw(canvas)
-    large = corners[is_large].reshape(-1, 6)
+    large = corners[is_large].reshape(-1, 6)  # in pieces below, since Python's own lists are large
     for start in range(0, len(large), _TRIANGLES_AT_ONCE):
         for triangle in large[start : start + _TRIANGLES_AT_ONCE].tolist():
             draw.polygon(triangle, 1, 1)

@@ -123,7 +123,8 @@ def _within(plan: Plan, goal: Goal, rest: Size, coded: bool) -> Plan:
     download = None if goal.max_download is None else goal.max_download - rest.download
     gpu = None if goal.max_gpu is None else goal.max_gpu - rest.gpu
     if not coded and download is not None:  # the file then holds the GPU's bytes
-        download, gpu = None, download if gpu is None else min(download, gpu)
+        gpu = download if gpu is None else min(download, gpu)
+        download = None
     gpu = None if gpu is None else max(1, gpu)
     least = LEAST_SET.download  # which every set gets, however small its share
     spare = None if download is None else max(1, download - least * len(plan.sets))

@@ -19,6 +19,7 @@ from .goal import Goal, is_sized_by_ratio
 from .grouping import form_sets
 from .inventory import Inventory, Texels
 from .kits import SharedImage
+from .palettes import PALETTE
 from .plan import Plan, PlannedSet
 from .sizing import surveyed_budgets
 
@@ -92,6 +93,8 @@ class _Draft:
         images = self.inventory.images
         asked = {n: asked_to_keep(pattern) for pattern in self.goal.keep for n in matches(pattern, self.inventory)}
         whole = {n: each.why_kept for n, each in self.shared.items() if each.why_kept} | asked
+        if self.goal.keeps_the_look and not self.by_ratio:
+            whole |= {n: PALETTE for n, each in self.shared.items() if each.is_palette}
         shown = {use.image for use in self.inventory.uses if use.roles} | self.shared.keys()
         reasons = {use: self.why_kept(use, shown) for use in self.inventory.uses}
         drawn = {use.image: reason for use, reason in reasons.items() if reason}

@@ -40,6 +40,16 @@ class Goal:
         """The quality that the sets get, as far as the limits allow."""
         return self.quality or ("high" if self.has_limit else "medium")
 
+    @property
+    def keeps_the_look(self) -> bool:
+        """Whether an image stays rather than look worse."""
+        return not self.has_limit and self.quality != "low"
+
+    @property
+    def leniency(self) -> float:
+        """How far a set may miss its error before it is called poor. One with the look of "medium" never is."""
+        return max(1.0, QUALITIES["medium"] / QUALITIES[self.aim])
+
     def check_against(self, options: CompressOptions) -> None:
         if self.sets_sizes and options.method == "paper":
             raise InputError("the paper's sampler is sized by a ratio, and not by a quality or a limit")

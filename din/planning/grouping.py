@@ -32,8 +32,8 @@ def form_sets(
         for each in maps:
             readers[each].append(number)
     fellows = defaultdict(list)  # the maps that have the same readers
-    for each, numbers in readers.items():
-        fellows[tuple(numbers)].append(each)
+    for each in readers:
+        fellows[tuple(readers[each])].append(each)
 
     def repeated_bytes(numbers: tuple[int, ...]) -> int:
         return (len({layers[n][1] for n in numbers}) - 1) * sum(texel_bytes[each] for each in fellows[numbers])

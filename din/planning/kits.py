@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from din.inputs.models.flaws import Flaw
+from din.inputs.models.gltf_coverage import Coverage, Triangles
 from din.inputs.models.gltf_data import Document
 from din.inputs.models.gltf_references import images_of
 from din.inputs.models.gltf_uses import EqualImages, Use, find_uses, images_needed_elsewhere
@@ -17,6 +18,9 @@ from din.inputs.models.loading import reading
 from din.system.errors import InputError
 from din.system.names import safe_name
 
+from .palettes import is_palette
+
+_JUDGING_MODELS = 4
 SHARED_FOLDER = "shared"  # in a library's output folder
 SHARED_HASH_DIGITS = 10  # of its SHA-256, which end a shared file's name
 
@@ -30,6 +34,7 @@ class SharedImage:
     roles: Sequence[str] = ()  # that any model shows of it
     group: int | None = None  # equal for the images that are always read together; None if no set is shared
     why_kept: str | None = None
+    is_palette: bool = False
     models: int = 1  # that share it, rounded up to a power of two, so that one more seldom changes its set
 
 
@@ -70,6 +75,19 @@ def _places(uses: Iterable[tuple[Path, Use]]) -> set[frozenset[object]]:
     return set(map(frozenset, places.values()))
 
 
+def _is_palette(uses: list[tuple[Path, Use]]) -> bool:
+    """Judges an image by the first few models that draw it."""
+    triangles: list[Triangles] = []
+    size = None
+    for model in sorted({model for model, _ in uses})[:_JUDGING_MODELS]:
+        own = [use for path, use in uses if path == model]
+        with suppress(InputError), reading(model):
+            document = Document(model)
+            size = size or document.image(own[0].image).color.shape[1::-1]
+            triangles += Coverage(document).triangles(own)[0].values()
+    return size is not None and is_palette(triangles, size)
+
+
 def find_shared_images(models: Iterable[Path], *, as_sets: bool) -> dict[Path, dict[str, SharedImage]]:
     """Returns each model's shared images, by their digests. Without `as_sets`, each model encodes them for itself."""
     readers: dict[str, _Readers] = {}
@@ -94,7 +112,8 @@ def find_shared_images(models: Iterable[Path], *, as_sets: bool) -> dict[Path, d
         else:
             # The number comes from a digest, so that it does not change when other files come and go.
             group = groups.setdefault(places.pop(), int(digest[:12], 16))
-            image = SharedImage(stem, suffix, roles, group, models=1 << (len(found.models) - 1).bit_length())
+            count = 1 << (len(found.models) - 1).bit_length()
+            image = SharedImage(stem, suffix, roles, group, is_palette=_is_palette(found.uses), models=count)
         for model in found.models:
             shared[model][digest] = image
     return shared

@@ -14,7 +14,7 @@ from din.evaluation.web_images import IMAGE_CODECS
 from din.imaging.color import srgb_to_linear
 from din.imaging.images import Image
 from din.imaging.resample import bilinear_resize, strips
-from din.inputs.models.gltf_coverage import NO_TRIANGLES, Coverage
+from din.inputs.models.gltf_coverage import NO_TRIANGLES, Coverage, Triangles
 from din.inputs.models.gltf_data import Document
 from din.inputs.models.gltf_sets import alpha_cutoff, decode_images, images_by_role, material_of, with_mask
 from din.inputs.models.gltf_slots import SLOT_ROLES, SLOTS
@@ -26,6 +26,7 @@ from din.materials.visibility import Appearance, Visibility, visibility
 from din.system.threads import parallel_map
 
 from .inventory import Inventory
+from .palettes import is_palette
 from .plan import PlannedSet
 from .sizing import Demand
 
@@ -39,6 +40,7 @@ class SetSource:
     # Where it is to look as good as WebP:
     yardstick: np.ndarray | None = None  # the texels after WebP, shaped as the material's
     seen: Visibility | None = None
+    is_palette: bool = False
 
 
 def _pieces(side: int) -> list[slice]:
@@ -145,7 +147,8 @@ class SetLoader:
             return SetSource(material)
         by_role = images_by_role(planned.uses)
         pixels = {index: _from_webp(self._webp[index]) for index in planned.shares}
-        return SetSource(material, _yardstick(material, by_role, pixels), visibility(material, appearances))
+        palette = is_palette((Triangles(each.uvs, each.areas) for each in appearances), material.spec.size)
+        return SetSource(material, _yardstick(material, by_role, pixels), visibility(material, appearances), palette)
 
     def load(self, planned: PlannedSet) -> SetSource:
         if planned.uses not in self._last:

@@ -77,8 +77,9 @@ def trainings(monkeypatch, tmp_path):
 
 
 @pytest.fixture
-def jobs(monkeypatch):
+def jobs(monkeypatch, caplog):
     """A library's jobs, which run in this process."""
+    caplog.set_level("WARNING", "din")  # and back again afterwards: a job lowers it
     jobs = []
 
     def run(due, count):
@@ -89,11 +90,21 @@ def jobs(monkeypatch):
     return jobs
 
 
-@pytest.mark.parametrize("image", [gradient_atlas(), label(), COLOR[:1, :8]], ids=["atlas", "label", "tiny"])
-def test_an_image_that_no_set_beats_stays_and_the_glb_needs_no_extension(tmp_path, image):
-    source, output = as_glb(Gltf(image), tmp_path), tmp_path / "out.glb"
+def ramp(model, column):
+    """Gives its square the uvs of a line down one cell of that atlas."""
+    model.attributes["TEXCOORD_0"] = model.accessor([[(column + 0.5) / 16, v] for v in (0.7, 0.7, 0.55, 0.55)])
+    return model
+
+
+@pytest.mark.parametrize(
+    ("image", "reason"), [(gradient_atlas(), "palette"), (label(), "a set would"), (COLOR[:1, :8], "too small")]
+)
+def test_an_image_that_no_set_beats_stays_and_the_glb_needs_no_extension(tmp_path, image, reason):
+    model = ramp(Gltf(image), 3) if reason == "palette" else Gltf(image)
+    source, output = as_glb(model, tmp_path), tmp_path / "out.glb"
     result = din.compress(source, output, **FAST)
     assert (actions(result), result["sets"], result["loader_version"]) == (["kept"], [], None)
+    assert reason in result["images"][0]["reason"]
     assert Document(output).image_bytes(0) == png(image)
     assert NAME not in json.dumps(split_glb(output)[0])
     assert output.stat().st_size <= source.stat().st_size
@@ -211,10 +222,10 @@ def test_every_command_takes_the_roles_of_gltf_s_extensions(tmp_path):
 
     maps = {path.stem: read_png(path) for path in din.decompress(output, tmp_path / "maps")}
     original = Document(source)
-    for use in json.loads(source.read_text())["materials"][0]["extensions"]["KHR_materials_sheen"].items():
-        if use[0].endswith("Texture"):
-            role, channels = ("sheen_color", "rgb") if "Color" in use[0] else ("sheen_roughness", "a")
-            np.testing.assert_allclose(maps[role], original.image(use[1]["index"]).pick(channels), atol=1e-6)
+    sheen = original.json["materials"][0]["extensions"]["KHR_materials_sheen"]
+    for role, slot, channels in (("sheen_color", "Color", "rgb"), ("sheen_roughness", "Roughness", "a")):
+        truth = original.image(sheen[f"sheen{slot}Texture"]["index"]).pick(channels)
+        np.testing.assert_allclose(maps[role], truth, atol=1e-6)
     shader = next(path for path in din.export(output, tmp_path / "wgsl", target="wgsl") if path.suffix == ".wgsl")
     assert all(f"{role}: " in shader.read_text() for role in SLOT_ROLES)
     assert psnr(din.render(source, size=SIZE), din.render(output, size=SIZE)) > 45
@@ -238,10 +249,11 @@ def test_the_sources_of_shared_and_undrawn_sets_are_found(tmp_path):
     assert all(each.source.spec.digest == each.compressed.spec.digest for each in sets)
 
 
-def write_kit(folder, atlas):
+def write_kit(folder, atlas, palette=False):
     """Three pieces, one of them deeper down, that each use a part of one image file."""
     for number, place in enumerate(("", "", "walls/")):
         model = Gltf(COLOR[:1, :1], uv_high=0.2 + number / 10)
+        model = ramp(model, 2 * number + 1) if palette else model
         model.json["images"][0] = {"uri": "../" * bool(place) + "Textures/atlas.png"}
         model.material["name"] = f"piece{number}"
         model.write(folder / place, f"piece{number}.gltf")
@@ -250,14 +262,14 @@ def write_kit(folder, atlas):
     return folder
 
 
-@pytest.mark.parametrize(("atlas", "suffix"), [(gradient_atlas(), ".png"), (GRAINY, ".bin")], ids=["kept", "encoded"])
-def test_a_kit_s_atlas_is_encoded_at_most_once_and_stays_one_file(tmp_path, jobs, trainings, atlas, suffix):
-    kit = write_kit(tmp_path / "kit", atlas)
+@pytest.mark.parametrize(("palette", "suffix"), [(True, ".png"), (False, ".bin")])
+def test_a_kit_s_atlas_is_encoded_at_most_once_and_stays_one_file(tmp_path, jobs, trainings, palette, suffix):
+    kit = write_kit(tmp_path / "kit", GRAINY, palette)
     before, output = folder_bytes(kit), kit / "small"
     summary = din.compress_library(kit, output, **FAST)
     (shared,) = (output / "shared").iterdir()
     assert (shared.suffix, summary["compressed"]) == (suffix, 3)
-    assert trainings == ["atlas"] or (trainings, suffix) == ([], ".png")
+    assert trainings == ([] if palette else ["atlas"])
     assert summary["shared_bytes"] == shared.stat().st_size
     assert summary["before"]["download_bytes"] == before > summary["after"]["download_bytes"] == folder_bytes(output)
     frames = (din.render(path, size=SIZE) for path in (kit / "walls/piece2.gltf", output / "walls/piece2.glb"))

@@ -114,6 +114,7 @@ def test_hashes_in_materials_names(tmp_path):
     ],
 )
 def test_an_obj_file_keeps_its_square(tmp_path, caplog, old, new, warning):
+    caplog.set_level("WARNING", "din")  # a command that ran before has lowered it
     model = load_model(obj(tmp_path, "map_Kd color.png", (QUAD + FACE).replace(old, new)))
     assert area(model) == pytest.approx(4)
     np.testing.assert_allclose(model.meshes[0].attributes["normal"] - (0, 0, 1), 0, atol=1e-6)

@@ -69,7 +69,7 @@ class Coverage:
         """Places each mesh of any scene: [instances, 4, 4]. A skinned one follows its first joint."""
         document = self._document
         world = world_matrices(document, top_nodes(document))
-        found = defaultdict(list)
+        found: dict[int, list[np.ndarray]] = defaultdict(list)
         for index, matrix in world.items():
             node = document.json["nodes"][index]
             if "mesh" not in node:

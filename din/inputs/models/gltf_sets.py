@@ -75,7 +75,7 @@ def with_set_sources(model: Model, source: Path) -> Model:
         def find(number: int, spec: MaterialSpec) -> Material | None:
             # A GLB's surfaces are its materials, in order. A set whose roles we do not draw is in none of them.
             users = [n for n, s in enumerate(model.surfaces) if any(l.texture_set == number for l in s.layers)]
-            candidates = defaultdict(list)
+            candidates: dict[object, list[Use]] = defaultdict(list)
             for material in users or list(by_material):
                 if uses := _uses_like(spec, by_material[material]):
                     candidates[tuple(images_by_role(uses).items())] += uses

@@ -123,7 +123,7 @@ def images_needed_elsewhere(json: Json, uses: list[Use]) -> dict[int, str]:
     textures = json.get("textures", ())
     own_paths = {use.path for use in uses}
     used_textures = {use.texture for use in uses}
-    needed = {}
+    needed: dict[int, str] = {}
     for index in set(range(len(textures))) - used_textures:
         needed |= dict.fromkeys(images_of(textures[index]), "in a texture that no material uses")
     for reference in find_references(json):
