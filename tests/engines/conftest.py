@@ -1,5 +1,6 @@
 import json
 import os
+import shutil
 from pathlib import Path
 
 import pytest
@@ -7,6 +8,7 @@ import pytest
 import din
 from benchmarks import browsers
 from helpers import AWKWARD_NAME, save_png, small_maps
+from three_models import showroom_model
 
 
 @pytest.fixture(scope="session")
@@ -35,6 +37,14 @@ def file(request, compressed):
 
 
 @pytest.fixture(scope="session")
+def showroom(tmp_path_factory):
+    """A small model, and its coded GLB."""
+    source = showroom_model().write(tmp_path_factory.mktemp("showroom"))
+    din.compress(source, source.with_name("small.glb"), ratio=1.5, preset="fast", steps=8)
+    return source, source.with_name("small.glb")
+
+
+@pytest.fixture(scope="session")
 def browser():
     with browsers.chromium() as chromium:
         yield chromium
@@ -42,19 +52,22 @@ def browser():
 
 @pytest.fixture(scope="session")
 def project(tmp_path_factory):
-    browsers.build_project(folder := tmp_path_factory.mktemp("project"))
+    folder = tmp_path_factory.mktemp("project")
+    browsers.build_project(folder, ["vite", "react", "react-dom", "@react-three/fiber"])
+    shutil.copy(Path(__file__).with_name("habits_page.js"), folder)
     return folder
 
 
 @pytest.fixture(scope="session")
 def three(browser, project):
-    """Opens a page of three.js, once for each renderer and set of hidden extensions, unless it is to be `fresh`."""
+    """Opens a page of three.js, once for each version, renderer and set of hidden extensions, unless it is to be `fresh`."""
     pages = {}
 
-    def page(*settings, workers=True, fresh=False):
-        key = object() if fresh else (settings, workers)
+    def page(renderer, hidden="^$", *, version="three", workers=True, fresh=False):
+        key = object() if fresh else (renderer, hidden, version, workers)
         if key not in pages:
-            pages[key] = browsers.Three(browser, project, address, *settings, workers=workers)
+            options = {"version": version, "workers": workers, "script": "habits_page.js"}
+            pages[key] = browsers.Three(browser, project, address, renderer, hidden, **options)
         return pages[key]
 
     with browsers.serving(project) as address:

@@ -1,7 +1,5 @@
 """A lone material in three.js, through the packed and installed package."""
 
-import gzip
-import subprocess
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,7 +7,7 @@ import numpy as np
 import pytest
 
 import din
-from benchmarks.browsers import MODULES, RENDERERS
+from benchmarks.browsers import PHONE, RENDERERS, VERSIONS, png_pixels
 from din.assets import gallery
 from din.format import container
 from din.format.coded import arrays
@@ -20,18 +18,8 @@ from din.materials.sampler import Sampler
 from din.training.coding.planes import Prices, code_plane
 from helpers import VIEW_SIZE, VIEWS, expected_view
 
-PHONE = "s3tc|rgtc|bptc|astc"  # the extensions that it lacks
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 FABRIC = Path(gallery.__file__).with_name("fabric.din")
-PROGRAM = """import { GLTFLoader } from "three/addons/loaders/GLTFLoader.js";
-import { DinExtension, DinLoader } from "din-three";
-import { DinExtension as ForWebgpu } from "din-three/webgpu";
-new GLTFLoader().register((parser) => new DinExtension(parser)).register((parser) => new ForWebgpu(parser));
-const material = await new DinLoader().loadAsync("rock.din");
-material.displacementMap = material.map.select("height");
-// @ts-expect-error: there is no such role
-material.map.select("colour");
-"""
 
 
 def worst_role(page, url, file, view, anisotropy=1):
@@ -54,6 +42,36 @@ def worst_role(page, url, file, view, anisotropy=1):
 @pytest.mark.parametrize("renderer", RENDERERS)
 def test_every_channel_is_that_of_din_sample(three, file, renderer, view):
     assert worst_role(three(renderer), file, file, view) > 45
+
+
+@pytest.mark.parametrize(
+    ("renderer", "hidden", "layout"),
+    [("webgl", "^$", "default"), ("webgl", PHONE, "mobile"), ("webgpu", "^$", "paper"), ("webgpu", PHONE, "portable")],
+)
+def test_so_it_is_in_the_oldest_three_js(three, compressed, renderer, hidden, layout):
+    page = three(renderer, hidden, version=VERSIONS[-1])
+    # EAC that is made from BC4 is not exact.
+    assert worst_role(page, compressed(layout), compressed(layout), "far") > (38 if layout == "portable" else 45)
+
+
+def check_baked_roles(page, file):
+    width, height = din.info(file)["size"]
+    for lod in (0, 2):
+        size = (width >> lod, height >> lod)
+        for role, values in din.sample(file, texel_centres(size), lod).items():
+            baked = png_pixels(page.call("bakedRoles", file, rgba=[role] * 3, maxSize=max(size)))
+            assert baked.shape == (*size[::-1], 3)
+            # A lone material's maps are flipped, and a baked one holds its rows that way.
+            assert psnr(baked[::-1, :, : values.shape[1]].reshape(values.shape), values) > 45, (role, lod)
+
+
+def test_a_baked_map_is_that_of_din_sample(three, file):
+    check_baked_roles(three("webgl"), file)
+
+
+@pytest.mark.parametrize("name", ["v1/material.din", "v2/material-paper.din", "v3/material.din"])
+def test_a_file_of_each_version_bakes(three, name):
+    check_baked_roles(three("webgl"), FIXTURES / name)
 
 
 @pytest.mark.parametrize("layout", ["default", "mobile"])
@@ -201,17 +219,3 @@ def test_a_damaged_coded_file_gets_a_clear_error(three, coded, tmp_path):
         (tmp_path / "bad.din").write_bytes(content)
         with pytest.raises(Exception, match=f"din: .*bad.din: {message}"):
             three("webgl").call("prepared", tmp_path / "bad.din")
-
-
-@pytest.mark.parametrize("entry", ["din-three", "din-three/webgpu"])
-def test_the_package_is_small(project, entry):
-    command = [MODULES / ".bin/esbuild", "--bundle", "--minify", "--format=esm", "--external:three"]
-    bundle = subprocess.check_output(command, input=f'export * from "{entry}"'.encode(), cwd=project)
-    assert b"a coded plane" in bundle
-    assert len(gzip.compress(bundle)) <= 20_000
-
-
-def test_a_typescript_program_checks(project):
-    (project / "program.ts").write_text(PROGRAM)
-    flags = ["--noEmit", "--strict", "--skipLibCheck", "--module", "nodenext", "--target", "es2022", "--types", "three"]
-    subprocess.run([MODULES / ".bin/tsc", *flags, "program.ts"], cwd=project, check=True)

@@ -131,3 +131,9 @@ export function texturesFor(map: DinMap, device: Device, anisotropy: number): Te
 export function texturesOf(set: TextureSet): Texture[] {
   return [...(made.get(set)?.values() ?? [])].flat();
 }
+
+/** Frees a set's textures. They are made again if it is drawn again. */
+export function disposeTextures(set: TextureSet): void {
+  for (const texture of texturesOf(set)) texture.dispose();
+  made.delete(set);
+}

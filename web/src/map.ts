@@ -2,7 +2,7 @@
 
 import { NoColorSpace, SRGBColorSpace, Texture } from "three";
 
-import { texturesOf, WRAPS } from "./arrays.js";
+import { disposeTextures, texturesOf, WRAPS } from "./arrays.js";
 import { addPreview, isPreview } from "./preview.js";
 import { isColorMap } from "./roles.js";
 import type { Rgba, Role } from "./roles.js";
@@ -35,7 +35,7 @@ export class DinMap extends Texture {
   }
 
   override dispose(): void {
-    for (const texture of this.arrays) texture.dispose();
+    disposeTextures(this.textureSet);
     super.dispose();
   }
 }

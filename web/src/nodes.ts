@@ -16,7 +16,7 @@ import type { DinMap } from "./map.js";
 import { anisotropyOf, fallBackToPreviews, planOf, PREVIEWS } from "./plan.js";
 import type { Plan } from "./plan.js";
 import { decodeNode, tslCall } from "./tsl.js";
-import { deviceOf, exceededLimit } from "./webgpu-device.js";
+import { deviceOf, exceededLimit, hasSamplers } from "./webgpu-device.js";
 import { wrap } from "./wrap.js";
 import type { Untyped } from "./wrap.js";
 
@@ -90,7 +90,7 @@ export function extendWebgpuRenderer(): void {
   });
   wrap(TextureNode.prototype, "setup", (proceed, node, builder) => {
     const plan = marks.get(builder.material)?.plan;
-    const decodes = isDinMap(node.value) && isPlainFetch(node) && plan !== PREVIEWS;
+    const decodes = isDinMap(node.value) && isPlainFetch(node) && hasSamplers(builder) && plan !== PREVIEWS;
     return decodes ? decoderFor(node, builder, plan) : proceed();
   });
   wrap(TextureNode.prototype, "generate", (proceed, node, builder, output) => {

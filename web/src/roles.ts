@@ -18,12 +18,12 @@ export const ROLES = {
   sheen_tint: [0.5],
   clearcoat: [0],
   clearcoat_gloss: [1],
-  iridescence: [1],
+  iridescence: [0],
   iridescence_thickness: [1],
-  transmission: [1],
-  thickness: [1],
-  sheen_color: [1, 1, 1],
-  sheen_roughness: [1],
+  transmission: [0],
+  thickness: [0],
+  sheen_color: [0, 0, 0],
+  sheen_roughness: [0],
   clearcoat_normal: [0.5, 0.5, 1],
 };
 export type Role = keyof typeof ROLES;

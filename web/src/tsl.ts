@@ -52,6 +52,15 @@ const toNode = (value: Node) => (typeof value === "number" ? tsl.float(value) : 
 
 export const tslCall: Language<Node>["call"] = (name, ...values) => tsl[name](...values.map(toNode));
 
+/**
+ * Gives a node a variable and a fixed type. Older versions of three.js do not count the uses in a fetch's gradients, and
+ * would write the node out at each. A fetch's type would follow its first texture, though a later one may be wider.
+ */
+function keep(node: Node, components: number): Node {
+  const type = components > 1 ? `vec${components}` : "float";
+  return Object.assign(node, { hasDependencies: () => true, getNodeType: () => type });
+}
+
 export interface Sampling {
   uv: Node;
   device: Device;
@@ -89,16 +98,15 @@ export function decodeNode(textureNode: Node, sampling: Sampling, onDraw: (mater
     const texture = texturesFor(map, device, anisotropy)[array];
     const node = Object.assign(tsl[stored.size.length > 2 ? "texture3D" : "texture"](texture, at), settings);
     fetches.push({ node, array });
-    return node;
+    return keep(node, 4);
   };
   const language: Language<Node> = {
     call: tslCall,
     pick: (value, components) => value[components],
-    keep: (value) => value,
+    keep,
     uniformVector: (index) => cached(vectors, index, () => tsl.uniform(new Vector4())),
-    // A node's type would follow its first texture's channels, and a later texture may have more.
-    fetchLevel: (array, at, level) => fetch(array, at, { levelNode: toNode(level), getNodeType: () => "vec4" }),
-    fetchGradients: (array, at, dx, dy) => fetch(array, at, { gradNode: [dx, dy], getNodeType: () => "vec4" }),
+    fetchLevel: (array, at, level) => fetch(array, at, { levelNode: toNode(level) }),
+    fetchGradients: (array, at, dx, dy) => fetch(array, at, { gradNode: [dx, dy] }),
   };
 
   const moved = matrix.mul(tsl.vec3(uv, 1)).xy;

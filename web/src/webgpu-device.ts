@@ -13,6 +13,12 @@ import type { Untyped } from "./wrap.js";
 const FEATURES: Record<Family, string> = { s3tc: "bc", rgtc: "bc", etc: "etc2" };
 /** From this version on, three.js is known to upload the mips of a DataTexture. */
 const UPLOADS_MIPS = 187;
+/** From this version on, three.js is known to give a vertex shader of WebGPU samplers. */
+const SAMPLES_VERTICES = 177;
+const revision = parseInt(REVISION);
+
+export const hasSamplers = ({ shaderStage, renderer }: Untyped) =>
+  shaderStage === "fragment" || revision >= SAMPLES_VERTICES || renderer.backend.gl;
 
 /** Makes an older backend upload every level of an array without blocks, and not only the first. */
 function uploadEveryLevel(backend: Untyped): void {
@@ -34,7 +40,7 @@ function uploadEveryLevel(backend: Untyped): void {
 }
 
 function prepareRenderer(renderer: Untyped): Device {
-  if (parseInt(REVISION) < UPLOADS_MIPS) uploadEveryLevel(renderer.backend);
+  if (revision < UPLOADS_MIPS) uploadEveryLevel(renderer.backend);
   if (renderer.backend.gl) return prepareContext(renderer.backend.gl);
   const has = (family: Family) => renderer.hasFeature(`texture-compression-${FEATURES[family]}`);
   // WebGPU does not tell whether it filters anisotropically. WebGL does, of the same GPU.

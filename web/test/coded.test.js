@@ -14,9 +14,9 @@ import { levelSizes, totalBytes } from "../dist/formats.js";
 import { gpuData, gpuFormat, prepareArray } from "../dist/gpu-data.js";
 import { arraysOf, storedArray, textureSet } from "../dist/set.js";
 import { runAtOnce, runInSlices } from "../dist/work/steps.js";
+import { fixture } from "./fixtures.js";
 
-const fixture = (name) => readFileSync(new URL(`../../tests/fixtures/${name}`, import.meta.url));
-const VECTORS = JSON.parse(fixture("coded/vectors.json"));
+const VECTORS = JSON.parse(Buffer.from(fixture("coded/vectors.json")));
 const MORE_VECTORS = env.DIN_MORE_VECTORS ? JSON.parse(readFileSync(env.DIN_MORE_VECTORS)) : {};
 
 const sha256 = (bytes) => createHash("sha256").update(bytes).digest("hex");
@@ -117,7 +117,7 @@ test("an absurd record is refused before anything is decoded", () => {
 });
 
 test("a file of version 3 opens, and its checksum covers every byte", async () => {
-  const bytes = new Uint8Array(fixture("v3/material.din"));
+  const bytes = fixture("v3/material.din");
   assert.ok(arraysOf(await parseDin(bytes)).some((array) => array.planes));
   for (let at = bytes.length - 1; at >= 0; at -= 7) {
     const damaged = bytes.slice();
@@ -128,7 +128,7 @@ test("a file of version 3 opens, and its checksum covers every byte", async () =
 
 test("the arrays of versions 1 and 2 reach a GPU that has their formats as they are", async () => {
   for (const version of ["v1", "v2"]) {
-    const bytes = new Uint8Array(fixture(`${version}/material.din`));
+    const bytes = fixture(`${version}/material.din`);
     for (const array of arraysOf(await parseDin(bytes))) assert.equal(gpuData(array, array.format), array.data);
     bytes[bytes.length - 1] ^= 1;
     await assert.rejects(parseDin(bytes), /checksum/);
