@@ -15,7 +15,7 @@ def test_a_piece_draws_with_a_shared_set_and_a_shared_image(tmp_path, three):
         source = model.write(kit, f"piece{number}.gltf")
     (kit / "paint.png").write_bytes(png(COLOR))
     (kit / "bumps.png").write_bytes(png(NORMAL))
-    din.compress_library(kit, tmp_path / "out", ratio=3, keep=["normal"], preset="fast", steps=8, workers=2)
+    din.compress_library(kit, tmp_path / "out", ratio=3, keep=["normal"], preset="fast", steps=8, workers=1)
     assert sorted(path.suffix for path in (tmp_path / "out/shared").iterdir()) == [".bin", ".png"]
     (truth, _), (ours, nbytes) = (three("webgl").model(f, (320, 240)) for f in (source, tmp_path / "out/piece1.glb"))
     assert nbytes > 0
