@@ -46,13 +46,17 @@ def layered_model():
     model = Gltf(np.dstack([0.3 + 0.5 * x, 0.8 - 0.5 * y, 0.4 + 0 * x]))
     model.pbr["roughnessFactor"] = 0.3
     model.attributes["NORMAL"] = model.accessor([[0, 0, 1]] * 4)
-    film, glass, cloth = waves((1, 0), (0, 1), (0, 0)), waves((1, 1), (2, 0), (0, 0)), waves((0, 2), (1, 0), (1, -1), (2, 1))
+    film = waves((1, 0), (0, 1), (0, 0))
+    glass = waves((1, 1), (2, 0), (0, 0))
+    cloth = waves((0, 2), (1, 0), (1, -1), (2, 1))
     bumps = model.texture(np.dstack([0.5 + 0.2 * np.sin(12 * x), 0.5 + 0.2 * np.sin(12 * y), 0.95 + 0 * x]))
     extensions = {
         "iridescence": {"iridescenceFactor": 1, "iridescenceTexture": film, "iridescenceThicknessTexture": film},
         "transmission": {"transmissionFactor": 0.8, "transmissionTexture": glass},
-        "volume": {"thicknessFactor": 1, "thicknessTexture": glass, "attenuationDistance": 1, "attenuationColor": [1, 0.2, 0.2]},
-        "sheen": {"sheenColorFactor": [1] * 3, "sheenColorTexture": cloth, "sheenRoughnessFactor": 1, "sheenRoughnessTexture": cloth},
+        "volume": {"thicknessFactor": 1, "thicknessTexture": glass,
+                   "attenuationDistance": 1, "attenuationColor": [1, 0.2, 0.2]},
+        "sheen": {"sheenColorFactor": [1] * 3, "sheenColorTexture": cloth,
+                  "sheenRoughnessFactor": 1, "sheenRoughnessTexture": cloth},
         "clearcoat": {"clearcoatFactor": 1, "clearcoatRoughnessFactor": 0.4, "clearcoatNormalTexture": bumps},
     }  # fmt: skip
     model.material["extensions"] = {f"KHR_materials_{name}": value for name, value in extensions.items()}

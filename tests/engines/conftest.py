@@ -4,11 +4,11 @@ import shutil
 from pathlib import Path
 
 import pytest
+from three_models import showroom_model
 
 import din
 from benchmarks import browsers
 from helpers import AWKWARD_NAME, save_png, small_maps
-from three_models import showroom_model
 
 
 @pytest.fixture(scope="session")
@@ -60,7 +60,7 @@ def project(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def three(browser, project):
-    """Opens a page of three.js, once for each version, renderer and set of hidden extensions, unless it is to be `fresh`."""
+    """Opens a page of three.js, once for each choice of its settings, unless it is to be `fresh`."""
     pages = {}
 
     def page(renderer, hidden="^$", *, version="three", workers=True, fresh=False):

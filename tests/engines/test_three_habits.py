@@ -1,6 +1,7 @@
 """Ordinary lines of three.js do to a compressed model what they do to its original. habits_page.js has the lines."""
 
 import re
+import shutil
 from functools import cache
 from itertools import product
 from pathlib import Path
@@ -8,15 +9,16 @@ from pathlib import Path
 import numpy as np
 import pytest
 from PIL import Image
+from three_models import layered_model
 
 import din
 from benchmarks.browsers import PHONE, RENDERERS, VERSIONS, frames_of, png_pixels
 from din.imaging.metrics import psnr
 from gltf_builder import split_glb
-from three_models import layered_model
 
 HABITS = re.findall(r'^  async "(.*)"\(', Path(__file__).with_name("habits_page.js").read_text(), re.MULTILINE)
 DESKTOP = "^$"
+DEVICE_NAMES = {PHONE: "phone", DESKTOP: "desktop"}
 BOTH = RENDERERS[:2]
 NEWEST, OLDEST = VERSIONS
 # These habits are tried with every version, renderer and device. The rest are tried with each pair of those.
@@ -26,7 +28,12 @@ COMMONEST = (
     "anisotropy, and back",
     "a shader that the user extends",
 )
-PAIRWISE = [(NEWEST, "webgl", DESKTOP), (NEWEST, "webgpu", PHONE), (OLDEST, "webgl", PHONE), (OLDEST, "webgpu", DESKTOP)]
+PAIRWISE = [
+    (NEWEST, "webgl", DESKTOP),
+    (NEWEST, "webgpu", PHONE),
+    (OLDEST, "webgl", PHONE),
+    (OLDEST, "webgpu", DESKTOP),
+]
 # With WebGPU, the oldest three.js fails at the first two on the original too, and gives vertices no samplers.
 BEYOND_THREE = [
     (OLDEST, "webgpu", DESKTOP, name)
@@ -57,15 +64,9 @@ def worst_psnr(expected, frames):
     return min(psnr(*pair) for pair in zip(expected, frames, strict=True))
 
 
-@pytest.mark.parametrize(("version", "renderer", "hidden", "name"), CASES, ids={PHONE: "phone", DESKTOP: "desktop"}.get)
+@pytest.mark.parametrize(("version", "renderer", "hidden", "name"), CASES, ids=DEVICE_NAMES.get)
 def test_a_habit(three, showroom, original_frames, version, renderer, hidden, name):
     frames = frames_of(three(renderer, hidden, version=version).call("habit", showroom[1], name=name))
-    import os
-    exp = original_frames(version, renderer, name)
-    if os.environ.get("WEBPICS"):
-        pic = np.vstack([np.hstack(exp), np.hstack(frames)])
-        Image.fromarray((pic.clip(0, 1) * 255).astype(np.uint8)).save(f"/tmp/webpics/{version}-{renderer}-{len(hidden)}-{HABITS.index(name):02}.png")
-        print("PSNR", version, renderer, len(hidden), name, [round(float(psnr(*p)), 1) for p in zip(exp, frames)])
     assert worst_psnr(original_frames(version, renderer, name), frames) >= 35
 
 
@@ -84,7 +85,7 @@ def check_variants(page, source, glb, size):
     assert worst_psnr(frames_of(expected), frames_of(result)) >= 35
 
 
-@pytest.mark.parametrize(("version", "renderer", "hidden"), PAIRWISE, ids={PHONE: "phone", DESKTOP: "desktop"}.get)
+@pytest.mark.parametrize(("version", "renderer", "hidden"), PAIRWISE, ids=DEVICE_NAMES.get)
 def test_variants_whose_sets_differ_in_shape_link_no_program(three, showroom, version, renderer, hidden):
     check_variants(three(renderer, hidden, version=version), *showroom, (96, 64))
 
@@ -129,3 +130,39 @@ def test_the_maps_of_the_material_extensions(three, layered, version, renderer):
     page = three(renderer, version=version)
     expected, frame = (page.model(file, (96, 64), lit=False, floor=True)[0][..., :3] for file in layered)
     assert worst_psnr([expected], [frame]) >= 40
+
+
+@pytest.fixture(scope="module")
+def shrunk(data, tmp_path_factory):
+    """Makes a real model with small images, which is quick to compress, and its GLB."""
+
+    @cache
+    def make(name):
+        folder = shutil.copytree(data / "models" / name, tmp_path_factory.mktemp("shrunk") / name)
+        for path in [*folder.rglob("*.png"), *folder.rglob("*.jpg")]:
+            image = Image.open(path)
+            image.thumbnail((128, 128))
+            path.chmod(0o644)
+            image.save(path, quality=95)
+        source = next(folder.glob("*.gltf"))
+        din.compress(source, folder.parent / "small.glb", ratio=3, preset="fast", steps=8)
+        return source, folder.parent / "small.glb"
+
+    return make
+
+
+@pytest.mark.parametrize(
+    ("version", "renderer", "hidden"), [PAIRWISE[1], (OLDEST, "webgl", DESKTOP)], ids=DEVICE_NAMES.get
+)
+def test_the_shoe_changes_variants_without_linking_and_exports(three, shrunk, version, renderer, hidden):
+    page, (source, glb) = three(renderer, hidden, version=version), shrunk("MaterialsVariantsShoe")
+    check_variants(page, source, glb, (96, 64))
+    original, _ = frames_of(page.call("exported", source, size=(96, 64)))
+    drawn, exported = frames_of(page.call("exported", glb, size=(96, 64)))
+    assert worst_psnr([original, drawn], [exported, exported]) >= 35
+
+
+@pytest.mark.parametrize("name", ["BoomBoxWithAxes", "IridescenceLamp", "MaterialsVariantsShoe", "Fox"])
+def test_a_model_under_four_shadows_takes_at_most_16_samplers(three, shrunk, name):
+    """test_glb.py counts those of the other benchmark models."""
+    assert 6 < three("webgl").call("programs", shrunk(name)[1])["samplers"] <= 16
