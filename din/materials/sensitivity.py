@@ -23,7 +23,15 @@ _GROUND = 0.15
 _HORIZON_SHARE = 0.5  # of the pixels, for each radian of normals that reflect the horizon
 _SHADED_ROLES = ("base_color", "roughness", "metallic", "occlusion", "emissive")
 _NORMAL_Z_SHARE = 0.15  # of the sensitivity of x and y: z only matters where a normal leans
-_OPACITY = 0.6
+# The stand-in does not shade these roles, so each has a typical sensitivity.
+_TYPICAL = {
+    "opacity": 0.6,
+    "transmission": 0.3,
+    "iridescence": 0.1,
+    "iridescence_thickness": 0.5,  # its range may span several turns of the hue
+    "sheen_color": 0.1,
+    "clearcoat_normal": 0.5,  # a coat is glossy
+}
 _OTHER_ROLES = 0.03
 
 # Angles between the normal and the half vector, and the share of the pixels at each. Two or three highlights show.
@@ -112,5 +120,5 @@ def sensitivities(maps: Maps, factors: Factors, *, unlit: bool = False) -> dict[
             per_step = per_radian * 2 * min(abs(factors.get("normal", (1,))[0]), 4) ** 2
             result[role] = per_step[:, None] * np.array([1, 1, _NORMAL_Z_SHARE], np.float32)
         else:
-            result[role] = np.full(values.shape, _OPACITY if role == "opacity" else _OTHER_ROLES, np.float32)
+            result[role] = np.full(values.shape, _TYPICAL.get(role, _OTHER_ROLES), np.float32)
     return result

@@ -45,7 +45,9 @@ def test_the_built_in_scene_ships_both_methods():
     for textures in gallery().texture_sets:
         paper, codec = textures.made_by("paper"), textures.made_by("codec")
         assert (paper.method, codec.method) == ("paper", "codec")
-        assert paper.spec.digest == textures.source.spec.digest
+        # The sources are generated, and their last bits differ between processors, so digests cannot be compared.
+        assert paper.spec.channels == textures.source.spec.channels
+        assert psnr(paper.decode(), textures.source.texels) > 28
         assert [len(paper.arrays[cascade.array].size) for cascade in paper.cascades][:1] == [4]
 
 

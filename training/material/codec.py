@@ -11,6 +11,7 @@ from din.materials.sampler import Sampler
 from din.training.checkpoint import Run
 from din.training.fused.compiling import compiling_ahead
 
+from .coded_choice import with_better_start
 from .encoding import encode
 from .estimating import Estimator
 from .layout import Layout, PrimaryPlan
@@ -24,12 +25,16 @@ def _chosen_layout(objective: Objective, budget: int, options: CompressOptions, 
     """Estimates the best layout, unless a stopped run has already done so."""
 
     def choose() -> Asset:
-        return Asset("layout", {}, meta=asdict(Estimator(objective, options).best(budget, run.progress).layout))
+        estimator = Estimator(objective, options)
+        layout = estimator.best(budget, run.progress).layout
+        if options.coded:
+            layout = with_better_start(estimator, layout)
+        return Asset("layout", {}, meta=asdict(layout))
 
     with compiling_ahead():
         chosen = run.result(choose).meta
     primaries = tuple(PrimaryPlan(tuple(primary["scales"]), primary["format"]) for primary in chosen["primaries"])
-    return Layout(primaries, tuple(chosen["cascade_size"]), options.mips)
+    return Layout(primaries, tuple(chosen["cascade_size"]), options.mips, chosen.get("finest_first", False))
 
 
 def train_codec(material: Material, budget: int, options: CompressOptions, run: Run) -> Sampler:

@@ -15,6 +15,7 @@ from din.system.threads import parallel_map
 from din.training.coding.planes import Prices
 
 from .coded_fit import code_primary
+from .effort import USUAL_PRICE
 from .entries import output_entries
 from .estimating import Estimator
 from .layout import Layout
@@ -24,6 +25,7 @@ from .trials import TrialGround
 log = logging.getLogger("din")
 
 _STEPS = 5
+_START_STEPS = 16  # where only the start differs, which the first few steps would exaggerate
 _TRAINING_GAIN = 1.3  # by which a trial's error exceeds that of the whole training
 _LEAST_ROOM = 1.25  # of the allowed error over the best trial's, so that some candidate can be coded within it
 _FIRST_BITS = 0.15  # for each texel: the first guess at the price, times the allowed error
@@ -59,17 +61,32 @@ def _download(ground: TrialGround, fit: LinearFit, allowed_error: float) -> floa
     return float(nbytes * excess**_DOWNLOAD_POWER)
 
 
+def _with_both_starts(layouts: list[Layout]) -> list[Layout]:
+    return [replace(layout, finest_first=first) for layout in layouts for first in (False, True)]
+
+
+def _fitted(estimator: Estimator, layout: Layout, steps: int) -> LinearFit:
+    entries = output_entries(layout, estimator.objective.spec).linear
+    return estimator.ground.fit(layout.primaries, steps, entries, finest_first=layout.finest_first)
+
+
+def with_better_start(estimator: Estimator, layout: Layout) -> Layout:
+    """Returns the layout with the start whose error and download together cost less, at the usual price."""
+    ground = estimator.ground
+    candidates = _with_both_starts([layout])
+    fits = parallel_map(lambda candidate: _fitted(estimator, candidate, _START_STEPS), candidates)
+    gpu_bits = 4 / 3 * math.prod(fits[0].target.grid.size) * sum(plan.bits for plan in layout.primaries)
+    price = USUAL_PRICE * gpu_bits / min(map(ground.error, fits))
+    results = parallel_map(lambda fit: _coded(ground, fit, price), fits)
+    return candidates[int(np.argmin([price * error + 8 * nbytes for error, nbytes in results]))]
+
+
 def smallest_download(estimator: Estimator, layouts: list[Layout], allowed_error: float) -> Layout:
     """Returns the one of `layouts`, with its start, that should reach the allowed error in the fewest bytes."""
     ground = estimator.ground
     spec = estimator.objective.spec
-    candidates = [replace(layout, finest_first=first) for layout in layouts for first in (False, True)]
-
-    def fitted(layout: Layout) -> LinearFit:
-        entries = output_entries(layout, spec).linear
-        return ground.fit(layout.primaries, _STEPS, entries, finest_first=layout.finest_first)
-
-    fits = parallel_map(fitted, candidates)
+    candidates = _with_both_starts(layouts)
+    fits = parallel_map(lambda candidate: _fitted(estimator, candidate, _STEPS), candidates)
     allowed = max(_TRAINING_GAIN * allowed_error, _LEAST_ROOM * min(map(ground.error, fits)))
     downloads = parallel_map(lambda fit: _download(ground, fit, allowed), fits)
     costs = []
