@@ -105,7 +105,7 @@ const HABITS = {
   },
 
   async "a bump map"({ left, a, frame }) {
-    left.material = new THREE.MeshLambertMaterial({ color: "grey", bumpMap: a.map, bumpScale: 12 });
+    left.material = new THREE.MeshLambertMaterial({ color: "grey", bumpMap: a.map, bumpScale: 20 });
     await frame();
   },
 

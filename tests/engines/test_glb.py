@@ -197,3 +197,4 @@ def test_a_real_model_in_three_js_with_and_without_bc(data, tmp_path, three, nam
     assert psnr(truth[..., :3], ours[..., :3]) > 35
     assert psnr(ours, truth) - 1.5 < psnr(transcoded, truth) != psnr(ours, truth)
     assert 0 < nbytes == phone_bytes <= din.info(glb)["texture_bytes"]
+    assert three("webgl").call("programs", glb)["samplers"] <= 16  # under an environment and four shadows

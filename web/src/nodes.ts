@@ -93,6 +93,8 @@ export function extendWebgpuRenderer(): void {
     const decodes = isDinMap(node.value) && isPlainFetch(node) && hasSamplers(builder) && plan !== PREVIEWS;
     return decodes ? decoderFor(node, builder, plan) : proceed();
   });
+  // Some versions read the image there, which would draw the preview.
+  wrap(TextureNode.prototype, "update", (proceed, node) => isDinMap(node.value) || proceed());
   wrap(TextureNode.prototype, "generate", (proceed, node, builder, output) => {
     const { outputNode } = builder.getNodeProperties(node);
     const wantsTheTexture = builder.isReference(output) || /^sampler/.test(output);

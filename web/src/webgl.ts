@@ -72,7 +72,8 @@ function lendHooks(material: Material): () => void {
     // The default key is the text of onBeforeCompile, which is ours for now.
     customProgramCacheKey: () => `${customProgramCacheKey.call(material)}${onBeforeCompile}${planOf(material).key}`,
   };
-  for (const name of HOOKS) Reflect.defineProperty(material, name, { value: ours[name], writable: true, configurable: true });
+  for (const name of HOOKS)
+    Reflect.defineProperty(material, name, { value: ours[name], writable: true, configurable: true });
   return () =>
     HOOKS.forEach((name, index) => {
       const descriptor = descriptors[index];
