@@ -1,6 +1,6 @@
-"""The four glTF models as GLBs: what coding saves, against other codecs, and in three.js against the originals.
+"""glTF models as GLBs at a ratio: what coding saves, and four of them against other codecs.
 
-`python -m benchmarks.models [baselines] [coding] [materials] [basis] [plot] [three] [picture]`.
+`python -m benchmarks.models [baselines] [coding] [materials] [basis] [plot] [picture]`.
 `plot` draws docs/images/downloads.svg. The picture, docs/images/three.jpg, is of the built-in shapes.
 """
 
@@ -20,7 +20,6 @@ from din.assets.gallery.scene import gallery
 from din.evaluation.basis import basis_scores
 from din.evaluation.web_images import IMAGE_CODECS, image_scores
 from din.format import container
-from din.imaging.metrics import psnr
 from din.imaging.pictures import to_pillow
 from din.imaging.resample import box_resize
 from din.inputs.models.gltf_sets import with_set_sources
@@ -29,11 +28,12 @@ from din.materials.material import Material
 from din.system.progress import silent
 
 from .browsers import Three, build_project, chromium, serving
-from .common import MATERIALS, OUT, ROOT, cached, compressed, data, header, row
+from .common import MATERIALS, OUT, ROOT, cached, compressed, header, row
 from .download_plot import Point, download_plot
+from .planned import MODELS as ALL_MODELS
+from .planned import source
 
 MODELS = ("WaterBottle", "ToyCar", "SheenChair", "sofa_03")
-_SIZE = (1280, 720)
 _RATIO = 12
 _PLOTTED_RATIOS = (24, 12, 6)
 _PLOTTED_QUALITIES = {"webp": (50, 80, 92), "avif": (35, 55, 75)}
@@ -43,10 +43,6 @@ _BASIS_LABELS = {
     "basis-uastc": "Basis UASTC",
     "basis-xuastc": "Basis XUASTC",
 }
-
-
-def source(name: str) -> Path:
-    return next((data() / "models" / name).glob("*.gltf"))
 
 
 def compressed_model(name: str, ratio: int = _RATIO, *, coded: bool = True) -> dict[str, Any]:
@@ -111,7 +107,8 @@ def _coding_table(title: str, results: dict[str, tuple[dict[str, Any], dict[str,
 
 def coding() -> None:
     """Prints what coding does for the models' textures at 12x."""
-    _coding_table("Model", {name: (compressed_model(name), compressed_model(name, coded=False)) for name in MODELS})
+    results = {name: (compressed_model(name), compressed_model(name, coded=False)) for name in ALL_MODELS}
+    _coding_table("Model", results)
 
 
 def materials() -> None:
@@ -144,31 +141,6 @@ def plot() -> None:
             },
         }
     download_plot(panels).savefig(ROOT / "docs/images/downloads.svg", metadata={"Date": None})
-
-
-def three() -> None:
-    row(
-        "PSNR: the frame (the model's own pixels)",
-        "WebGLRenderer",
-        "WebGPURenderer",
-        "WebGLRenderer without BC",
-        "its GPU bytes",
-    )
-    with tempfile.TemporaryDirectory() as folder, chromium() as browser, serving(project := Path(folder)) as address:
-        build_project(project)
-        pages = [
-            Three(browser, project, address, *settings)
-            for settings in (["webgl"], ["webgpu"], ["webgl", "s3tc|rgtc|bptc|astc"])
-        ]
-        for name in MODELS:
-            cells, sizes = [], list[int]()
-            for page in pages:
-                (truth, _), (ours, nbytes) = (page.model(file, _SIZE) for file in (source(name), glb(name)))
-                inside, sizes = truth[..., 3] > 0, [*sizes, nbytes]
-                cells.append(
-                    f"{psnr(truth[..., :3], ours[..., :3]):.1f} ({psnr(truth[inside, :3], ours[inside, :3]):.1f})"
-                )
-            row(name, *cells, f"{sizes[2] / sizes[0]:.2f}x")
 
 
 def _write_shapes(path: Path) -> None:
@@ -216,6 +188,6 @@ def picture() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (baselines, coding, materials, basis, plot, three, picture)}
+    parts = {part.__name__: part for part in (baselines, coding, materials, basis, plot, picture)}
     for name in sys.argv[1:] or parts:
         parts[name]()

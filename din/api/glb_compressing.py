@@ -86,7 +86,7 @@ class GlbCompression:
         self._progress(self._furthest, psnr)
 
     def _options(self, planned: PlannedSet) -> CompressOptions:
-        return replace(self._settings.options, fetches=planned.fetches)
+        return replace(self._settings.options, fetches=planned.fetches, for_glb=True)
 
     def _with_fallbacks(self, number: int, planned: PlannedSet) -> PlannedSet:
         if not self._settings.fallback:

@@ -85,6 +85,7 @@ def _key(source: SetSource, options: CompressOptions, task: object) -> str:
         material.spec,
         material.alpha_cutoff,
         settings,
+        options.for_glb,
         task,
     )
     digest = hashlib.sha256(repr((facts, seen and seen.mean_lod)).encode(errors="replace"))

@@ -50,6 +50,7 @@ class CompressOptions:
     device: str = "cpu"
     seed: int = 0
     coded: bool = False
+    for_glb: bool = False  # where a small download counts for more. It follows from the output, and is no keyword
 
     @classmethod
     def from_keywords(cls, *, layout: str = "default", **others: Any) -> "CompressOptions":
@@ -60,7 +61,7 @@ class CompressOptions:
     def to_keywords(self) -> dict[str, Any]:
         """Gives the keywords of `din.compress`."""
         keywords = asdict(self)
-        del keywords["method"], keywords["formats"]
+        del keywords["method"], keywords["formats"], keywords["for_glb"]
         return keywords | {"layout": self.recipe}
 
     @property

@@ -54,10 +54,10 @@ def test_a_coded_material_is_a_smaller_download_for_a_small_loss():
 
 
 def test_unused_texels_cost_next_to_nothing_and_an_allowed_error_is_met():
-    whole = small_material(256, 256)
-    used = np.zeros((64, 64), bool)
-    used[:, :16] = True
-    options = CompressOptions(preset="fast", formats="portable", coded=True)
+    whole = small_material(512, 512)  # large enough that the margin of 16 texels is a small part of a quarter
+    used = np.zeros((128, 128), bool)
+    used[:, :32] = True
+    options = CompressOptions(preset="fast", formats="portable", coded=True, steps=16)
     sizes = []
     for material in (whole, Material(whole.spec, whole.texels, used=used)):
         objective = Objective.of(material, options)

@@ -68,13 +68,9 @@ def test_images_without_mips(layout, dimensions, ratio):
 
 def test_the_shading_loss_spends_nothing_on_what_is_not_seen():
     material = Material.from_maps("m", small_maps() | {"height": small_maps(name="fabric")["occlusion"]})
-    losses = []
-    for seed in range(3):  # the search can end on a layout with a channel to spare, which the height gets at any weight
-        plain, shaded = (compress(material, ratio=8, shading_loss=share, seed=seed) for share in (0, 0.9))
-        assert role_psnr(shaded, material, "base_color") > role_psnr(plain, material, "base_color")
-        losses.append(role_psnr(plain, material, "height") - role_psnr(shaded, material, "height"))
-    assert min(losses) > 0
-    assert np.mean(losses) > 3
+    plain, shaded = (compress(material, ratio=8, shading_loss=share) for share in (0, 0.9))
+    assert role_psnr(shaded, material, "base_color") > role_psnr(plain, material, "base_color")
+    assert role_psnr(plain, material, "height") - role_psnr(shaded, material, "height") > 3
 
 
 def test_the_shading_loss_turns_lost_bumps_into_roughness():

@@ -11,7 +11,7 @@ from din.materials.sampler import Sampler
 from din.training.checkpoint import Run
 from din.training.fused.compiling import compiling_ahead
 
-from .coded_choice import with_better_start
+from .coded_choice import cheapest_coded
 from .encoding import encode
 from .estimating import Estimator
 from .layout import Layout, PrimaryPlan
@@ -26,9 +26,8 @@ def _chosen_layout(objective: Objective, budget: int, options: CompressOptions, 
 
     def choose() -> Asset:
         estimator = Estimator(objective, options)
-        layout = estimator.best(budget, run.progress).layout
-        if options.coded:
-            layout = with_better_start(estimator, layout)
+        best = estimator.best(budget, run.progress)
+        layout = cheapest_coded(estimator, best, options) if options.coded else best.layout
         return Asset("layout", {}, meta=asdict(layout))
 
     with compiling_ahead():

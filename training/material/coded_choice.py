@@ -11,21 +11,25 @@ from dataclasses import replace
 
 import numpy as np
 
+from din.materials.options import CompressOptions
 from din.system.threads import parallel_map
 from din.training.coding.planes import Prices
 
+from .candidates import Space
 from .coded_fit import code_primary
-from .effort import USUAL_PRICE
+from .effort import EFFORTS
 from .entries import output_entries
-from .estimating import Estimator
+from .estimating import Estimate, Estimator
 from .layout import Layout
 from .linear_fit import LinearFit
+from .pricing import usual_price
 from .trials import TrialGround
 
 log = logging.getLogger("din")
 
 _STEPS = 5
-_START_STEPS = 16  # where only the start differs, which the first few steps would exaggerate
+_RIVAL_STEPS = 10  # among layouts of one size, which differ by less
+_ALIGNED_SIZES = (0.8, 1.1)  # of a budget. The coarsest primary then grows or shrinks to fill it
 _TRAINING_GAIN = 1.3  # by which a trial's error exceeds that of the whole training
 _LEAST_ROOM = 1.25  # of the allowed error over the best trial's, so that some candidate can be coded within it
 _FIRST_BITS = 0.15  # for each texel: the first guess at the price, times the allowed error
@@ -70,13 +74,29 @@ def _fitted(estimator: Estimator, layout: Layout, steps: int) -> LinearFit:
     return estimator.ground.fit(layout.primaries, steps, entries, finest_first=layout.finest_first)
 
 
-def with_better_start(estimator: Estimator, layout: Layout) -> Layout:
-    """Returns the layout with the start whose error and download together cost less, at the usual price."""
+def _rivals(estimator: Estimator, estimate: Estimate, options: CompressOptions) -> list[Layout]:
+    """Returns the estimate's layout, its runners-up, and aligned layouts that fill the same budget."""
+    count = EFFORTS[options.preset].coded_rivals
+    least, most = (int(share * estimate.budget) for share in _ALIGNED_SIZES)
+    aligned = [layout.primaries for layout in estimator.aligned(least, most, count)]
+    space = Space.of(estimator.objective.spec, estimate.budget, options)
+    most_cells = 2 * math.prod(estimate.layout.cascade_size)
+    layouts = [estimate.layout]
+    for plans in (*estimate.runners_up[:count], *aligned):
+        layout = space.exact(plans, options.recipe)
+        # What the primaries leave of the budget goes to the cascade, where it is wasted.
+        if layout is not None and layout not in layouts and math.prod(layout.cascade_size) <= most_cells:
+            layouts.append(layout)
+    return layouts
+
+
+def cheapest_coded(estimator: Estimator, estimate: Estimate, options: CompressOptions) -> Layout:
+    """Returns the layout in the estimate's budget, with its start, whose error and download together cost least."""
     ground = estimator.ground
-    candidates = _with_both_starts([layout])
-    fits = parallel_map(lambda candidate: _fitted(estimator, candidate, _START_STEPS), candidates)
-    gpu_bits = 4 / 3 * math.prod(fits[0].target.grid.size) * sum(plan.bits for plan in layout.primaries)
-    price = USUAL_PRICE * gpu_bits / min(map(ground.error, fits))
+    candidates = _with_both_starts(_rivals(estimator, estimate, options))
+    fits = parallel_map(lambda candidate: _fitted(estimator, candidate, _RIVAL_STEPS), candidates)
+    gpu_bits = 4 / 3 * math.prod(fits[0].target.grid.size) * sum(plan.bits for plan in estimate.layout.primaries)
+    price = usual_price(options) * gpu_bits / min(map(ground.error, fits))
     results = parallel_map(lambda fit: _coded(ground, fit, price), fits)
     return candidates[int(np.argmin([price * error + 8 * nbytes for error, nbytes in results]))]
 

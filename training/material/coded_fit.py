@@ -25,7 +25,7 @@ from .layout import Layout
 from .linear_fit import LinearFit
 from .linear_target import LinearTarget
 from .objective import Objective
-from .pricing import NO_LIMITS, Limits, PriceSearch
+from .pricing import NO_LIMITS, Limits, PriceSearch, usual_price
 from .probes import Probes
 from .pyramid import Grid, Pyramid
 from .stored import StoredPrimary
@@ -90,6 +90,7 @@ class CodedFit:
         self._rounds = EFFORTS[options.preset].coding_rounds
         if options.steps:
             self._rounds = min(self._rounds, max(2, options.steps))
+        self._usual_price = usual_price(options)
         self._price = 0.0  # in bits, of a mean squared error of 1
         importance = np.ones((1, 1), np.float32) if objective.importance is None else objective.importance
         shares = np.ones(len(objective.weights), np.float32) if objective.shares is None else objective.shares
@@ -129,10 +130,10 @@ class CodedFit:
             self._whole.primaries[index].cells[:] = self._linear.primaries[index].cells
 
     def code(self, limits: Limits, progress: Progress) -> Sampler:
-        """Returns a small download within the `limits`, or without any, at the usual price."""
+        """Returns a small download within the `limits`, or without any, for the usual loss."""
         trained_error = self._error() + _LEAST_ERROR
         gpu_bits = 8 * self._layout.estimated_bytes(self._objective.spec)
-        search = PriceSearch(limits, trained_error, gpu_bits, self._rounds)
+        search = PriceSearch(limits, trained_error, gpu_bits, self._rounds, self._usual_price)
         streams: dict[int, list[bytes]] = {}
         overhead = None
         while not search.is_done:

@@ -23,6 +23,8 @@ class Effort:
     linear_steps: int  # passes without the cascade
     whole_steps: int  # passes with it
     decoder_steps: int  # small batches for the cascade, after each of those
+    training_gain: float  # in dB: what the whole training adds to a trial, on average
+    coded_rivals: int  # runners-up that are coded on the mosaic beside the best layout, and as many aligned layouts
     coding_rounds: int  # that may go to finding the price which gives an allowed error
 
     @property
@@ -39,6 +41,8 @@ EFFORTS = {
         linear_steps=38,
         whole_steps=14,
         decoder_steps=12,
+        training_gain=0.9,
+        coded_rivals=2,
         coding_rounds=4,
     ),
     "default": Effort(
@@ -49,6 +53,8 @@ EFFORTS = {
         linear_steps=130,
         whole_steps=60,
         decoder_steps=8,
+        training_gain=1.3,
+        coded_rivals=4,
         coding_rounds=6,
     ),
     "best": Effort(
@@ -59,6 +65,8 @@ EFFORTS = {
         linear_steps=720,
         whole_steps=280,
         decoder_steps=8,
+        training_gain=1.5,
+        coded_rivals=8,
         coding_rounds=12,
     ),
 }
@@ -99,8 +107,11 @@ DECODER_PACKETS = 512  # in one of the decoder's batches
 FIRST_DECODER_STEPS = 60  # before the primaries move again
 
 PLANNED_STEP_SHARE = 0.3  # of a preset's steps, for a set of a given look: coding undoes what the rest would gain
-# Of a coded file of a given ratio: a tenth less error is worth this many tenths of the GPU's bytes in the download.
-USUAL_PRICE = 0.6
+# A coded file of a given ratio may have this many times the trained error, which is half a decibel.
+USUAL_ERROR_GROWTH = 1.12
+# It has more where that is too dear: a tenth less error is worth this many tenths of the GPU's bytes in the download.
+DIN_FILE_PRICE = 1.0
+GLB_PRICE = 0.55  # a GLB is for the web
 
 # In dB, so that of two layouts that are all but equal, the cheaper to sample wins.
 FETCH_PENALTY = 0.02

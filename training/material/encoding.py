@@ -91,7 +91,7 @@ def encode(
 ) -> Encoded:
     """Trains a sampler. The same arguments give the same one, on any number of threads.
 
-    A coded one is the smallest download within the `limits`. Without any, it takes the usual price.
+    A coded one is the smallest download within the `limits`. Without any, it loses about half a decibel.
     """
     run = run or Run()
     trained = _CODING_PROGRESS if options.coded else 1

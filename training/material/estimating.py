@@ -30,7 +30,6 @@ from .trials import Trial, TrialGround, most_promising
 
 log = logging.getLogger("din")
 _SHORTLIST = 400  # of the best predicted families, which the trials choose from
-_TRAINING_GAIN = 1.3  # in dB: what the default preset's full training adds to a trial, on average
 
 
 @dataclass(frozen=True)
@@ -39,6 +38,7 @@ class Estimate:
     layout: Layout
     error: float  # the objective's mean squared error that `encode` should reach
     texel_error: float  # the same at the source's texels, with every channel counted alike
+    runners_up: tuple[Plans, ...] = ()  # the next best that were tried
 
 
 def _nearly_equal_key(plans: Plans) -> tuple[object, ...]:
@@ -188,9 +188,10 @@ class Estimator:
         for plans in (*ranked, *sorted(search.predicted, key=lambda plans: -search.predicted[plans])):
             if (layout := space.exact(plans, self._options.recipe)) is not None:
                 trial = trials.get(plans) or self._try(space, ground, [plans], effort.trials)[plans]
-                gain = 10 ** (-_TRAINING_GAIN / 10)
+                gain = 10 ** (-EFFORTS[self._options.preset].training_gain / 10)
                 texel_error = float(np.mean(ground.texel_errors(trial.fit) / self.objective.weights))
-                return Estimate(budget, layout, gain * 10 ** (-trial.psnr / 10), gain * texel_error)
+                runners_up = tuple(other for other in dict.fromkeys(ranked) if other != plans)
+                return Estimate(budget, layout, gain * 10 ** (-trial.psnr / 10), gain * texel_error, runners_up)
         raise BudgetError(f"no layout fits {budget} bytes")
 
 

@@ -9,16 +9,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .effort import USUAL_PRICE
+from din.materials.options import CompressOptions
+
+from .effort import DIN_FILE_PRICE, GLB_PRICE, USUAL_ERROR_GROWTH
 
 log = logging.getLogger("din")
 
-_FIXED_PRICE_ROUNDS = 2
+_LEAST_ROUNDS = 2
+_USUAL_ROUNDS = 4  # at most, without limits
 _MOST_EXTRA_ROUNDS = 6  # that it takes to get under a limit on the download
 _CLOSE = 0.12  # a change of the price's logarithm that is not worth another round
 _MOST_FREE_GAIN = 3.0  # by which the free download may lower the error
 _FIRST_PRICE = 0.08  # the first guess: the share of the GPU's bits that all of the error that coding may add is worth
-_HIGHEST_PRICE = 1.0  # as `USUAL_PRICE` is counted. Beyond, bits buy next to nothing
+_HIGHEST_PRICE = 1.0  # as `usual_price` is counted. Beyond, bits buy next to nothing
 _LEAST_ADDED = 0.03  # of the trained error
 _MOST_CHANGE = 2.5  # of the price's logarithm, from one round to the next
 _DOWNLOAD_AIM = 0.975  # of its limit
@@ -44,6 +47,11 @@ class _Round(NamedTuple):
     log_download: float
 
 
+def usual_price(options: CompressOptions) -> float:
+    """Returns the highest price of a file without limits, in units of its GPU bits over its trained error."""
+    return GLB_PRICE if options.for_glb else DIN_FILE_PRICE
+
+
 def _step(log_prices: list[float], values: list[float], aim: float, slopes: tuple[float, float, float]) -> float:
     """Returns the change of the price's logarithm that takes a rising value to `aim`, by the last two rounds."""
     slope, least, most = slopes
@@ -53,12 +61,13 @@ def _step(log_prices: list[float], values: list[float], aim: float, slopes: tupl
 
 
 class PriceSearch:
-    def __init__(self, limits: Limits, trained_error: float, gpu_bits: int, rounds: int) -> None:
-        self._limits = limits
+    def __init__(self, limits: Limits, trained_error: float, gpu_bits: int, rounds: int, usual: float) -> None:
+        is_usual = limits == NO_LIMITS
+        self._limits = Limits(error=USUAL_ERROR_GROWTH * trained_error) if is_usual else limits
         self._trained_error = trained_error
         self._tried: list[_Round] = []
-        self._rounds = _FIXED_PRICE_ROUNDS if limits == NO_LIMITS else rounds
-        self._highest = (USUAL_PRICE if limits.error is None else _HIGHEST_PRICE) * gpu_bits / trained_error
+        self._rounds = min(rounds, _USUAL_ROUNDS) if is_usual else rounds
+        self._highest = (usual if limits.error is None else _HIGHEST_PRICE) * gpu_bits / trained_error
         self.price = self._highest
         if limits.error is not None:
             self.price = min(self._highest, _FIRST_PRICE * gpu_bits / self._added(limits.error))
@@ -78,7 +87,7 @@ class PriceSearch:
         )
         self._tried.append(_Round(math.log(self.price), math.log(self._added(error)), math.log(download)))
         price = min(self._highest, self.price * math.exp(np.clip(self._change(), -_MOST_CHANGE, _MOST_CHANGE)))
-        is_settled = len(self._tried) >= _FIXED_PRICE_ROUNDS and abs(math.log(price / self.price)) < _CLOSE
+        is_settled = len(self._tried) >= _LEAST_ROUNDS and abs(math.log(price / self.price)) < _CLOSE
         self.price = price
         if self._limits.download is not None and download > self._limits.download:
             self.is_done = len(self._tried) >= self._rounds + _MOST_EXTRA_ROUNDS
