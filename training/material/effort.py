@@ -74,6 +74,8 @@ EFFORTS = {
 SURVEY = replace(
     EFFORTS["fast"], beam_width=3, beam_rounds=2, trials=Trials(rounds=3, layouts=4, tiles=4, steps=2), finals=None
 )
+# For a model's small set. The default search would take longer than its training, and save few bytes.
+SMALL_SET = replace(SURVEY, trials=Trials(rounds=4, layouts=6, tiles=4, steps=2))
 
 
 @dataclass(frozen=True)

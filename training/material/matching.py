@@ -5,6 +5,7 @@ foretell it.
 """
 
 import logging
+import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -25,7 +26,7 @@ from din.training.fused.compiling import compiling_ahead
 from din.training.sizes import BudgetError
 
 from .coded_choice import smallest_download
-from .effort import EFFORTS, PLANNED_STEP_SHARE
+from .effort import EFFORTS, PLANNED_STEP_SHARE, SMALL_SET
 from .encoding import encode
 from .estimating import Estimator, estimate
 from .layout import Layout
@@ -46,6 +47,7 @@ _UNSEEN_WORST_ERROR = 2.5e-4  # 36 dB: a worst region need be no better
 _WORST_OVER_MEAN = 10.0  # nor better than this many times the allowed mean
 _ALIGNED_SIZES = (0.5, 1.3)  # of the budget
 _ALIGNED_LAYOUTS = 4
+_SMALL_TEXELS = 256 * 512
 _GPU_GROWTH = 2.0  # for a second try
 
 
@@ -101,7 +103,8 @@ def _worst_region(material: Material, seen: Visibility, errors: np.ndarray) -> f
 
 def _layout(objective: Objective, budget: int, allowance: Allowance, options: CompressOptions) -> Layout:
     """Chooses among the layout with the least error in the budget, and aligned ones of about its size."""
-    estimator = Estimator(objective, options)
+    is_small = math.prod(objective.spec.size) <= _SMALL_TEXELS and options.preset == "default"
+    estimator = Estimator(objective, options, SMALL_SET if is_small else None)
     layouts = []
     for share in (1.0, 0.95, 0.9):  # in a small budget, none may fit exactly
         with suppress(BudgetError):
