@@ -35,14 +35,18 @@ VIEWS = (
     View(yaw=2.5, pitch=0.1, light_yaw=3.4, sky=0.3),  # from behind, under a dim sky and other lights
     View(yaw=-1.3, pitch=0.45, zoom=1.3),  # nearer, from the side and above
 )
+FURTHER_VIEWS = (
+    View(yaw=1.2, pitch=-0.15, zoom=0.8, light_yaw=1.5),
+    View(yaw=-2.4, pitch=0.7, zoom=1.7, light_yaw=-1, sky=1.8),
+)
 
 
 def source(name: str) -> Path:
     return next((data() / "models" / name).glob("*.gltf"))
 
 
-def frames_of(path: Path) -> list[Frame]:
-    return draw_views(load_model(path, apart=True, quiet=True), VIEWS)
+def frames_of(path: Path, views: tuple[View, ...] = VIEWS) -> list[Frame]:
+    return draw_views(load_model(path, apart=True, quiet=True), views)
 
 
 def source_frames(name: str) -> list[Frame]:
@@ -73,6 +77,16 @@ def measure_ours(name: str) -> dict[str, Any]:
     return measure(name, path) | {"seconds": result["seconds"]}
 
 
+def further_leads(name: str) -> list[float]:
+    """Returns our lead over WebP in the further views: in the frame, and in its worst patch."""
+    truths = frames_of(source(name), FURTHER_VIEWS)
+    with with_web_images(source(name)) as webp:
+        paths = (OUT / "planned" / f"{name}.glb", webp)
+        ours, theirs = (list(map(look_scores, frames_of(path, FURTHER_VIEWS), truths)) for path in paths)
+    keys = ("look_psnr", "worst_patch_psnr")
+    return [fmean(frame[key] for frame in ours) - fmean(frame[key] for frame in theirs) for key in keys]
+
+
 def main(names: list[str]) -> None:
     for folder in ("planned", "yardsticks"):
         (OUT / folder).mkdir(parents=True, exist_ok=True)
@@ -96,6 +110,11 @@ def main(names: list[str]) -> None:
     mean_sizes = map(geometric_mean, zip(*sizes, strict=True))
     mean_looks = map(fmean, zip(*looks, strict=True))  # in dB, that is the geometric mean of the errors
     row("Geometric mean", *mean_sizes, *(f"{psnr:.1f}" for psnr in mean_looks), round(geometric_mean(seconds)))
+
+    print()
+    header("In the further views", "Frame less WebP's, dB", "Worst patch less WebP's, dB")
+    for name in names:
+        row(name, *further_leads(name))
 
 
 if __name__ == "__main__":
