@@ -7,8 +7,6 @@ from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from pathlib import Path
-from typing import TypedDict
 
 from PIL import Image
 
@@ -36,11 +34,6 @@ _LOBE_SWITCHES = {
     "KHR_materials_volume": ("KHR_materials_transmission", "transmissionFactor"),
 }
 _KTX2_SHAPE = struct.Struct("<20x2I12xI")  # the width, the height and the number of levels
-
-
-class Costs(TypedDict):
-    download_bytes: int  # the file, and any that it links to
-    gpu_texture_bytes: int
 
 
 @dataclass(frozen=True)
@@ -201,8 +194,3 @@ def image_download_bytes(document: Document) -> int:
 def download_bytes(document: Document) -> int:
     files = {file.resolve() for file in (document.path, *document.linked_files())}
     return sum(file.stat().st_size for file in files)
-
-
-def model_costs(path: Path) -> Costs:
-    document = Document(path)
-    return {"download_bytes": download_bytes(document), "gpu_texture_bytes": gpu_texture_bytes(document)}

@@ -12,6 +12,7 @@ from .roles import ROLES
 PRESETS = ("fast", "default", "best")
 BACKENDS = ("fused", "torch")
 DEFAULT_RATIO = 12.0
+LEAST_BUDGET = 8192  # in bytes. A few kilobytes go to the header and the decoder whatever the size
 
 
 class Recipe(NamedTuple):

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from din.materials.allowance import Allowance
-from din.materials.options import DEFAULT_RATIO, CompressOptions
+from din.materials.options import DEFAULT_RATIO, LEAST_BUDGET, CompressOptions
 from din.system.errors import InputError
 from din.system.names import format_bytes
 
@@ -23,7 +23,6 @@ _HOPELESS_ERROR = 3.0
 _SET_JSON_BYTES = 250  # about the most that a set's own entries take in a GLB,
 _TEXTURE_JSON_BYTES = 80  # and what each of its textures takes beyond an ordinary one with its image
 _CODED_SHARE = 0.3  # of the GPU's bytes: the usual download at a ratio
-_LEAST_RATIO_BYTES = 8192
 
 
 class LimitError(InputError):
@@ -34,7 +33,7 @@ def sized_by_ratio(plan: Plan, options: CompressOptions) -> Plan:
     """Gives each set the sizes that its ratio leads one to expect."""
     sets = {}
     for number, planned in plan.sets.items():
-        gpu = max(_LEAST_RATIO_BYTES, int(planned.source_bytes / (options.ratio or DEFAULT_RATIO)))
+        gpu = max(LEAST_BUDGET, int(planned.source_bytes / (options.ratio or DEFAULT_RATIO)))
         download = max(LEAST_SET.download, int(_CODED_SHARE * gpu)) if options.coded else gpu
         sets[number] = replace(planned, expected=Size(download, gpu))
     return replace(plan, sets=sets)

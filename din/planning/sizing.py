@@ -10,12 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from din.materials.allowance import Allowance, Survey
+from din.materials.options import LEAST_BUDGET
 
 # The error that each quality allows, against the yardstick's.
 QUALITIES = {"low": 2.0, "medium": 0.75, "high": 0.3}
 _SURVEYED_SHARES = (1 / 80, 1 / 36, 1 / 16, 1 / 8, 1 / 4)  # of the yardstick's GPU bytes
 _SMALL_YARDSTICK = 1_000_000  # GPU bytes, below which a coarser survey will do
-_LEAST_GPU_BYTES = 8192  # a few kilobytes go to the header and the decoder whatever the size
 
 # A layout's own error may take a share of the allowed one, and coding adds the rest. The less it takes, the smaller
 # the download. Each pair is a share of the yardstick's GPU bytes, and the share of the error that is worth those.
@@ -41,7 +41,7 @@ class Demand:
 def surveyed_budgets(yardstick_gpu_bytes: int) -> list[int]:
     """Lists the GPU sizes to estimate. It is empty for a set so small that none would save memory."""
     shares = _SURVEYED_SHARES[::2] if yardstick_gpu_bytes < _SMALL_YARDSTICK else _SURVEYED_SHARES
-    budgets = {max(_LEAST_GPU_BYTES, int(share * yardstick_gpu_bytes)) for share in shares}
+    budgets = {max(LEAST_BUDGET, int(share * yardstick_gpu_bytes)) for share in shares}
     return sorted(budget for budget in budgets if budget <= yardstick_gpu_bytes / 2)
 
 

@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 from din.format import container
 from din.materials.material import Material
 from din.materials.mips import drawn_mips
-from din.materials.options import DEFAULT_RATIO, CompressOptions
+from din.materials.options import DEFAULT_RATIO, LEAST_BUDGET, CompressOptions
 from din.materials.sampler import Sampler, plain_depth, plain_sampler
 from din.system.errors import InputError
 from din.system.limits import check_memory, working_bytes
@@ -21,7 +21,6 @@ from .codec import train_codec
 from .reach_psnr import reach_psnr
 
 log = logging.getLogger("din")
-_LEAST_BYTES = 8192  # a few kilobytes go to the header and the decoder whatever the size
 
 
 def _store_plainly(material: Material) -> Sampler:
@@ -49,14 +48,14 @@ def compress_material(
     width, height = spec.size
     needed = working_bytes(width * height, len(spec.channels), halves=options.method == "codec")
     check_memory(needed, f"{spec.name}: training at {width}x{height}")
-    if options.target_psnr is not None and spec.source_bytes > 2 * _LEAST_BYTES:
+    if options.target_psnr is not None and spec.source_bytes > 2 * LEAST_BUDGET:
         return reach_psnr(train, material, options, run, lenient=lenient)
     if options.target_psnr is not None:
         log.warning("%s: %dx%d texels are too few to compress, so they are stored as they are", spec.name, *spec.size)
         return _store_plainly(material)
     ratio = options.ratio or DEFAULT_RATIO
     lenient = lenient or options.ratio is None
-    floor = _LEAST_BYTES if lenient else 0
+    floor = LEAST_BUDGET if lenient else 0
     if floor > spec.source_bytes / ratio:
         log.warning("%s: %dx%d texels are too few for a ratio of %g", spec.name, *spec.size, ratio)
         if container.counted_bytes((plain := _store_plainly(material)).to_asset()) < 2 * floor:

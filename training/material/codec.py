@@ -33,7 +33,7 @@ def _chosen_layout(objective: Objective, budget: int, options: CompressOptions, 
     with compiling_ahead():
         chosen = run.result(choose).meta
     primaries = tuple(PrimaryPlan(tuple(primary["scales"]), primary["format"]) for primary in chosen["primaries"])
-    return Layout(primaries, tuple(chosen["cascade_size"]), options.mips, chosen.get("finest_first", False))
+    return Layout(primaries, tuple(chosen["cascade_size"]), options.mips, chosen["finest_first"])
 
 
 def train_codec(material: Material, budget: int, options: CompressOptions, run: Run) -> Sampler:
